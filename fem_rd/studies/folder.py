@@ -17,18 +17,11 @@ from fem_rd.scenario.start import EarlierResult
 
 
 @contextmanager
-def study_folder(
-    output: str | os.PathLike[str] | None, study: str, runs: Sequence[str], scenario: Scenario
-) -> Iterator[Path | None]:
-    """Claim a folder that is new, empty or this study's own, and clear what its `runs` left there before."""
-    if output is None:
-        yield None
-        return
-    path = Path(output)
+def claimed_folder(path: Path, study: str) -> Iterator[Path]:
+    """Lock a folder that is new, empty or this study's own. All that it holds is kept."""
     lock = FileLock(path / layout.LOCK, timeout=0)
     try:
         _refuse_foreign(path, study)
-        _refuse_inputs([path / run for run in runs], scenario)
         path.mkdir(parents=True, exist_ok=True)
         lock.acquire()
     except Timeout:
@@ -36,15 +29,30 @@ def study_folder(
     except OSError as error:
         raise _refusal(f"cannot be written to: {error.strerror}", path) from None
     try:
-        publish(path, study, {"status": "interrupted"})  # true until the study replaces it
-        for run in runs:
-            for file in layout.own_files(path / run) if layout.read_summary(path / run) else ():
-                file.unlink()
+        if not (path / f"{study}.json").exists():
+            publish(path, study, {"status": "interrupted"})
         yield path
     except OSError as error:
         raise SimulationError(f"The results cannot be written to {path}: {error.strerror}.") from error
     finally:
         lock.release()
+
+
+@contextmanager
+def study_folder(
+    output: str | os.PathLike[str] | None, study: str, runs: Sequence[str], scenario: Scenario
+) -> Iterator[Path | None]:
+    """Claim a folder, and clear what the study's `runs` left there before."""
+    if output is None:
+        yield None
+        return
+    refuse_inputs([Path(output) / run for run in runs], scenario)
+    with claimed_folder(Path(output), study) as path:
+        publish(path, study, {"status": "interrupted"})  # true until the study replaces it
+        for run in runs:
+            for file in layout.own_files(path / run) if layout.read_summary(path / run) else ():
+                file.unlink()
+        yield path
 
 
 def publish(path: Path | None, study: str, document: dict[str, Any]) -> dict[str, Any]:
@@ -68,7 +76,7 @@ def _refuse_foreign(path: Path, study: str) -> None:
         raise _refusal(f"this folder holds files that `fem-rd {study}` did not write", path)
 
 
-def _refuse_inputs(replaced: Sequence[Path], scenario: Scenario) -> None:
+def refuse_inputs(replaced: Sequence[Path], scenario: Scenario) -> None:
     sources = [start.value.source for start in scenario.initial if isinstance(start.value, EarlierResult)]
     inputs = [scenario.document.folder, *(getattr(source, "folder", source) for source in sources)]
     for folder in replaced:

@@ -1,0 +1,40 @@
+"""What `--vary` is given."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from fem_rd.errors import Place, ScenarioError
+
+VARY = Place("--vary")
+_FORM = "Write P=LO:HI with two numbers, as in S=0.5:1.5."
+
+
+def by_name(texts: Iterable[str], form: str) -> dict[str, str]:
+    """What follows each NAME=. `form` says how to write one."""
+    spans = {}
+    for text in texts:
+        name, _, span = (part.strip() for part in text.partition("="))
+        if not name or not span:
+            raise ScenarioError(f"'{text}' is not a range", form, VARY)
+        if name in spans:
+            raise ScenarioError(f"{name} is varied twice", "Give each parameter one range.", VARY)
+        spans[name] = span
+    return spans
+
+
+def numbers(name: str, span: str, count: int, form: str) -> list[float]:
+    """`count` numbers between colons. Each may be an expression, such as 1/3 or pi/2."""
+    from fem_rd.document import from_python
+    from fem_rd.model.scope import Scope
+
+    if span.count(":") != count - 1:
+        raise ScenarioError(f"'{name}={span}' is not a range", form, VARY)
+    try:
+        return [Scope((), {}, {}, 0).number(from_python(part, VARY, Path())) for part in span.split(":")]
+    except ScenarioError as error:
+        raise ScenarioError(f"in '{name}={span}', {error.problem}", form, VARY) from None
+
+
+def parse_ranges(texts: Iterable[str]) -> dict[str, list[float]]:
+    """P=LO:HI."""
+    return {name: numbers(name, span, 2, _FORM) for name, span in by_name(texts, _FORM).items()}
