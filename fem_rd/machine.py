@@ -3,18 +3,33 @@
 import os
 import shutil
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from fem_rd.errors import Place, ScenarioError
 
+_SHARE = ContextVar("threads", default=sys.maxsize)
+
 
 def threads() -> int:
-    """The cores that this process may use, capped by FEM_RD_THREADS."""
+    """The cores that this process may use, capped by FEM_RD_THREADS and by `sharing`."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     cap = os.environ.get("FEM_RD_THREADS", "").strip()
     if cap and not (cap.isascii() and cap.isdigit() and int(cap) > 0):
         raise ScenarioError(f"the value is '{cap}'", "It must be a whole number, 1 or more.", Place("FEM_RD_THREADS"))
-    return min(cores, int(cap)) if cap else cores
+    return min(cores, int(cap or cores), _SHARE.get())
+
+
+@contextmanager
+def sharing(most: int) -> Iterator[None]:
+    """Cap the threads of the runs that this thread starts, since others run beside them."""
+    token = _SHARE.set(most)
+    try:
+        yield
+    finally:
+        _SHARE.reset(token)
 
 
 def memory() -> float:
@@ -37,13 +52,13 @@ def require_memory(needed: float, what: str, remedy: str) -> None:
         raise ScenarioError(f"{what} need about {size(needed)} of memory, and there is {size(memory())}", remedy)
 
 
-def require_disk(needed: float, folder: Path) -> None:
+def require_disk(needed: float, folder: Path, remedy: str = "Write fewer frames with `output.every`") -> None:
     existing = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
     free = shutil.disk_usage(existing).free
     if needed > free:
         raise ScenarioError(
             f"the results need about {size(needed)} of disk, and {size(free)} is free",
-            "Write fewer frames with `output.every`, or choose another folder with -o.",
+            f"{remedy}, or choose another folder with -o.",
             Place(str(folder)),
         )
 

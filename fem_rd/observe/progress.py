@@ -2,6 +2,7 @@
 
 import sys
 import time
+from collections.abc import Callable
 from datetime import timedelta
 from types import TracebackType
 
@@ -9,11 +10,13 @@ _LOG_SECONDS = 30  # between lines, where there is no terminal to draw a bar on
 
 
 class ProgressBar:
-    def __init__(self, name: str, start: float, end: float) -> None:
+    def __init__(self, name: str, start: float, end: float, say: Callable[[float], str] | None = None) -> None:
+        """`say` puts a position into words. Without it, positions are times."""
         from rich.console import Console
         from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
         console, self._start, self._end = Console(stderr=True), start, end
+        self._say = say or (lambda now: f"t = {now:.6g} of {end:g}")
         self._is_drawn = console.is_terminal or console.is_jupyter
         columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
         self._bar = Progress(
@@ -40,11 +43,13 @@ class ProgressBar:
 
     def update(self, now: float) -> None:
         clock = time.monotonic()
-        if clock - self._shown < (0.2 if self._is_drawn else _LOG_SECONDS) or now <= self._start:
+        if clock - self._shown < (0.2 if self._is_drawn else _LOG_SECONDS):
             return
         self._shown = clock
-        left = min((clock - self._began) * (self._end - now) / (now - self._start), 1e9)
-        status = f"t = {now:.6g} of {self._end:g}, {timedelta(seconds=round(left))} left"
+        status = self._say(now)
+        if now > self._start:
+            left = min((clock - self._began) * (self._end - now) / (now - self._start), 1e9)
+            status += f", {timedelta(seconds=round(left))} left"
         if self._is_drawn:
             self._bar.update(self._task, completed=now, status=status, refresh=True)
         else:

@@ -3,7 +3,7 @@
 import io
 import re
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -44,16 +44,30 @@ class Record:
         )
 
     def changes_from(self, stored: dict[str, Any], folder: Path) -> list[str]:
-        changes = list(_differences(stored, self.document, ""))
+        changes = list(differences(stored, self.document, _FREE))
         for name, content in self.inputs.items():
             if not changes and not _same_content(folder / name, content):
                 changes.append(f"the input stored as {name} has other content now")
         return changes
 
 
-def record(scenario: Scenario, starts: Sequence[Expr | Floats]) -> Record:
-    (domain, time), model = scenario.runnable(), scenario.model
+def resolved(scenario: Scenario) -> dict[str, Any]:
+    """The scenario's keys, with its model and its defaults written out."""
+    domain, time = scenario.domain, scenario.time
     document = {key: entry.plain() for key, entry in scenario.sections.items() if key != "model"}
+    if domain and not (domain.mesh or domain.outline):
+        document["domain"]["cells"] = domain.cells
+    document["boundary"] = document["boundary"] or "zero-flux"
+    document["seed"] = str(scenario.seed)
+    document["method"] = scenario.method.choices
+    if time and time.step is None:
+        document["time"] |= {"step": "auto", "tolerance": repr(time.tolerance)}
+    # Default output intervals are left out, so that they follow the end if the run is extended.
+    return {key: value for key, value in document.items() if value not in (None, {}, [])}
+
+
+def record(scenario: Scenario, starts: Sequence[Expr | Floats]) -> Record:
+    domain, model, document = scenario.runnable()[0], scenario.model, resolved(scenario)
     inputs: dict[str, bytes] = {}
 
     def keep(name: str, content: bytes) -> str:
@@ -66,8 +80,6 @@ def record(scenario: Scenario, starts: Sequence[Expr | Floats]) -> Record:
             document["domain"]["mesh"] = keep("mesh.npz", path.read_bytes())
     elif domain.outline:
         document["domain"]["outline"] = keep("outline.geojson", domain.outline.read_bytes())
-    else:
-        document["domain"]["cells"] = domain.cells
     for index, (name, entry) in enumerate(scenario.sections["parameters"].map().items()):
         if entry.is_map and "raster" in entry.map():
             path = entry.map()["raster"].path()
@@ -79,14 +91,7 @@ def record(scenario: Scenario, starts: Sequence[Expr | Floats]) -> Record:
         if not isinstance(start, Expr):
             np.save(buffer := io.BytesIO(), start)
             document["initial"][name] = {"array": keep(f"start-{index}.npy", buffer.getvalue())}
-
-    document["boundary"] = document["boundary"] or "zero-flux"
-    document["seed"] = str(scenario.seed)
-    document["method"] = scenario.method.choices
-    if time.step is None:
-        document["time"] |= {"step": "auto", "tolerance": repr(time.tolerance)}
-    # Default output intervals are left out, so that they follow the end if the run is extended.
-    return Record({key: _as_text(value) for key, value in document.items() if value not in (None, {}, [])}, inputs)
+    return Record(_as_text(document), inputs)
 
 
 def _as_text(value: Any) -> Any:
@@ -99,8 +104,9 @@ def _as_text(value: Any) -> Any:
     return value if value is None else str(value)
 
 
-def _differences(old: Any, new: Any, key: str) -> Iterator[str]:
-    if key in _FREE:
+def differences(old: Any, new: Any, free: Container[str], key: str = "") -> Iterator[str]:
+    """Between two resolved scenarios, in words. The dotted keys in `free` may differ."""
+    if key in free:
         return
     if key == "output":
         old, new = old or {}, new or {}
@@ -109,7 +115,7 @@ def _differences(old: Any, new: Any, key: str) -> Iterator[str]:
         if ordered and old.keys() == new.keys() and list(old) != list(new):
             yield f"{key} are in another order"
         for name in old | new:
-            yield from _differences(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))
+            yield from differences(old.get(name), new.get(name), free, f"{key}.{name}".lstrip("."))
     elif _meaning(old) != _meaning(new):
         yield f"{key} was {'absent' if old is None else old} and is {'absent' if new is None else new}"
 

@@ -1,0 +1,98 @@
+"""`fem_rd.sweep`."""
+
+import base64
+import html
+import logging
+import os
+import shutil
+import sys
+import tempfile
+import weakref
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fem_rd.errors import ScenarioError
+from fem_rd.observe.result import Result
+from fem_rd.scenario.scenario import Source, load
+from fem_rd.studies.folder import claimed_folder
+from fem_rd.sweeps.atlas import Atlas
+from fem_rd.sweeps.axes import read_axes
+from fem_rd.sweeps.conduct import Venue, conduct
+from fem_rd.sweeps.folder import STUDY, Runs, SweepFolder
+from fem_rd.sweeps.outcomes import FINISHED
+from fem_rd.sweeps.parcel import Opened, pack
+from fem_rd.sweeps.plan import Plan
+from fem_rd.sweeps.summary import describe, sweep_document
+
+if TYPE_CHECKING:
+    from distributed import Client
+    from matplotlib.figure import Figure
+
+_log = logging.getLogger("fem_rd")
+
+
+class Sweep:
+    """What `sweep` found. It prints as a summary, and shows its atlas in a notebook.
+
+    `document` is the plain data that `--json` prints; `sweep["rows"]` reads a key of it.
+    """
+
+    def __init__(self, document: dict[str, Any], runs: Runs, atlas: Atlas) -> None:
+        self.document, self._runs, self._atlas = document, runs, atlas
+
+    def __getitem__(self, key: str) -> Any:
+        return self.document[key]
+
+    def result(self, row: int | Mapping[str, Any]) -> Result:
+        """The end of a finished run, given its row or the row's index. It has one frame and one row of series."""
+        found = row if isinstance(row, Mapping) else self["rows"][row]
+        if found["status"] != FINISHED:
+            raise ScenarioError("this run did not finish, and has no result", found["reason"])
+        return self._runs.result(found["run"])
+
+    def __repr__(self) -> str:
+        return describe(self.document)
+
+
+def sweep(
+    scenario: Source,
+    vary: Mapping[str, Iterable[Any]],
+    output: str | os.PathLike[str] | None = None,
+    *,
+    seeds: int | Iterable[int] | None = None,
+    client: "Client | None" = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    overwrite: bool = False,
+    progress: bool | None = None,
+) -> Sweep:
+    """Run a scenario at every combination of some values, on Dask.
+
+    `vary` maps parameters or dotted keys to their values, as in {"S": [1.0, 1.1], "method.space": ["fem", "fd"]}.
+    `seeds` lists seeds, or counts them up from the scenario's own. The runs are made on a local cluster of
+    `workers` processes, or on a running one that `client` or the address `scheduler` names.
+
+    `output` gets sweep.csv, the atlas and each run's final fields. Runs that it holds are not repeated, unless
+    `overwrite`. Without it, the fields wait in a temporary folder for as long as the returned Sweep lives.
+    """
+    loaded, venue = load(scenario), Venue(client, scheduler, workers)
+    axes = read_axes(loaded, vary, seeds)
+    parcel, carried = pack(loaded, axes)
+    with ExitStack() as stack:
+        stack.callback((opened := Opened(parcel)).close)
+        plan, scratch = Plan(opened, carried), stack.enter_context(ExitStack())
+        path = Path(tempfile.mkdtemp(prefix="fem-rd-") if output is None else output)
+        if output is None:
+            scratch.callback(shutil.rmtree, path, ignore_errors=True)
+        folder = SweepFolder(stack.enter_context(claimed_folder(path, STUDY)), plan, overwrite)
+        made = conduct(plan, folder, venue, loaded.name, sys.stderr.isatty() if progress is None else progress)
+        folder.table.rewrite()
+        document = folder.publish(sweep_document(loaded, plan, folder.runs, made))
+        for warning in document["warnings"]:
+            _log.warning(warning)
+        found = Sweep(document, folder.runs, None)
+        weakref.finalize(found, scratch.pop_all().close)
+        return found

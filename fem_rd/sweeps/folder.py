@@ -1,0 +1,157 @@
+"""The folder of a sweep. A run counts as done once its file is there, and a file appears whole or not at all."""
+
+import json
+import logging
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from fem_rd.errors import Place, ScenarioError
+from fem_rd.observe import layout
+from fem_rd.observe.files import PARTIAL, write
+from fem_rd.observe.record import differences
+from fem_rd.observe.result import Result
+from fem_rd.studies.folder import publish
+from fem_rd.sweeps.axes import SEED, column_name
+from fem_rd.sweeps.outcomes import DAMAGE, LOST, Delivery, Outcome, read_outcome, read_result
+from fem_rd.sweeps.parcel import DIGEST, OBJECT, digest
+from fem_rd.sweeps.plan import FREE, Job, Plan
+from fem_rd.sweeps.table import TABLE, Table
+from fem_rd.yaml_files import dump
+
+FORMAT = 1
+STUDY, RUNS, MESHES = "sweep", "runs", "meshes"
+ATLAS = ("atlas.html", "atlas.png", "atlas.pdf")
+
+_OWN = re.compile(rf"(({RUNS}|{MESHES})/{DIGEST}\.npz|{layout.INPUTS}/{DIGEST}([./].*)?)({re.escape(PARTIAL)})?")
+_OTHER_CONTENT = re.compile(rf"was ({layout.INPUTS}/|{OBJECT}){DIGEST}\S* and is \1{DIGEST}\S*")
+_log = logging.getLogger("fem_rd")
+
+
+class Runs:
+    """The stored runs, by name."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path.absolute()
+        self.meshes = {file.stem for file in self.path.glob(f"{MESHES}/*.npz")}
+        self.outcomes: dict[str, Outcome] = {}
+        for file in sorted(self.path.glob(f"{RUNS}/{'[0-9a-f]' * 16}.npz")):
+            with suppress(*DAMAGE):
+                outcome = read_outcome(file)
+                if name_of(outcome) == file.stem and outcome.mesh in {"", *self.meshes}:
+                    self.outcomes[file.stem] = outcome
+                    continue
+            _log.warning(f"{path / RUNS / file.name} is damaged or has lost its mesh, and counts as not done.")
+
+    def file(self, name: str) -> Path:
+        return self.path / RUNS / f"{name}.npz"
+
+    def mesh_file(self, name: str) -> Path:
+        return self.path / MESHES / f"{name}.npz"
+
+    def add_mesh(self, name: str, content: bytes) -> None:
+        if name not in self.meshes:
+            _write(self.mesh_file(name), content)
+            self.meshes.add(name)
+
+    def add(self, delivery: Delivery) -> str:
+        if delivery.mesh:
+            self.add_mesh(delivery.outcome.mesh, delivery.mesh)
+        _write(self.file(name := name_of(delivery.outcome)), delivery.file)
+        self.outcomes[name] = delivery.outcome
+        return name
+
+    def result(self, name: str) -> Result:
+        try:
+            return read_result(self.file(name), self.mesh_file(self.outcomes[name].mesh))
+        except DAMAGE as error:
+            problem = f"this file or its mesh is missing or damaged ({error})"
+            raise ScenarioError(problem, "Remove it, and repeat the sweep.", Place(str(self.file(name)))) from None
+
+
+def name_of(outcome: Outcome) -> str:
+    return digest(outcome.scenario.encode())
+
+
+class SweepFolder:
+    """A claimed folder that has been found to suit the plan. Nothing in it changes before `begin`."""
+
+    def __init__(self, path: Path, plan: Plan, overwrite: bool) -> None:
+        self.path, self._plan, self._overwrite = path, plan, overwrite
+        stored = json.loads((path / f"{STUDY}.json").read_bytes())
+        if stored.get("format") != FORMAT:
+            problem = f"this sweep has format {stored.get('format')}, and this release reads {FORMAT}"
+            raise ScenarioError(problem, "Upgrade fem-rd.", Place(str(path)))
+        self.runs = Runs(path)
+        if self.runs.outcomes and not overwrite:
+            self._refuse_changes(stored.get("scenario", plan.base))
+        self.table = self._table()
+
+    def _table(self) -> Table:
+        outcomes = self.runs.outcomes
+        keys = dict.fromkeys([*(a.key for a in self._plan.axes), *(key for o in outcomes.values() for key in o.labels)])
+        species = dict.fromkeys([*self._plan.species, *(name for o in outcomes.values() for name in o.measures)])
+        return Table(self.path, outcomes, sorted(keys, key=SEED.__eq__), list(species))
+
+    def pending(self) -> list[Job]:
+        known = {} if self._overwrite else self.runs.outcomes
+        jobs = {job.name: job for job in reversed(self._plan.jobs)}
+        return [job for job in reversed(jobs.values()) if job.name not in known or known[job.name].status == LOST]
+
+    def begin(self, pending: Iterable[Job]) -> None:
+        """The table goes first in each step, so that it never holds a line whose run is gone."""
+        if self._overwrite:
+            self.table.keep_edits()
+            (self.path / TABLE).unlink(missing_ok=True)
+            self._clear()
+            self.runs, self._overwrite = Runs(self.path), False
+            self.table = self._table()
+        self.table.rewrite(left_out := [job.name for job in pending if job.name in self.runs.outcomes])
+        for name in left_out:
+            self.runs.file(name).unlink()
+            del self.runs.outcomes[name]
+        self.publish({"status": "interrupted"})  # true until the sweep replaces it
+        for name in ATLAS:
+            (self.path / name).unlink(missing_ok=True)
+        parcel = self._plan.opened.parcel
+        for name, content in parcel.files.items():
+            _write(self.path / name, content)
+        heading = "# Written by fem-rd sweep. Each run is this scenario, with the values of its row.\n"
+        write(self.path / layout.SCENARIO, heading + dump(parcel.document.plain()))
+
+    def add(self, delivery: Delivery) -> None:
+        self.table.append(self.runs.add(delivery))
+
+    def publish(self, document: dict[str, Any]) -> dict[str, Any]:
+        return publish(self.path, STUDY, {"format": FORMAT} | document | {"scenario": self._plan.base})
+
+    def _clear(self) -> None:
+        found = [path for folder in (RUNS, MESHES, layout.INPUTS) for path in (self.path / folder).rglob("*")]
+        for path in sorted(found, reverse=True):  # a folder after what it holds
+            if _OWN.fullmatch(path.relative_to(self.path).as_posix()):
+                path.rmdir() if path.is_dir() else path.unlink()
+
+    def _refuse_changes(self, stored: dict[str, Any]) -> None:
+        changes = list(differences(stored, self._plan.base, FREE)) or list(self._changed_values())
+        if changes:
+            named = "; ".join(_OTHER_CONTENT.sub("has other content now", change) for change in changes[:5])
+            remedy = "Undo the change to go on, pass --overwrite to begin again, or choose another folder with -o."
+            raise ScenarioError(f"this sweep was made with another scenario: {named}", remedy, Place(str(self.path)))
+
+    def _changed_values(self) -> Iterable[str]:
+        """A varied value that is spelt as before and means something else, such as a file that has been edited."""
+        names = {frozenset(outcome.labels.items()): name for name, outcome in self.runs.outcomes.items()}
+        for job in self._plan.jobs:
+            labels = self._plan.labels(job.position)
+            if job.name not in self.runs.outcomes and (name := names.get(frozenset(labels.items()))):
+                old, new = self.runs.outcomes[name].scenario, self._plan.resolved(job.position)
+                where = ", ".join(f"{column_name(key)} = {value}" for key, value in labels.items())
+                return [f"at {where}, {change}" for change in differences(json.loads(old), json.loads(new), FREE)]
+        return []
+
+
+def _write(path: Path, content: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write(path, content)

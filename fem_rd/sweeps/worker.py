@@ -1,0 +1,159 @@
+"""One run, on a Dask worker."""
+
+import pickle
+import threading
+import time as clock
+import weakref
+from collections.abc import Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from distributed import get_worker
+
+from fem_rd.driver.costs import require_room
+from fem_rd.driver.loop import Driver
+from fem_rd.driver.preparation import Prepared, prepare
+from fem_rd.errors import ScenarioError, SimulationError
+from fem_rd.machine import sharing
+from fem_rd.observe import layout
+from fem_rd.observe.result import Fields, Result, mesh_of
+from fem_rd.observe.store import MemoryStore
+from fem_rd.scenario.output import usual_interval
+from fem_rd.scenario.scenario import Scenario
+from fem_rd.scenario.start import EarlierResult, Start
+from fem_rd.space.meshes.mesh import Mesh
+from fem_rd.stepping.choice import first_state
+from fem_rd.sweeps import outcomes
+from fem_rd.sweeps.axes import Label
+from fem_rd.sweeps.outcomes import FAILED, FINISHED, LOST, Delivery, Outcome, deliver
+from fem_rd.sweeps.parcel import Opened, Settings
+
+_LOOKS = 20  # in a run, at whether anybody still wants it
+_MESHES = 4  # kept ready
+# SymPy's assumptions and mpmath's precision are global. Stepping frees the GIL, and is done without this lock.
+_SYMBOLIC = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Order:
+    settings: Settings
+    labels: Mapping[str, Label]
+    scenario: str  # resolved
+    threads: int
+    known_meshes: frozenset[str]  # which the client has
+
+
+class _Bench:
+    """What a worker keeps from one run of a sweep to the next."""
+
+    def __init__(self, parcel: np.ndarray) -> None:
+        self.opened = Opened(pickle.loads(parcel.data), get_worker().local_directory)
+        self._made: dict[tuple[Any, ...], tuple[Mesh, dict[tuple[Any, int], Start]]] = {}
+
+    def prepare(self, settings: Settings) -> Prepared:
+        """A mesh is made once, and an earlier result is carried onto it once."""
+        scenario = self.opened.load(settings)
+        if scenario.runnable()[0].grid and not any(isinstance(s.value, EarlierResult) for s in scenario.initial):
+            return prepare(scenario)
+        key = _mesh_key(scenario)
+        mesh, starts = self._made.pop(key, (None, {}))
+        sources = [(getattr(start.value, "source", None), name) for start, name in _starts(scenario)]
+        initial = tuple(starts.get(source, start) for source, start in zip(sources, scenario.initial, strict=True))
+        prepared = prepare(replace(scenario, initial=initial), mesh)
+        for source, start, values in zip(sources, scenario.initial, prepared.initial.starts, strict=True):
+            if source[0] is not None:
+                starts[source] = replace(start, value=np.asarray(values))
+        self._made = dict(list(self._made.items())[1 - _MESHES :]) | {key: (prepared.space.mesh, starts)}
+        return replace(prepared, scenario=scenario)
+
+
+def _starts(scenario: Scenario) -> list[tuple[Start, str]]:
+    return list(zip(scenario.initial, scenario.model.species, strict=True))
+
+
+def _mesh_key(scenario: Scenario) -> tuple[Any, ...]:
+    domain, method = scenario.runnable()[0], scenario.method
+    file = scenario.sections["domain"].map()["mesh"].value if domain.mesh else None
+    return replace(domain, mesh=None), file, method.space, method.element
+
+
+_benches: dict[int, _Bench] = {}
+
+
+def _bench(parcel: np.ndarray) -> _Bench:
+    """It lasts as long as Dask keeps the parcel here, which ends with the sweep or with its client."""
+    if id(parcel) not in _benches:
+        _benches[id(parcel)] = _Bench(parcel)
+        weakref.finalize(parcel, _benches.pop, id(parcel))
+    return _benches[id(parcel)]
+
+
+class _Ending(MemoryStore):
+    """Keeps what measuring a pattern reads, and the heading and last row of the series."""
+
+    series = b""
+
+    def add_frame(self, time: float, fields: Fields) -> None:
+        super().add_frame(time, fields)
+        del self._frames[:-2], self.ledger.frames[:-2]
+
+    def append(self, name: str, row: bytes) -> None:
+        if name == layout.SERIES:
+            self._rows.setdefault(name, bytearray(row))
+            self.series = bytes(self._rows[name]) + row
+        elif name == layout.TRACES:
+            super().append(name, row)
+
+
+class _Quiet(Driver):
+    """Warnings go into the run's row. The worker's log is nobody's to read, and other runs share it."""
+
+    def warn(self, message: str) -> None:
+        if message not in self.ledger.warnings:
+            self.ledger.warnings.append(message)
+
+
+class _Unwanted(Exception):
+    pass
+
+
+def work(parcel: np.ndarray, pickled: bytes, version: str) -> Delivery:
+    order: Order = pickle.loads(pickled)
+    outcome = Outcome(order.labels, order.scenario, FINISHED, version=version)
+    with _SYMBOLIC:
+        bench = _bench(parcel)
+    try:
+        with sharing(order.threads):
+            result, series = _simulate(bench, order.settings)
+    except (ScenarioError, SimulationError) as error:
+        reason, summary = bench.opened.without_folder(str(error)), getattr(error, "summary", None) or {}
+        status = LOST if "of memory" in reason else FAILED  # another machine may have enough
+        return deliver(replace(outcome, status=status, reason=reason, warnings=" ".join(summary.get("warnings", []))))
+    except Exception as error:  # it must not stop the other runs
+        return deliver(replace(outcome, status=LOST, reason=f"The worker met {type(error).__name__}: {error}"))
+    mesh = outcomes.mesh_digest(mesh_of(result), result.weights)
+    outcome = replace(
+        outcome, warnings=" ".join(result.summary["warnings"]), measures=outcomes.measures_of(result.summary), mesh=mesh
+    )
+    file = b"" if mesh in order.known_meshes else outcomes.weighted_mesh(mesh_of(result), result.weights)
+    return deliver(outcome, result, series, file)
+
+
+def _simulate(bench: _Bench, settings: Settings) -> tuple[Result, bytes]:
+    worker = get_worker()
+    task = worker.state.tasks.get(worker.get_current_task())
+    with ExitStack() as setting_up:
+        setting_up.enter_context(_SYMBOLIC)
+
+        def look(time: float, fields: Fields) -> None:
+            setting_up.close()  # the first look is at t = 0, when the stepper has been built
+            if task is None or task.state == "cancelled":
+                raise _Unwanted
+
+        began, prepared = clock.perf_counter(), bench.prepare(settings)
+        require_room(prepared, in_memory=False)
+        store, time = _Ending(prepared.space), prepared.scenario.runnable()[1]
+        driver = _Quiet(prepared, first_state(prepared.scenario, prepared.initial), store, began)
+        return driver.run([(look, usual_interval(time, _LOOKS))], progress=False), store.series
