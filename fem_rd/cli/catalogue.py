@@ -31,15 +31,21 @@ def models(name: Name = None, as_json: AsJson = False) -> None:
                 print(f"\n{heading}", *([lines] if isinstance(lines, str) else lines), sep="\n  ")
 
 
-def examples(name: Name = None, as_json: AsJson = False) -> None:
+def examples(
+    name: Name = None,
+    papers: Annotated[bool, typer.Option("--papers", help="List the scenarios of the papers' figures.")] = False,
+    as_json: AsJson = False,
+) -> None:
     """List the shipped scenarios, or print one to copy."""
-    found = fem_rd.examples(name)
+    found = fem_rd.examples(name, papers=papers)
     if as_json:
         print_json(found if name is None else {"name": name, "text": found})
     elif isinstance(found, str):
         print(found, end="")
     else:
         print_rows(found.items())
+        if not papers:
+            print("\nEach figure of the five papers has one too: fem-rd examples --papers")
 
 
 def schema() -> None:

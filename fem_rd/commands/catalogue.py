@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from fem_rd.errors import ScenarioError, suggest
-from fem_rd.shipped_files import example_files, model_files
+from fem_rd.shipped_files import example_files, general_examples, model_files, paper_examples
 from fem_rd.yaml_files import read_file
 
 
@@ -29,11 +29,14 @@ def models(name: str | None = None) -> dict[str, Any]:
     }
 
 
-def examples(name: str | None = None) -> dict[str, str] | str:
-    """The shipped examples' titles by name; or one example's text, which runs wherever it is saved."""
-    files = example_files()
+def examples(name: str | None = None, *, papers: bool = False) -> dict[str, str] | str:
+    """The shipped examples' titles by name; or one example's text, which runs wherever it is saved.
+
+    `papers` lists the scenarios of the papers' figures instead.
+    """
     if name is None:
-        return _titles(files)
+        return _titles(paper_examples() if papers else general_examples())
+    files = example_files()
     if name not in files:
         raise ScenarioError(f"there is no example '{name}'", suggest(name, files))
     folder = files[name].parent

@@ -13,7 +13,7 @@ from fem_rd.patterns.spectra import plane_spectrum, radial_spectrum
 from fem_rd.show.fields import draw_field, plain, slot_size
 from fem_rd.show.records import size_until, time_text
 from fem_rd.show.scales import scale_of
-from fem_rd.show.sheets import Sheet, new_sheet
+from fem_rd.show.sheets import new_sheet
 from fem_rd.show.theory_style import BLUE, RED
 from fem_rd.space.meshes.mesh import Mesh
 
@@ -59,18 +59,20 @@ def spectra(result: Result, species: Sequence[str], frame: int) -> Figure:
             axes.set(xticks=[], yticks=[])
             continue
         values = (values - scale.low) / (scale.high - scale.low)  # so that squares stay in range
-        reach = _radial(axes, mesh, values)
+        reach = draw_radial_spectrum(axes, mesh, values)
         found = (result.summary.get("pattern") or {}).get(name, {}) if time == result.summary["time"] else {}
         if k := found.get("wavenumber"):
             axes.axvline(k, color=RED, linestyle="--", linewidth=1, label=f"measured k = {k:.3g}")
         if k or scale.note:
             axes.legend(*axes.get_legend_handles_labels(), title=scale.note, frameon=False, fontsize=8)
         if columns > 1:
-            _plane(sheet, columns * row + 1, mesh, values, reach)
+            draw_plane_spectrum(
+                sheet.figure, sheet.figure.add_subplot(sheet.slots[columns * row + 1]), mesh, values, reach
+            )
     return sheet.figure
 
 
-def _radial(axes: Axes, mesh: Mesh, values: Floats) -> float:
+def draw_radial_spectrum(axes: Axes, mesh: Mesh, values: Floats) -> float:
     """Returns the largest wavenumber shown."""
     k, power = radial_spectrum(mesh, values)
     last = int(np.searchsorted(power.cumsum(), _SHOWN_POWER * power.sum()))
@@ -80,12 +82,12 @@ def _radial(axes: Axes, mesh: Mesh, values: Floats) -> float:
     return reach
 
 
-def _plane(sheet: Sheet, slot: int, mesh: Mesh, values: Floats, reach: float) -> None:
+def draw_plane_spectrum(figure: Figure, axes: Axes, mesh: Mesh, values: Floats, reach: float) -> None:
     kx, ky, power = plane_spectrum(mesh, values)
     top = power.max() or 1.0
-    axes, norm = sheet.figure.add_subplot(sheet.slots[slot]), LogNorm(top / 10**_DECADES, top)
+    norm = LogNorm(top / 10**_DECADES, top)
     columns, rows = (abs(k) <= reach + 2 * np.diff(k).max(initial=0) for k in (kx, ky))
     shown = np.maximum(power[rows][:, columns], norm.vmin or 0)
     image = axes.pcolormesh(kx[columns], ky[rows], shown, norm=norm, cmap="magma", rasterized=True)
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach), xlabel="$k_x$", ylabel="$k_y$", aspect="equal")
-    sheet.figure.colorbar(image, ax=axes, label="share of the variance", extend="min")
+    figure.colorbar(image, ax=axes, label="share of the variance", extend="min")

@@ -109,21 +109,29 @@ def whole_interval(result: Result) -> Line:
 def space_time(
     result: Result, species: Sequence[str], line: Line, across: str, limits: tuple[float, float] | None
 ) -> Figure:
-    """`across` labels the line's distances. Each instant shows the sample nearest to it."""
+    """`across` labels the line's distances."""
     figure, slots = new_sheet(result, len(species), (4.6, 4.0))
+    for slot, name in zip(slots, species, strict=True):
+        axes = figure.add_subplot(slot)
+        draw_space_time(figure, axes, line, name, across, limits)
+        axes.set_title(plain(f"{name}, sampled at {len(line.times):,} times"), size=10)
+    return figure
+
+
+def draw_space_time(
+    figure: Figure, axes: Axes, line: Line, species: str, across: str, limits: tuple[float, float] | None
+) -> None:
+    """Each instant shows the sample nearest to it."""
     instants = np.linspace(*extremes(line.times), max(_SAMPLES, len(line.times)))
     nearest = np.searchsorted((line.times[1:] + line.times[:-1]) / 2, instants)
     first, last = extremes(line.distances)
     half = (last - first) / (len(line.distances) - 1) / 2
     extent = first - half, last + half, instants[0], instants[-1]
-    for slot, name in zip(slots, species, strict=True):
-        axes, scale = figure.add_subplot(slot), scale_of(line.fields[name], limits)
-        values = scale.shown(line.fields[name])
-        image = axes.imshow(values[nearest], COLOURS, origin="lower", extent=extent, aspect="auto")
-        image.set_interpolation_stage("data")
-        image.set_clim(scale.low, scale.high)
-        axes.set(xlabel=plain(across), ylabel="time", xlim=(first, last))
-        axes.set_title(plain(f"{name}, sampled at {len(line.times):,} times"), size=10)
-        add_note(axes, scale.note)
-        colour_bar(figure, image, name, values, ax=axes)
-    return figure
+    scale = scale_of(line.fields[species], limits)
+    values = scale.shown(line.fields[species])
+    image = axes.imshow(values[nearest], COLOURS, origin="lower", extent=extent, aspect="auto")
+    image.set_interpolation_stage("data")
+    image.set_clim(scale.low, scale.high)
+    axes.set(xlabel=plain(across), ylabel="time", xlim=(first, last))
+    add_note(axes, scale.note)
+    colour_bar(figure, image, species, values, ax=axes)

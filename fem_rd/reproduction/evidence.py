@@ -1,0 +1,168 @@
+"""The runs of one paper in one space. Each is made once, however many figures and claims read it."""
+
+import math
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from fem_rd.driver.costs import require_room
+from fem_rd.driver.preparation import prepare
+from fem_rd.errors import ScenarioError, SimulationError
+from fem_rd.observe import layout
+from fem_rd.observe.record import Record, record
+from fem_rd.observe.result import Result, open_result
+from fem_rd.reproduction.keys import SAME_TIME
+from fem_rd.reproduction.shelf import essence, folder_for, sweep_folder_for
+from fem_rd.reproduction.variants import QUICK_WORK, Variant, shortened
+from fem_rd.scenario.scenario import Scenario
+
+
+class Undecided(Exception):
+    """The evidence cannot say. The message is the reason, and `found` what a search came to."""
+
+    def __init__(self, reason: str, found: int | None = None) -> None:
+        super().__init__(reason)
+        self.found = found
+
+
+@dataclass(frozen=True)
+class Commands:
+    """The public functions of the same names, which lie in a higher layer."""
+
+    run: Callable[..., Result]
+    sweep: Callable[..., Any]
+    verify: Callable[..., dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Settings:
+    commands: Commands
+    quick: bool
+    progress: bool
+    say: Callable[[str], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    name: str
+    scenario: Scenario
+    vary: Mapping[str, tuple[float, ...]]
+    record: Record
+    nodes: int
+    is_short: bool
+
+    @property
+    def end(self) -> float:
+        return self.scenario.runnable()[1].end
+
+    def is_like(self, other: "Plan") -> bool:
+        ours, theirs = (
+            (essence(plan.record.document), plan.record.inputs, [*plan.vary.items()], plan.is_short)
+            for plan in (self, other)
+        )
+        return ours == theirs
+
+    def require(self, time: float) -> None:
+        if self.is_short and time > self.end * (1 + SAME_TIME):
+            raise Undecided(f"--quick ends the run at t = {self.end:.6g}, and this needs t = {time:.6g}.")
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What a sweep found: its rows, by the values of the varied parameters."""
+
+    rows: Mapping[tuple[float, ...], Mapping[str, Any]]
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    plan: Plan
+    folder: Path | None
+    result: Result | Survey | None  # None if it failed
+    error: str = ""
+
+    @property
+    def warnings(self) -> list[str]:
+        if isinstance(self.result, Result):
+            return list(self.result.summary["warnings"])
+        return list(self.result.warnings) if self.result else []
+
+    @property
+    def has_blown_up(self) -> bool:
+        return "stopped being finite" in self.error
+
+    def until(self, time: float) -> Result:
+        """The result, if it can speak for this time."""
+        if not isinstance(self.result, Result):
+            raise Undecided(f"The run failed: {self.error}")
+        self.plan.require(time)
+        return self.result
+
+    def survey(self) -> Survey:
+        if not isinstance(self.result, Survey):
+            raise Undecided(f"The sweep failed: {self.error}")
+        return self.result
+
+
+class Evidence:
+    def __init__(self, settings: Settings, space: str, shelf: Path | None) -> None:
+        self.settings, self.space, self.shelf = settings, space, shelf
+        self.outcomes: dict[Plan, Outcome] = {}
+        self._plans: dict[Variant, Plan] = {}
+
+    def plan(self, variant: Variant) -> Plan:
+        """Raises what `run` would, so that a whole paper can be checked before any work."""
+        if variant not in self._plans:
+            self._plans[variant] = self._plan(variant)
+        return self._plans[variant]
+
+    def _plan(self, variant: Variant) -> Plan:
+        whole, vary, quick = variant.in_space(self.space), variant.vary, self.settings.quick
+        prepared = prepare(whole)
+        require_room(prepared, in_memory=self.shelf is None)
+        nodes, runs = len(prepared.space.points), math.prod(map(len, vary.values()))
+        scenario = shortened(whole, nodes, QUICK_WORK / runs) if quick else whole
+        if (is_short := scenario is not whole) and vary:  # a few runs of some length show more than many of none
+            vary = {name: (values[0], values[-1]) for name, values in vary.items()}
+            scenario = shortened(whole, nodes, QUICK_WORK / 2 ** len(vary))
+        name = f"{variant.name}-{self.space}{'-quick' * is_short}"
+        plan = Plan(name, scenario, vary, record(scenario, prepared.initial.starts), nodes, is_short)
+        return next(filter(plan.is_like, self._plans.values()), plan)
+
+    def outcome(self, variant: Variant) -> Outcome:
+        if (plan := self.plan(variant)) not in self.outcomes:
+            self.outcomes[plan] = self._sweep(plan) if plan.vary else self._run(plan)
+        return self.outcomes[plan]
+
+    def _run(self, plan: Plan) -> Outcome:
+        folder, settings = self.shelf and folder_for(self.shelf, plan.name, plan.record), self.settings
+        if folder and (layout.read_summary(folder) or {}).get("status") == "finished":
+            with suppress(ScenarioError):  # if it is damaged, resuming says what to do
+                return Outcome(plan, folder, open_result(folder))
+        going = "goes on" if folder and folder.exists() else "begins"
+        settings.say(f"  {folder.name if folder else plan.name} {going}: {plan.nodes:,} nodes, to t = {plan.end:.6g}")
+        try:
+            result = settings.commands.run(plan.scenario, folder, resume=bool(folder), progress=settings.progress)
+        except (SimulationError, ScenarioError) as error:
+            return self._failure(plan, folder, error)
+        return Outcome(plan, folder, result)
+
+    def _sweep(self, plan: Plan) -> Outcome:
+        folder, settings = self.shelf and sweep_folder_for(self.shelf, plan.name, plan.record), self.settings
+        settings.say(f"  {plan.name}: a sweep of {math.prod(map(len, plan.vary.values())):,} runs")
+        vary = {f"parameters.{name}": values for name, values in plan.vary.items()}
+        try:
+            found = settings.commands.sweep(plan.scenario, vary, folder, progress=settings.progress)
+        except (SimulationError, ScenarioError) as error:
+            return self._failure(plan, folder, error)
+        points = product(*plan.vary.values())  # the order of the rows
+        rows = dict(zip(points, found["rows"], strict=True))
+        return Outcome(plan, folder, Survey(rows, tuple(found["warnings"])))
+
+    def _failure(self, plan: Plan, folder: Path | None, error: Exception) -> Outcome:
+        self.settings.say(f"  It failed: {error}")
+        return Outcome(plan, folder, None, str(error))
