@@ -12,7 +12,7 @@ from fem_rd.arrays import Floats
 from fem_rd.errors import ScenarioError, at, suggest
 from fem_rd.model.equilibria import equilibrium
 from fem_rd.model.model import equilibrium_symbol
-from fem_rd.observe.result import mesh_of, open_result
+from fem_rd.observe.result import Fields, mesh_of, open_frame, open_result
 from fem_rd.observe.series import Sampler
 from fem_rd.observe.tracks import Tracker
 from fem_rd.scenario.scenario import Scenario
@@ -58,25 +58,16 @@ class Prepared:
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         return (
-            *self.scenario.runnable()[0].notes,
-            *(() if self.space.grid else self.space.mesh.repairs),
-            *literal_warnings(self.scenario.model),
+            *habitat_warnings(self.scenario, self.space),
             *_scenario_warnings(self.scenario, self.initial),
             *(() if self.scenario.forms else self.advice.warnings),  # the theory does not see a user's own forms
         )
 
 
 def prepare(scenario: Scenario, mesh: Mesh | None = None) -> Prepared:
-    time, model, method = scenario.runnable()[1], scenario.model, scenario.method
-    constants = _constants(scenario)
-    space = build_space(scenario, mesh)
-    system = System(scenario, space, constants)
-    initial = Initial(
-        scenario,
-        system,
-        [_start(s, name, space) for s, name in zip(scenario.initial, model.species, strict=True)],
-    )
-    _require_finite_start(scenario, initial)
+    time, method = scenario.runnable()[1], scenario.method
+    initial = prepare_start(scenario, mesh)
+    system, space = initial.system, initial.system.space
     refuse_negative_diffusion(system, initial.values, time.end)
     if method.scheme == "euler" and (
         problem := limit_problem(time.step or 1e-100, explicit_limit(system, initial.values))
@@ -89,7 +80,26 @@ def prepare(scenario: Scenario, mesh: Mesh | None = None) -> Prepared:
     return Prepared(scenario, system, initial, Sampler(system, scenario.output), Tracker(space, scenario.output.lines))
 
 
-def _constants(scenario: Scenario) -> dict[Symbol, float]:
+def prepare_start(scenario: Scenario, mesh: Mesh | None = None) -> Initial:
+    """The system and its start, which need no `time`."""
+    constants = constants_of(scenario)
+    space = build_space(scenario, mesh)
+    initial = Initial(
+        scenario,
+        System(scenario, space, constants),
+        [_start(s, name, space) for s, name in zip(scenario.initial, scenario.model.species, strict=True)],
+    )
+    _require_finite_start(scenario, initial)
+    return initial
+
+
+def habitat_warnings(scenario: Scenario, space: Space) -> list[str]:
+    """Those that hold however the equations are solved."""
+    notes = scenario.domain.notes if scenario.domain else ()
+    return [*notes, *(() if space.grid else space.mesh.repairs), *literal_warnings(scenario.model)]
+
+
+def constants_of(scenario: Scenario) -> dict[Symbol, float]:
     """The parameters, and the equilibrium if anything names it."""
     model = scenario.model
     symbols = [equilibrium_symbol(name) for name in model.species]
@@ -138,26 +148,34 @@ def _start(start: Start, species: str, space: Space) -> Expr | Floats:
     if not isinstance(start.value, EarlierResult):
         return nodal_values(start, space)
     with at(start.place):
-        source = start.value.source
         try:
-            earlier = open_result(source) if isinstance(source, Path) else source
+            mesh, fields = _earlier(start.value, space.points.shape[1])
         except ScenarioError as error:
             raise ScenarioError(f"{error.place}: {error.problem}", error.remedy) from None
-        if species not in earlier.species:
-            raise ScenarioError(f"the earlier result has no species '{species}'", suggest(species, earlier.species))
-        if np.array_equal(earlier.points, space.points):
-            return earlier[species]
-        if earlier.points.shape[1] != space.points.shape[1]:
+        if species not in fields:
+            raise ScenarioError(f"the earlier result has no species '{species}'", suggest(species, fields))
+        if mesh.points.shape[1] != space.points.shape[1]:
             raise ScenarioError(
                 "the earlier result has another number of coordinates", "Start from the same kind of domain."
             )
-        matrix, distances = interpolation(mesh_of(earlier), space.points)
+        # A .vti file holds a grid's spacing, which gives back its sides only to rounding.
+        if mesh.points.shape == space.points.shape and np.allclose(mesh.points, space.points, rtol=1e-15, atol=0):
+            return fields[species]
+        matrix, distances = interpolation(mesh, space.points)
         if distances.max() > _REACH:
             problem = (
                 f"the earlier result does not cover this domain at {point_text(space.points[np.argmax(distances)])}"
             )
             raise ScenarioError(problem, "Use a domain that lies within the earlier one.")
-        return matrix @ earlier[species]
+        return matrix @ fields[species]
+
+
+def _earlier(earlier: EarlierResult, axes: int) -> tuple[Mesh, Fields]:
+    source = earlier.source
+    if isinstance(source, Path) and source.suffix.lower() in (".vti", ".vtu") and source.is_file():
+        return open_frame(source, axes)
+    result = open_result(source) if isinstance(source, Path) else source
+    return mesh_of(result), {species: result[species] for species in result.species}
 
 
 def _scenario_warnings(scenario: Scenario, initial: Initial) -> list[str]:

@@ -16,7 +16,7 @@ from fem_rd.errors import Place, ScenarioError, suggest
 from fem_rd.observe import layout
 from fem_rd.observe.series import read_series
 from fem_rd.observe.tracks import Line, read_lines, read_rows, sentinels
-from fem_rd.observe.vtk import read_frame, read_index
+from fem_rd.observe.vtk import read_frame, read_geometry, read_index
 from fem_rd.space.meshes.mesh import Mesh
 from fem_rd.space.meshes.store import load_mesh
 
@@ -27,7 +27,7 @@ Fields = dict[str, Floats]
 
 
 class Result:
-    """Made by `fem_rd.run` and `fem_rd.open`. `result["N"]` is the last frame's values, one for each node.
+    """Made by `fem_rd.run`, `fem_rd.steady` and `fem_rd.open`. `result["N"]` is the last frame's values, one for each node.
 
     points   (nodes, axes)
     weights  (nodes,), so that `weights @ result["N"]` is the integral of N
@@ -143,12 +143,19 @@ def open_result(folder: str | os.PathLike[str]) -> Result:
     return Result(summary, mesh, weights, times, lambda i: reader(frames[i][1], read_frame), rows, path)
 
 
+def open_frame(path: Path, axes: int) -> tuple[Mesh, Fields]:
+    """One frame of a run or one state of a branch, wherever it has been copied to."""
+    with _reading(path, "Name a .vti or .vtu file as fem-rd wrote it; one that another program saved is not read."):
+        mesh, fields = read_geometry(path, axes), read_frame(path)
+        if not mesh.cells or any(len(values) != len(mesh.points) for values in fields.values()):
+            raise ValueError("its arrays do not fit its mesh")
+    return mesh, fields
+
+
 @contextmanager
-def _reading(path: Path) -> Iterator[None]:
+def _reading(path: Path, remedy: str = f"Restore it, or repeat the run from {layout.SCENARIO}.") -> Iterator[None]:
     try:
         yield
     except (OSError, ValueError, KeyError, IndexError, EOFError, ParseError, zipfile.BadZipFile) as error:
         problem = f"this file is missing or damaged ({getattr(error, 'strerror', None) or error})"
-        raise ScenarioError(
-            problem, f"Restore it, or repeat the run from {layout.SCENARIO}.", Place(str(path))
-        ) from None
+        raise ScenarioError(problem, remedy, Place(str(path))) from None

@@ -33,12 +33,12 @@ def summarise(
         "measure": space.measure,
         "method": scenario.method.choices,
         "seconds": {name: round(seconds, 6) for name, seconds in ledger.seconds.items()},
-        "species": {name: _statistics(row, space) for name, row in zip(scenario.model.species, values, strict=True)},
+        "species": {name: statistics(row, space) for name, row in zip(scenario.model.species, values, strict=True)},
         "warnings": list(ledger.warnings),
     }
 
 
-def _statistics(values: Floats, space: Space) -> dict[str, float]:
+def statistics(values: Floats, space: Space) -> dict[str, float]:
     """Integrals by the method's own mass matrix. Scaling first keeps a run that is blowing up in range."""
     scale = 2.0 ** (int(np.frexp(np.abs(values).max())[1]) - 1)
     mean = float(np.sum(space.unknown_weights * (values / scale)) / space.measure)

@@ -14,7 +14,9 @@ import numpy as np
 
 from fem_rd.arrays import Floats
 from fem_rd.observe.files import replacing, write
-from fem_rd.space.meshes.mesh import Mesh
+from fem_rd.space.meshes.kinds import KINDS
+from fem_rd.space.meshes.mesh import Cells, Grid, Mesh
+from fem_rd.space.meshes.structured import grid_mesh
 from fem_rd.space.space import Space
 
 _TYPES = {"Float64": "<f8", "Int32": "<i4", "UInt8": "u1"}
@@ -66,17 +68,44 @@ def _array(name: str, kind: str, values: np.ndarray) -> bytes:
 
 
 def read_frame(path: Path) -> dict[str, Floats]:
-    """The point arrays of a frame that FrameFormat wrote. Only their tags go through the XML parser."""
-    content, fields = path.read_bytes(), {}
-    position, end = content.index(b"<PointData"), content.index(b"</PointData>")
+    """The point arrays of a frame that FrameFormat wrote."""
+    return {name: values.astype(float) for name, values in _arrays(path.read_bytes(), b"PointData").items()}
+
+
+def read_geometry(path: Path, axes: int) -> Mesh:
+    """The nodes and cells of such a frame. VTK pads coordinates to three; those beyond `axes` go if they are 0."""
+    content = path.read_bytes()
+    if (opening := content.find(b"<ImageData")) >= 0:
+        tag, _ = _tag(content, opening, b"ImageData")
+        cells = [count for count in map(int, tag["WholeExtent"].split()[1::2]) if count]
+        lengths = tuple(count * float(h) for count, h in zip(cells, tag["Spacing"].split(), strict=False))
+        return grid_mesh(Grid(lengths, tuple(count + 1 for count in cells)), simplices=False)
+    points, listed = _arrays(content, b"Points")["points"].reshape(-1, 3), _arrays(content, b"Cells")
+    types = np.repeat(listed["types"], np.diff(listed["offsets"], prepend=0))  # for each entry of the connectivity
+    blocks = tuple(
+        Cells(name, listed["connectivity"][types == kind.vtk].reshape(count, -1))
+        for name, kind in KINDS.items()
+        if (count := np.count_nonzero(listed["types"] == kind.vtk))
+    )
+    return Mesh(points if points[:, axes:].any() else points[:, :axes], blocks, {})
+
+
+def _arrays(content: bytes, section: bytes) -> dict[str, np.ndarray]:
+    position, end, arrays = content.index(b"<" + section), content.index(b"</" + section + b">"), {}
     while (opening := content.find(b"<DataArray", position, end)) >= 0:
-        start = content.index(b">", opening) + 1
+        tag, start = _tag(content, opening, b"DataArray")
         position = content.index(b"<", start)
-        tag = ElementTree.fromstring(content[opening:start] + b"</DataArray>")
         raw = b64decode(content[start:position], validate=True)
-        count = int.from_bytes(raw[:8], "little") // 8
-        fields[tag.attrib["Name"]] = np.frombuffer(raw, "<f8", count, offset=8).astype(float)
-    return fields
+        if int.from_bytes(raw[:8], "little") != len(raw) - 8:
+            raise ValueError("an array has the wrong length")
+        arrays[tag["Name"]] = np.frombuffer(raw, _TYPES[tag["type"]], offset=8)
+    return arrays
+
+
+def _tag(content: bytes, opening: int, name: bytes) -> tuple[dict[str, str], int]:
+    """The attributes of a tag, and where it ends. Nothing else goes through the XML parser."""
+    end = content.index(b">", opening) + 1
+    return ElementTree.fromstring(content[opening:end] + b"</" + name + b">").attrib, end
 
 
 def write_index(path: Path, frames: Sequence[tuple[float, str]]) -> None:

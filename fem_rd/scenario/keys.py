@@ -11,7 +11,7 @@ TOP = {
     "equilibrium": "A guess for each species; N_eq is the equilibrium nearest to it.",
     "domain": "The habitat.",
     "boundary": "zero-flux, periodic, or conditions by boundary name and species.",
-    "initial": "The start of each species, or {from: RESULT_FOLDER}.",
+    "initial": "The start of each species, or {from: …} with a result folder or one frame's file.",
     "seed": "The seed of everything random.",
     "noise": "The amplitude of Itô space-time white noise, by species.",
     "forms": "Weak forms of one's own, from Python.",

@@ -16,7 +16,7 @@ from fem_rd.scenario.numbers import positive
 
 @dataclass(frozen=True)
 class EarlierResult:
-    """The last frame of a result folder, or a Result itself."""
+    """The last frame of a result folder, one frame's file, or a Result itself."""
 
     source: Any
 

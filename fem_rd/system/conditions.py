@@ -66,10 +66,10 @@ def flux_term(placed: Placed, model: Model, habitat: Habitat) -> Integral:
 
 
 class FixedValues:
-    """The Dirichlet conditions. Where two meet at a node, the one written later holds."""
+    """The Dirichlet conditions among those placed. Where two meet at a node, the one written later holds."""
 
     def __init__(self, placed: Sequence[Placed], habitat: Habitat) -> None:
-        space = habitat.space
+        space, placed = habitat.space, [p for p in placed if p.condition.kind == "value"]
         self.is_steady = not any(p.condition.expression.has(TIME) for p in placed)
         self._parts, flat = [], [np.zeros(0, dtype=int)]
         for p in placed:

@@ -1,5 +1,6 @@
 """How fast small disturbances of a state can change."""
 
+from copy import copy
 from functools import cached_property
 from typing import NamedTuple
 
@@ -28,13 +29,23 @@ class Growth:
         known = system.habitat.known(parts, system.space.nodes)
         self._known = {s: np.asarray(v)[system.space.node_of] if np.ndim(v) else v for s, v in known.items()}
 
+    def under(self, system: System) -> "Growth":
+        """For the same system at other values of its constants."""
+        changed = copy(self)
+        changed.system, changed._known = system, {**self._known, **system.habitat.constants}
+        return changed
+
     def reactions(self, values: Floats, delayed: Floats, time: float) -> Floats:
         """(species, unknowns)."""
         return self._evaluate(self._reactions, values, delayed, time)
 
+    def exact_slopes(self, values: Floats, delayed: Floats, time: float) -> Floats:
+        """∂fᵢ by each species and then by each delayed value, at every unknown."""
+        return self._evaluate(self._slopes, values, delayed, time).reshape(len(values), len(self._inputs), -1)
+
     def slopes(self, values: Floats, delayed: Floats, time: float) -> Floats:
-        """∂fᵢ by each species and then by each delayed value, at every unknown. 0 where there is none."""
-        slopes = self._evaluate(self._slopes, values, delayed, time).reshape(len(values), len(self._inputs), -1)
+        """As `exact_slopes`, but 0 where there is none."""
+        slopes = self.exact_slopes(values, delayed, time)
         return np.where(np.isfinite(slopes), slopes, 0)
 
     def rates(self, values: Floats, delayed: Floats, time: float) -> Rates:

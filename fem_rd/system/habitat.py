@@ -1,6 +1,7 @@
 """The values that symbols take across a space: coordinates, rasters, regions and data from the mesh."""
 
 from collections.abc import Iterable, Mapping
+from copy import copy
 from functools import partial
 
 import numpy as np
@@ -32,6 +33,12 @@ class Habitat:
                 else:
                     self._fields[symbol] = self._data(field) if isinstance(field, MeshField) else self._region(field)
         self.spatial = (*COORDINATES, *self._fields)
+
+    def with_constants(self, constants: Mapping[Symbol, float]) -> "Habitat":
+        """No file is read again."""
+        changed = copy(self)
+        changed.constants = constants
+        return changed
 
     def known(self, expressions: Iterable[Expr], sites: Sites) -> dict[Symbol, ArrayLike]:
         """The constants, and whatever these expressions need that varies in space."""

@@ -1,5 +1,6 @@
 """A user's own scikit-fem forms, as terms of the system."""
 
+from copy import copy
 from functools import partial
 from typing import Any
 
@@ -53,9 +54,16 @@ class OwnTerm:
         assembled = self._current(values, time)
         return -(assembled @ values[self.own.trial]) if self.own.is_bilinear else assembled
 
-    def jacobian(self, values: Floats, time: float) -> dict[int, sparse.csr_array]:
+    def jacobian(self, values: Floats, time: float, delayed: Floats | None = None) -> dict[int, sparse.csr_array]:
         """With the form's coefficients frozen, which is all that the implicit iteration needs."""
         return {self.own.trial: -self._current(values, time)} if self.own.is_bilinear else {}
+
+    def under(self, model: Model, habitat: Habitat) -> "OwnTerm":
+        changed = copy(self)
+        changed.model, changed.habitat = model, habitat
+        if not self._read.isdisjoint(model.parameters):
+            changed._first = changed._assemble(np.ones((len(model.species), habitat.space.size)), 0.0)
+        return changed
 
     def _current(self, values: Floats, time: float) -> Any:
         if self._is_constant:

@@ -6,6 +6,7 @@ matrices act on them flattened.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,6 +17,7 @@ from sympy import Expr, Symbol
 
 from fem_rd.arrays import Floats
 from fem_rd.errors import ScenarioError
+from fem_rd.model.model import Model
 from fem_rd.model.symbols import TIME
 from fem_rd.model.transport import Advection, Diffusion, Transport
 from fem_rd.scenario.scenario import Scenario
@@ -42,7 +44,7 @@ class System:
         self.shape = (len(model.species), space.size)
         self.habitat = Habitat(model, space, constants)
         self.conditions = place_conditions(scenario.boundary.conditions, space)
-        self.fixed = FixedValues([p for p in self.conditions if p.condition.kind == "value"], self.habitat)
+        self.fixed = FixedValues(self.conditions, self.habitat)
 
         self.plain = [plain for term in model.transport if (plain := self._as_plain(term))]
         self.transport = [self._integral(term) for term in model.transport if not self._as_plain(term)]
@@ -66,6 +68,20 @@ class System:
                 for species, reaction in enumerate(model.reactions)
             ]
 
+    def under(self, model: Model, constants: Mapping[Symbol, float]) -> "System":
+        """The same system at other values of its constants. What they cannot change is shared."""
+        changed, habitat = copy(self), self.habitat.with_constants(constants)
+        changed.model, changed.habitat, changed.fixed = model, habitat, FixedValues(self.conditions, habitat)
+        changed.transport, changed.linear, changed.stiff, changed.mild = (
+            [term.under(model, habitat) for term in self.transport],
+            *([term.under(model, habitat) for term in terms] for terms in (self.linear, self.stiff, self.mild)),
+        )
+        moved = [symbol for symbol, value in constants.items() if value != self.habitat.constants[symbol]]
+        if self.linear or any((term.outer * term.coefficient).has(*moved) for term in self.plain):
+            for name in ("operator", "dissipation", "_steady_source"):
+                vars(changed).pop(name, None)
+        return changed
+
     @cached_property
     def mass(self) -> sparse.csr_array:
         return sparse.block_diag([self.space.mass] * self.shape[0], format="csr")
@@ -74,7 +90,13 @@ class System:
     def operator(self) -> sparse.csr_array:
         """K."""
         blocks = [(term.species, term.trial, self._stiffness(term)) for term in self.plain]
-        return self._assemble(blocks) - self.jacobian(self.linear, np.zeros(self.shape), 0.0)
+        return self.assemble(blocks) - self.jacobian(self.linear, np.zeros(self.shape), 0.0)
+
+    @cached_property
+    def dissipation(self) -> sparse.csr_array:
+        """The part of K that is sure to be symmetric and positive semidefinite: each species' own plain diffusion."""
+        own = [term for term in self.plain if term.species == term.trial and term.outer == ONE]
+        return self.assemble((term.species, term.trial, self._stiffness(term)) for term in own)
 
     @cached_property
     def is_autonomous(self) -> bool:
@@ -105,13 +127,13 @@ class System:
     def jacobian(self, terms: Sequence[Term], values: Floats, time: float) -> sparse.csr_array:
         with np.errstate(all="ignore"):
             blocks = [(t.species, j, block) for t in terms for j, block in t.jacobian(values, time).items()]
-        return self._assemble(blocks)
+        return self.assemble(blocks)
 
     def transport_matrix(self, values: Floats, time: float) -> sparse.csr_array:
         """K, with the stiff terms linearised about these values."""
         return self.operator - self.jacobian(self.stiff, values, time) if self.stiff else self.operator
 
-    def _assemble(self, blocks: Iterable[tuple[int, int, sparse.csr_array]]) -> sparse.csr_array:
+    def assemble(self, blocks: Iterable[tuple[int, int, sparse.csr_array]]) -> sparse.csr_array:
         species, size = self.shape
         total = sparse.csr_array((species * size, species * size))
         for row, column, block in blocks:

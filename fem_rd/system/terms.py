@@ -1,6 +1,7 @@
 """Terms of the weak form that are summed over sites, with their exact Jacobians."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from functools import cached_property
 from typing import Protocol
 
@@ -39,8 +40,12 @@ class Term(Protocol):
 
     def load(self, values: Floats, time: float, delayed: Floats | None = None) -> Floats: ...
 
-    def jacobian(self, values: Floats, time: float) -> dict[int, sparse.csr_array]:
-        """The derivative of the load by each species that it depends on."""
+    def jacobian(self, values: Floats, time: float, delayed: Floats | None = None) -> dict[int, sparse.csr_array]:
+        """The derivative of the load by each species that it depends on. Delayed values are numbered after them."""
+        ...
+
+    def under(self, model: Model, habitat: Habitat) -> "Term":
+        """The same term, where only the values of the constants differ."""
         ...
 
 
@@ -69,7 +74,8 @@ class Integral:
         self.factor, self.axes, self.potential, self.outer = factor, axes, potential, outer
         self._given = given or {}
         self._parts = (factor, ONE if potential is None else potential, outer)
-        self._inputs = [j for j, symbol in enumerate(model.symbols) if any(p.has(symbol) for p in self._parts)]
+        inputs = enumerate((*model.symbols, *(delay.symbol for delay in model.delays)))
+        self._inputs = {j: symbol for j, symbol in inputs if any(p.has(symbol) for p in self._parts)}
 
     @cached_property
     def is_linear(self) -> bool:
@@ -89,8 +95,8 @@ class Integral:
         (factor,), (potential, outer) = self._formulas[0](at_sites), self._formulas[1](at_nodes)
         return self._on_unknowns(outer) * (self._scatter @ (factor * self.slopes(potential)).ravel())
 
-    def jacobian(self, values: Floats, time: float) -> dict[int, sparse.csr_array]:
-        at_sites, at_nodes = self._symbols(values, time, None)
+    def jacobian(self, values: Floats, time: float, delayed: Floats | None = None) -> dict[int, sparse.csr_array]:
+        at_sites, at_nodes = self._symbols(values, time, delayed)
         (factor,), (potential, outer) = self._formulas[0](at_sites), self._formulas[1](at_nodes)
         slopes, space, blocks = self.slopes(potential), self.habitat.space, {}
         for j, (by_sites, by_nodes) in zip(self._inputs, self._derivatives, strict=True):
@@ -103,6 +109,12 @@ class Integral:
             if d_outer.any():
                 blocks[j] += _diagonal(self._on_unknowns(d_outer) * (self._scatter @ (factor * slopes).ravel()))
         return blocks
+
+    def under(self, model: Model, habitat: Habitat) -> "Integral":
+        at_sites, at_nodes = ({**known, **habitat.constants} for known in self._known)
+        changed = copy(self)
+        changed.model, changed.habitat, changed._known = model, habitat, (at_sites, at_nodes)
+        return changed
 
     def slopes(self, potential: Floats) -> Floats:
         """(pairs of axes, sites), from the potential at the nodes."""
@@ -141,7 +153,7 @@ class Integral:
 
     @cached_property
     def _derivatives(self) -> list[tuple[Formulas, Formulas]]:
-        return [self._compile([part.diff(self.model.symbols[j]) for part in self._parts]) for j in self._inputs]
+        return [self._compile([part.diff(symbol) for part in self._parts]) for symbol in self._inputs.values()]
 
     @cached_property
     def _interpolate(self) -> sparse.csr_array:

@@ -1,0 +1,127 @@
+"""The bifurcation diagram, with pictures of some of its states."""
+
+from collections.abc import Callable
+from itertools import groupby, pairwise
+from string import ascii_lowercase
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from fem_rd.continuation.atlas import Atlas, Entry
+from fem_rd.show.fields import draw_field, plain, slot_size
+from fem_rd.show.theory_style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, label
+
+_COLOURS = ("black", BLUE, RED, GREEN, PURPLE, ORANGE, "#56b4e9", GREY)
+_STYLES = {True: ("stable", "-", 1.9), False: ("unstable", "--", 1.1), None: ("stability unknown", ":", 1.3)}
+_MARKERS = {"fold": ("fold", "o"), "branch": ("branch point", "s"), "hopf": ("Hopf point", "D")}
+_PICTURES, _COLUMNS, _WIDTH = 6, 3, 10.0
+
+
+def diagram(atlas: Atlas) -> Figure:
+    problem, chosen = atlas.problem, _chosen(atlas)
+    species, mesh = problem.species[0], problem.space.mesh
+    width, height = slot_size(mesh)
+    rows = -(-len(chosen) // _COLUMNS)
+    heights = [4.0, *[rows * height * min(1, _WIDTH / _COLUMNS / width) * 1.08] * bool(rows)]
+    figure = Figure(figsize=(_WIDTH, sum(heights) + 0.4), layout="constrained")
+    figure.suptitle(plain(problem.scenario.title))
+    parts = figure.add_gridspec(len(heights), 1, height_ratios=heights)
+
+    measures: dict[str, Callable[[Entry], float]] = {
+        f"maximum of {label(species)}": lambda e: e.measures[species]["max"]
+    }
+    if any(_has_pattern(entry, species) for entry in atlas.entries):
+        measures[f"standard deviation of {label(species)}"] = lambda entry: entry.measures[species]["std"]
+    else:
+        measures["norm of all species"] = lambda entry: entry.norm
+    for slot, (name, measure) in zip(parts[0].subgridspec(1, 2), measures.items(), strict=True):
+        axes = figure.add_subplot(slot)
+        _draw_curves(axes, atlas, measure, chosen)
+        axes.set(xlabel=_parameter(atlas), ylabel=name)
+        axes.ticklabel_format(useOffset=False)
+    axes.legend(handles=_key(atlas), loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=8)
+
+    slots = parts[1].subgridspec(rows, _COLUMNS) if rows else ()
+    for letter, index, slot in zip(ascii_lowercase, chosen, slots, strict=False):
+        entry = atlas.entries[index]
+        drawing = draw_field(figure, slot, mesh, atlas.fields(index)[species], label=species)
+        state = _MARKERS[entry.event][0] if entry.event else _STYLES[entry.is_stable][0]
+        drawing.axes[0].set_title(f"({letter}) {_parameter(atlas)} = {entry.value:.5g}, {state}", size=10)
+    return figure
+
+
+def _parameter(atlas: Atlas) -> str:
+    name = atlas.parameter.name
+    return plain(name) if "." in name else label(name)
+
+
+def _draw_curves(axes: Axes, atlas: Atlas, measure: Callable[[Entry], float], chosen: list[int]) -> None:
+    for branch, listed in groupby(atlas.entries, lambda entry: entry.branch):
+        entries, colour = list(listed), _COLOURS[branch % len(_COLOURS)]
+        if len(entries) == 1:
+            axes.plot(entries[0].value, measure(entries[0]), ".", color=colour)
+        for stability, pairs in groupby(pairwise(entries), lambda pair: _stability_between(*pair)):
+            stretch = list(pairs)
+            line = [stretch[0][0], *(entry for _, entry in stretch)]
+            _, style, weight = _STYLES[stability]
+            axes.plot([e.value for e in line], list(map(measure, line)), style, color=colour, linewidth=weight)
+    marks = [(atlas.entries[landmark.entry], landmark) for landmark in atlas.landmarks]
+    for entry, landmark in marks:
+        place, colour = (entry.value, measure(entry)), _COLOURS[entry.branch % len(_COLOURS)]
+        axes.plot(
+            *place, _MARKERS[landmark.event.kind][1], color=colour, markerfacecolor="white", markersize=5, zorder=3
+        )
+        if landmark.number and len(atlas.branch_points) <= 12:
+            axes.annotate(str(landmark.number), place, (3, -10), textcoords="offset points", size=7, color=colour)
+    for letter, index in zip(ascii_lowercase, chosen, strict=False):
+        place = atlas.entries[index].value, measure(atlas.entries[index])
+        axes.plot(*place, ".", color="black", zorder=4)
+        axes.annotate(letter, place, (-4, 4), textcoords="offset points", ha="right", weight="bold", size=9)
+    axes.margins(0.05, 0.08)
+
+
+def _stability_between(one: Entry, other: Entry) -> bool | None:
+    """An event is stable if either side of it is, so the less stable end decides."""
+    ends = one.is_stable, other.is_stable
+    return False if False in ends else None if None in ends else True
+
+
+def _key(atlas: Atlas) -> list[Line2D]:
+    shown = {entry.is_stable for entry in atlas.entries}
+    kinds = {landmark.event.kind for landmark in atlas.landmarks}
+    handles = [
+        Line2D([], [], color="0.3", linestyle=style, linewidth=weight, label=name)
+        for stability, (name, style, weight) in _STYLES.items()
+        if stability in shown
+    ]
+    handles += [
+        Line2D([], [], color="0.3", linestyle="", marker=marker, markerfacecolor="white", markersize=5, label=name)
+        for kind, (name, marker) in _MARKERS.items()
+        if kind in kinds
+    ]
+    if (count := len(atlas.courses)) > 1:
+        for index, colour in enumerate(_COLOURS[:count]):
+            numbers = ", ".join(map(str, range(index, count, len(_COLOURS))[:3]))
+            handles.append(Line2D([], [], color=colour, linewidth=4, label=f"branch {numbers}"))
+    return handles
+
+
+def _has_pattern(entry: Entry, species: str) -> bool:
+    return entry.measures[species]["std"] > 1e-8 * entry.norm
+
+
+def _chosen(atlas: Atlas) -> list[int]:
+    """The strongest pattern of each branch, stable if one is; then folds; then states midway along a branch."""
+    species, entries = atlas.problem.species[0], atlas.entries
+    patterned = [index for index, entry in enumerate(entries) if _has_pattern(entry, species)]
+    branches = [list(listed) for _, listed in groupby(patterned, lambda index: entries[index].branch)]
+
+    def merit(index: int) -> tuple[bool, float]:
+        return bool(entries[index].is_stable and not entries[index].event), entries[index].measures[species]["std"]
+
+    strongest = [max(branch, key=merit) for branch in branches]
+    folds = [index for index in patterned if entries[index].event == "fold"]
+    others = [branch[int(share * (len(branch) - 1))] for share in (1, 0.5, 0.25, 0.75) for branch in branches]
+    room = _COLUMNS if len(branches) <= _COLUMNS else _PICTURES
+    return sorted(list(dict.fromkeys([*strongest, *folds, *others]))[:room])

@@ -1,0 +1,174 @@
+"""The steady equations F(u) = 0 of the system M du/dt = F(u) that the stepper runs, and their exact Jacobian."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import SuperLU, splu
+
+from fem_rd.arrays import Floats, Ints
+from fem_rd.errors import ScenarioError
+from fem_rd.model.symbols import TIME
+from fem_rd.scenario.scenario import Scenario
+from fem_rd.system.growth import Growth
+from fem_rd.system.habitat import point_text
+from fem_rd.system.system import System
+from fem_rd.system.terms import Integral
+
+
+class Failure(Exception):
+    """A step of the method that did not work. Its text is a clause that says why."""
+
+
+def require_steady_states(scenario: Scenario, system: System) -> None:
+    model = scenario.model
+    if scenario.noise:
+        remedy = "Remove it with --set noise=null, for the steady states of the equations without it."
+        raise ScenarioError("with noise there is no steady state", remedy, scenario.noise[0].place)
+    timed = [
+        *(place for place, reaction in zip(model.places, model.reactions, strict=True) if reaction.has(TIME)),
+        *(term.place for term in (*system.linear, *system.stiff, *system.mild) if not term.is_steady),
+        *(placed.condition.place for placed in system.conditions if placed.condition.expression.has(TIME)),
+    ]
+    if timed:
+        raise ScenarioError("equations that name the time have no steady state", "Give t a fixed value.", timed[0])
+    for term in (*system.stiff, *system.mild):
+        if not isinstance(term, Integral):
+            problem = "Newton's method needs the exact Jacobian, and a form that reads a species has none"
+            raise ScenarioError(problem, "Write this term in `equations`.", term.place)
+
+
+class Unknowns:
+    """The values that no Dirichlet condition fixes, species after species. A `state` is a vector of them."""
+
+    def __init__(self, system: System) -> None:
+        self.space, self.shape = system.space, system.shape
+        self.indices: Ints = np.setdiff1d(np.arange(np.prod(self.shape)), system.fixed.indices)
+        self.species, self.size = self.indices // self.space.size, len(self.indices)
+        if not self.size:
+            raise ScenarioError("the boundary conditions fix every value", "Use a finer mesh.")
+        self.mass = self.among(system.mass)
+        self.volumes: Floats = self.mass.diagonal()  # positive, unlike the weights of P2
+        self.shares = self.volumes * self.shape[0] / system.mass.diagonal().sum()
+
+    def of(self, values: Floats) -> Floats:
+        """From (..., species, unknowns of the space)."""
+        return values.reshape(*values.shape[:-2], np.prod(self.shape))[..., self.indices]
+
+    def spread(self, state: Floats) -> Floats:
+        """(species, unknowns of the space), with 0 where a value is fixed."""
+        values = np.zeros(self.shape)
+        values.reshape(-1)[self.indices] = state
+        return values
+
+    def among(self, matrix: sparse.csr_array) -> sparse.csr_array:
+        return matrix if self.size == matrix.shape[0] else matrix[self.indices][:, self.indices]
+
+    def largest(self, state: Floats) -> Floats:
+        """For each species."""
+        return abs(self.spread(state)).max(axis=1)
+
+    def rates(self, loads: Floats) -> Floats:
+        """M⁻¹ times each of (..., size)."""
+        return loads / self.volumes if self.space.lumped else self._mass_factor.solve(loads.T).T
+
+    @cached_property
+    def _mass_factor(self) -> SuperLU:
+        return splu(self.mass.tocsc(), permc_spec="MMD_AT_PLUS_A")
+
+
+@dataclass(frozen=True, eq=False)
+class Linearisation:
+    """M dδ/dt = present·δ(t) + Σ matrix·δ(t − lag)."""
+
+    present: sparse.csr_array
+    delayed: tuple[tuple[float, sparse.csr_array], ...]
+    dissipation: sparse.csr_array  # the symmetric positive semidefinite part of −present that is plain diffusion
+
+    @cached_property
+    def jacobian(self) -> sparse.csr_array:
+        """Of F, in which delayed and present values are one."""
+        return sum((matrix for _, matrix in self.delayed), self.present)
+
+
+class Equations:
+    """At one set of parameter values."""
+
+    def __init__(self, growth: Growth, unknowns: Unknowns) -> None:
+        self.growth, self.system, self.unknowns = growth, growth.system, unknowns
+        self._remembered = [delay.species for delay in self.system.model.delays]
+        self._is_nodal = self.system.method.reaction == "nodal"
+        self._fixed = self.system.fixed.values(0.0)
+
+    def values(self, state: Floats) -> Floats:
+        """(species, unknowns of the space)."""
+        values = self.unknowns.spread(state)
+        values.reshape(-1)[self.system.fixed.indices] = self._fixed
+        return values
+
+    def residual(self, state: Floats) -> Floats:
+        system, values = self.system, self.values(state)
+        delayed = values[self._remembered]
+        with np.errstate(all="ignore"):
+            loads = system.source(0.0) + system.load([*system.stiff, *system.mild], values, 0.0, delayed)
+            total = loads.ravel() - system.operator @ values.ravel()
+            if self._is_nodal:
+                total += system.mass @ self.growth.reactions(values, delayed, 0.0).ravel()
+        residual = total[self.unknowns.indices]
+        self._require_finite(np.flatnonzero(~np.isfinite(residual)), "has no finite value")
+        return residual
+
+    def linearise(self, state: Floats) -> Linearisation:
+        system, values, among = self.system, self.values(state), self.unknowns.among
+        delayed, count = values[self._remembered], len(values)
+        with np.errstate(all="ignore"):
+            # Each block is an equation's derivative by one input: a species, or after them a delayed value.
+            blocks = [
+                (term.species, source, block)
+                for term in (*system.stiff, *system.mild)
+                for source, block in term.jacobian(values, 0.0, delayed).items()
+            ]
+            if self._is_nodal:
+                slopes, mass = self.growth.exact_slopes(values, delayed, 0.0), system.space.mass
+                for row, source in np.argwhere(slopes.any(axis=2)):
+                    entries = mass.data * slopes[row, source, mass.indices]
+                    blocks.append((row, source, sparse.csr_array((entries, mass.indices, mass.indptr), mass.shape)))
+        species, lags = [*range(count), *self._remembered], [0.0] * count + list(system.model.lags)
+        matrices = {
+            lag: system.assemble((row, species[j], block) for row, j, block in blocks if lags[j] == lag)
+            for lag in sorted(set(lags))
+        }
+        linear = Linearisation(
+            among(matrices.pop(0.0) - system.operator),
+            tuple((lag, among(matrix)) for lag, matrix in matrices.items()),
+            among(system.dissipation),
+        )
+        if not np.isfinite(linear.jacobian.data).all():
+            entries = linear.jacobian.tocoo()
+            self._require_finite(entries.row[~np.isfinite(entries.data)], "has no finite derivative")
+        return linear
+
+    def is_smooth(self, state: Floats, scales: Floats) -> bool:
+        """False where slopes mislead: N*P/(N + P) has a slope along each axis at 0, but no Jacobian there."""
+        values = self.values(state)
+        absent = self.unknowns.spread(abs(state) < 1e-12 * scales[self.unknowns.species]) > 0
+        if not absent.any():
+            return True
+        change, inputs = 1e-7 * scales[:, None] * absent, [*range(len(values)), *self._remembered]
+        before, after = (self.growth.reactions(v, v[self._remembered], 0.0) for v in (values, values + change))
+        slopes = self.growth.exact_slopes(values, values[self._remembered], 0.0)
+        with np.errstate(all="ignore"):
+            error = abs(after - before - np.einsum("ijn,jn->in", slopes, np.where(absent, change, 0)[inputs]))
+            twice = self.growth.reactions(values + 2 * change, (values + 2 * change)[self._remembered], 0.0)
+            # What the slopes miss of a smooth function is curvature or rounding.
+            allowed = 2 * abs(twice - 2 * after + before) + 1e-4 * abs(after - before) + 1e-14 * abs(before)
+            allowed += 1e-14 * np.einsum("ijn,j->in", abs(slopes), scales[inputs])
+        return not (error > allowed)[:, absent.any(axis=0)].any()
+
+    def _require_finite(self, faults: Ints, lack: str) -> None:
+        if len(faults):
+            space = self.system.space
+            species, unknown = divmod(int(self.unknowns.indices[faults[0]]), space.size)
+            where = point_text(space.points[space.node_of[unknown]])
+            raise Failure(f"the equation for {self.system.model.species[species]} {lack} at {where}")

@@ -1,0 +1,86 @@
+"""The sizes that make species, parameter and rates comparable, whatever their units."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from fem_rd.arrays import Floats
+from fem_rd.continuation.equations import Failure, Linearisation, Unknowns
+from fem_rd.continuation.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Metric:
+    """A length of 1 is the parameter's whole range, or a change of one species by its scale everywhere."""
+
+    unknowns: Unknowns
+    scales: Floats  # for each species
+    span: float
+
+    @cached_property
+    def units(self) -> Floats:
+        """For each entry of a position."""
+        return np.append(self.scales[self.unknowns.species], self.span)
+
+    @cached_property
+    def weights(self) -> Floats:
+        return np.append(self.unknowns.shares, 1.0) / self.units**2
+
+    def dot(self, one: Floats, other: Floats) -> float:
+        return float(np.sum(self.weights * one * other))
+
+    def length(self, change: Floats) -> float:
+        return self.dot(change, change) ** 0.5
+
+    def unit(self, change: Floats) -> Floats:
+        return change / self.length(change)
+
+    def covering(self, state: Floats) -> "Metric":
+        return replace(self, scales=np.maximum(self.scales, self.unknowns.largest(state)))
+
+
+def metric_at(problem: Problem, position: Floats, earlier: Floats | float = 0.0) -> Metric:
+    """A species that is absent takes the size at which it would first be felt, or else that of the others.
+
+    What is left of `earlier` scales may be mere rounding.
+    """
+    scales = abs(problem.values(position)).max(axis=1)
+    scales[scales < 1e-10 * earlier] = 0
+    felt = np.array([_felt_size(problem, position[:-1], species, size) for species, size in enumerate(scales)])
+    scales = np.where(scales < 1e-6 * felt, felt, scales)
+    return Metric(problem.unknowns, np.where(scales > 0, scales, scales.max() or 1), problem.span)
+
+
+def _felt_size(problem: Problem, state: Floats, species: int, size: float) -> float:
+    """How much must be added to a species for the equations to stop being linear in it; 0 if they never do."""
+    equations, unknowns = problem.ordinary, problem.unknowns
+    uniform = (unknowns.species == species).astype(float)
+    try:
+        linear = equations.linearise(state)
+        here, slope, rate = equations.residual(state), linear.jacobian @ uniform, pace(linear, unknowns)
+        for amount in 10.0 ** np.arange(-12, 13):
+            if amount > 1e-3 * size:
+                bend = equations.residual(state + amount * uniform) - here - amount * slope
+                if abs(bend) @ uniform > max(
+                    0.1 * rate * amount * (unknowns.volumes @ uniform), 1e-9 * abs(here).sum()
+                ):
+                    return float(amount)
+    except Failure:
+        pass
+    return 0.0
+
+
+def pace(linear: Linearisation, unknowns: Unknowns) -> float:
+    """A typical rate: that of the reactions, and of the slowest diffusion across the domain."""
+    space, count = unknowns.space, unknowns.shape[0]
+    species = sparse.csr_array(
+        (np.ones(unknowns.size), (np.arange(unknowns.size), unknowns.species)), (unknowns.size, count)
+    )
+    volumes = np.maximum(species.T @ unknowns.volumes, 1e-300)
+    parts = [linear.present + linear.dissipation, *(matrix for _, matrix in linear.delayed)]
+    local = sum((species.T @ abs(matrix @ species)).toarray() for matrix in parts) / volumes[:, None]
+    stiff = species.T @ abs(linear.present.diagonal()) / volumes
+    slowest = stiff[stiff > 0].min(initial=stiff.max()) * (space.spacing / np.ptp(space.bounds, axis=0).max()) ** 2
+    return float(abs(np.linalg.eigvals(local)).max() + slowest) or 1.0

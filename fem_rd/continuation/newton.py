@@ -1,0 +1,147 @@
+"""Newton's method on the steady equations, within one hyperplane of states and parameter values.
+
+Each neutral mode adds a condition that forbids a step along it, and a free force along it. That force is 0
+for a conserved total. For a shift or a turn it is the speed at which the pattern drifts.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fem_rd.arrays import Floats
+from fem_rd.continuation.bordered import Bordered
+from fem_rd.continuation.equations import Failure
+from fem_rd.continuation.metric import Metric
+from fem_rd.continuation.problem import Problem
+
+_TOLERANCE = 1e-11  # of the last step at any node, in the metric's units
+_NOISE = 1e-6  # the largest step that rounding in an ill-conditioned problem may be blamed for
+_LEAST_DAMPING = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    """Where the iterates stay. `normal` is a direction in the metric; without one the parameter is fixed."""
+
+    problem: Problem
+    metric: Metric
+    normal: Floats | None = None
+    motions: int = 0  # as in Problem.neutral
+
+    @cached_property
+    def row(self) -> Floats:
+        if self.normal is None:
+            return np.append(np.zeros(self.problem.unknowns.size), 1.0)
+        return self.metric.weights * self.normal
+
+
+class Slope:
+    """The derivative of the equations and their conditions at one position.
+
+    It acts on a change of the state, then the neutral modes' forces, then a change of the parameter.
+    """
+
+    def __init__(self, plane: Plane, position: Floats) -> None:
+        problem, units, mass = plane.problem, plane.metric.units[:-1], plane.problem.unknowns.mass
+        self.plane, self.position = plane, position
+        self.linear = problem.at(float(position[-1])).linearise(position[:-1])
+        self.neutral = neutral = problem.neutral(position, plane.metric.scales, plane.motions)
+        size, sensitivity = len(units), problem.sensitivity(position)
+        self._columns = np.vstack([np.vstack([neutral.totals * units**2, neutral.motions]) @ mass, sensitivity[:size]])
+        self._rows = np.vstack([np.vstack([neutral.totals, neutral.motions / units**2]) @ mass, plane.row[:-1]])
+        self._corner = np.zeros((len(neutral) + 1,) * 2)
+        self._corner[: len(neutral.totals), -1], self._corner[-1, -1] = sensitivity[size:], plane.row[-1]
+
+    @cached_property
+    def factor(self) -> Bordered:
+        """Of the Jacobian shifted by a little more than rounding, since neutral modes make it singular."""
+        unknowns, jacobian = self.plane.problem.unknowns, self.linear.jacobian
+        shift = 1e-13 * (np.median(abs(jacobian).sum(axis=1) / unknowns.volumes) or 1)
+        return Bordered(jacobian - shift * unknowns.mass, self._columns, self._rows, self._corner)
+
+    def step(self, position: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            step = -self._as_change(self.factor.solve(self.plane.problem.residual(position)))
+        if not np.isfinite(step).all():
+            raise Failure("the Jacobian is singular")
+        if self.plane.normal is None:
+            step[-1] = 0
+        return step
+
+    def tangent(self, near: "Slope") -> Floats:
+        """To the branch, on the side of the plane's normal. The factor of a slope near by usually serves."""
+        metric, size = self.plane.metric, len(self.position) - 1
+        wanted = np.append(np.zeros(size + len(self.neutral)), 1.0)
+        for slope in (near, self) if len(near.neutral) == len(self.neutral) else (self,):
+            found = slope.factor.solve(wanted)
+            for _ in range(6):
+                state, rest = found[:size], found[size:]
+                made = np.append(
+                    self.linear.jacobian @ state + rest @ self._columns, self._rows @ state + self._corner @ rest
+                )
+                found = found + (change := slope.factor.solve(wanted - made))
+                if metric.length(self._as_change(change)) <= 1e-7 * metric.length(self._as_change(found)):
+                    return metric.unit(self._as_change(found))
+        return metric.unit(self._as_change(found))
+
+    def _as_change(self, solution: Floats) -> Floats:
+        return np.append(solution[: len(self.position) - 1], solution[-1])
+
+
+def corrected(plane: Plane, guess: Floats, patient: bool = False) -> tuple[Floats, Slope]:
+    """From a guess that is near. One factor serves for as long as the steps shrink fast."""
+    position = guess
+    for _ in range(12 if patient else 3):
+        slope, before = Slope(plane, position), np.inf
+        for count in range(12):
+            size = _size(plane, step := slope.step(position))
+            if size > 0.3 * before:
+                if count == 1 and size > max(_NOISE, 2 * before) and not patient:
+                    raise Failure("Newton's method diverged")
+                if size < _NOISE and _is_rounding(slope, position):
+                    return position, slope
+                break
+            position, before = position + step, size
+            if size <= _TOLERANCE:
+                return position, slope
+    raise Failure("Newton's method did not converge")
+
+
+def damped(plane: Plane, guess: Floats, most: int = 100) -> tuple[Floats, int]:
+    """From a guess that may be far, with the number of steps. Each is cut until the next would be shorter."""
+    position, damping = guess, 1.0
+    for count in range(1, most + 1):
+        slope = Slope(plane, position)
+        step = slope.step(position)
+        if (size := _size(plane, step)) <= _TOLERANCE:
+            return position + step, count
+        length, damping = plane.metric.length(step), min(1.0, 4 * damping)
+        while not _is_shorter(slope, position + damping * step, (1 - damping / 4) * length):
+            if size < _NOISE and _is_rounding(slope, position):
+                return position, count
+            if (damping := damping / 2) < _LEAST_DAMPING:
+                raise Failure(f"Newton's method stalled after {count} steps")
+        position = position + damping * step
+    raise Failure(f"Newton's method did not converge in {most} steps")
+
+
+def _is_shorter(slope: Slope, position: Floats, length: float) -> bool:
+    try:
+        with np.errstate(over="ignore"):
+            return slope.plane.metric.length(slope.step(position)) <= length
+    except Failure:
+        return False
+
+
+def _size(plane: Plane, step: Floats) -> float:
+    return float(abs(step / plane.metric.units).max())
+
+
+def _is_rounding(slope: Slope, position: Floats) -> bool:
+    """Whether no residual is left but what rounding makes, and the forces on neutral modes."""
+    plane, size = slope.plane, len(position) - 1
+    residual = plane.problem.residual(position)
+    forces = -slope.factor.solve(residual)[size:-1]
+    left = residual[:size] + forces @ slope._columns[:-1]
+    return bool(np.all(abs(left) <= 1e-13 * (abs(slope.linear.jacobian) @ plane.metric.units[:-1])))

@@ -1,0 +1,80 @@
+"""The parameter that a branch follows, and the scenario with that parameter at its first value."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from sympy import Symbol
+
+from fem_rd.errors import Place, ScenarioError, suggest
+from fem_rd.model.model import RasterField
+from fem_rd.scenario.scenario import Scenario, load
+
+VARY = Place("--vary")
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str  # as the user knows it
+    symbol: Symbol
+    first: float
+    last: float
+
+    @property
+    def span(self) -> float:
+        return abs(self.last - self.first)
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return min(self.first, self.last), max(self.first, self.last)
+
+
+def varied(scenario: Scenario, vary: Mapping[str, Sequence[float]] | None) -> tuple[Scenario, Parameter]:
+    if not isinstance(vary, Mapping) or len(vary) != 1:
+        remedy = 'Write --vary S=0.9:1.2, or {"S": (0.9, 1.2)} in Python.'
+        raise ScenarioError("a branch follows one parameter through one range", remedy, VARY)
+    ((key, ends),) = vary.items()
+    name = str(key).removeprefix("parameters.")
+    try:
+        first, last = () if isinstance(ends, str) else map(float, ends)
+    except (TypeError, ValueError):
+        first = last = math.nan
+    if not 1e-9 * abs(first) < abs(last - first) < math.inf:
+        problem = f"the range of {name} is not two finite numbers that differ"
+        raise ScenarioError(problem, f"Write --vary {name}=0.5:1.5, or (0.5, 1.5) in Python.", VARY)
+    symbol, stand_in = (Symbol(name), {}) if "." not in name else _stand_in(scenario, str(key))
+    if not stand_in and symbol not in scenario.model.constants:
+        constants = [constant.name for constant in scenario.model.constants]
+        what = "varies in space or time" if name in scenario.model.parameters else "is not a parameter of the model"
+        raise ScenarioError(f"'{name}' {what}, and only a constant can be followed", suggest(name, constants), VARY)
+
+    def at(value: float) -> Scenario:
+        try:
+            return load(scenario, {**stand_in, f"parameters.{symbol.name}": value})
+        except ScenarioError as error:
+            raise ScenarioError(f"at {name} = {value:g}, {error.problem}", error.remedy, VARY) from None
+
+    start = at(first)
+    if symbol not in start.model.constants or _layout(start) != _layout(at(last)):
+        remedy = "A branch keeps one mesh. For a habitat L times as wide, divide each diffusion coefficient by L^2."
+        raise ScenarioError(f"{name} changes the domain, or where a raster lies on it", remedy, VARY)
+    return start, Parameter(name, symbol, first, last)
+
+
+def _stand_in(scenario: Scenario, key: str) -> tuple[Symbol, dict[str, str]]:
+    """A new parameter, which takes the place of the number under a dotted key."""
+    if key.partition(".")[0] not in ("parameters", "define", "boundary", "initial"):
+        remedy = "Vary a parameter, or a number under `boundary`. A branch keeps one mesh and one method."
+        raise ScenarioError(f"'{key}' is no part of the steady equations", remedy, VARY)
+    taken = {*scenario.model.species, *scenario.model.parameters, *scenario.sections["define"].map()}
+    name = "varied"
+    while name in taken:
+        name += "_"
+    return Symbol(name), {key: name}
+
+
+def _layout(scenario: Scenario) -> object:
+    """All that is fixed once the system is built."""
+    domain = scenario.domain
+    rasters = [(field.extent, field.band) for field in scenario.model.fields.values() if isinstance(field, RasterField)]
+    return domain and (domain.sizes, domain.spacing, domain.refine, domain.grid), rasters

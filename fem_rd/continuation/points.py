@@ -1,0 +1,99 @@
+"""A steady state with all that is known of it, and the way to the first one."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fem_rd.arrays import Floats
+from fem_rd.continuation.equations import Failure
+from fem_rd.continuation.metric import Metric, metric_at
+from fem_rd.continuation.newton import Plane, Slope, corrected, damped
+from fem_rd.continuation.problem import Problem
+from fem_rd.continuation.stability import Spectrum, spectrum
+from fem_rd.errors import SimulationError
+
+UNIFORM = 1e-7  # of a species' scale: a smaller contrast is Newton's error
+_TRAVELS = 0.01  # of the pace: a pattern that drifts faster is not merely feeling the mesh
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    position: Floats
+    tangent: Floats  # the way on along the branch
+    spectrum: Spectrum
+    totals: int  # conserved
+    motions: int  # shifts and turns that move the state
+    drift: float  # the rate at which the mesh moves it along them, in the metric
+
+    @property
+    def value(self) -> float:
+        return float(self.position[-1])
+
+
+def point_near(plane: Plane, guess: Floats, with_delays: bool = True) -> Point:
+    return examined(plane, *corrected(plane, guess), with_delays)
+
+
+def examined(plane: Plane, position: Floats, near: Slope | None = None, with_delays: bool = True) -> Point:
+    slope = Slope(plane, position)
+    tangent, found = slope.tangent(near or slope), spectrum(slope, with_delays)
+    drift, metric = 0.0, plane.metric
+    if len(slope.neutral.motions):
+        drift = metric.length(np.append(rates_of_change(plane.problem, position), 0))
+        values = plane.problem.values(position) / metric.scales[:, None]
+        if drift > _TRAVELS * found.pace * np.linalg.norm(values.std(axis=1)):
+            raise Failure("the pattern travels or turns, so it is no steady state")
+    return Point(position, tangent, found, len(slope.neutral.totals), len(slope.neutral.motions), drift)
+
+
+def rates_of_change(problem: Problem, position: Floats) -> Floats:
+    """du/dt."""
+    return problem.unknowns.rates(problem.residual(position)[: problem.unknowns.size])
+
+
+def contrast(problem: Problem, position: Floats, metric: Metric) -> float:
+    """The widest range of a species away from fixed boundaries, as a share of its scale."""
+    state, species = position[:-1] / metric.units[:-1], problem.unknowns.species
+    return max(float(np.ptp(state[species == index])) for index in np.unique(species))
+
+
+@dataclass(frozen=True, eq=False)
+class FirstPoint:
+    point: Point
+    metric: Metric
+    iterations: int
+    has_flattened: bool  # whether the start was a pattern and the steady state is none
+
+
+def first_point(problem: Problem) -> FirstPoint:
+    """By damped Newton from the scenario's start."""
+    rough = metric_at(problem, problem.start)
+    try:
+        position, iterations = damped(Plane(problem, rough), problem.start)
+        metric = _widened(problem, position, metric_at(problem, position, rough.scales))
+        point = examined(Plane(problem, metric), position)
+    except Failure as failure:
+        where = f" at {problem.parameter.name} = {problem.first:g}" if problem.parameter else ""
+        raise SimulationError(
+            f"No steady state was found{where}: {failure}. There may be none, or the start is too far from one. "
+            "Run the scenario until it has nearly settled, and start from that with --set initial='{from: FOLDER}'."
+        ) from None
+    if problem.parameter and problem.parameter.last < problem.first:
+        point = replace(point, tangent=-point.tangent)
+    # The default start is the equilibrium with a range of 2%, and nobody means that as a pattern.
+    has_flattened = contrast(problem, problem.start, rough) > 0.025 and contrast(problem, position, metric) < UNIFORM
+    return FirstPoint(point, metric, iterations, has_flattened)
+
+
+def _widened(problem: Problem, position: Floats, metric: Metric) -> Metric:
+    """A species that starts small takes the scale that it is heading for, if the tangent can be believed."""
+    if problem.parameter is None:
+        return metric
+    slope = Slope(Plane(problem, metric), position)
+    tangent = slope.tangent(slope)
+    across = tangent * (problem.parameter.last - problem.first) / tangent[-1]
+    try:
+        error = metric.length(slope.step(position + 0.1 * across))
+    except Failure:
+        return metric
+    return metric.covering(across[:-1]) if error < 0.02 * metric.length(across) else metric

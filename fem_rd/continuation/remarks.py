@@ -1,0 +1,69 @@
+"""What a user must be told about a steady state."""
+
+import logging
+from collections.abc import Iterator
+
+import numpy as np
+
+from fem_rd.continuation.metric import Metric
+from fem_rd.continuation.points import FirstPoint, Point
+from fem_rd.continuation.problem import Problem
+from fem_rd.driver.preparation import habitat_warnings
+from fem_rd.errors import ScenarioError
+from fem_rd.system.coefficients import peclet_warnings, refuse_negative_diffusion
+from fem_rd.system.habitat import point_text
+
+_log = logging.getLogger("fem_rd")
+
+
+class Remarks:
+    """Each kind of warning is given once, where it first applies."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._by_subject = problem, dict[str, str]()
+        for warning in habitat_warnings(problem.scenario, problem.space):
+            self.warn(warning)
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._by_subject.values())
+
+    def warn(self, message: str, subject: str = "") -> None:
+        if (subject or message) not in self._by_subject:
+            self._by_subject[subject or message] = message
+            _log.warning(message)
+
+    def on_first(self, first: FirstPoint) -> None:
+        if first.has_flattened:
+            self.warn(
+                "Newton's method went to the uniform state, although the start has a pattern. If a patterned state "
+                "exists here, run the scenario until it has nearly settled, and start from that result."
+            )
+
+    def on_point(self, point: Point, metric: Metric, where: str = "In the steady state", branch: int = 0) -> None:
+        for subject, message in self._findings(point, metric):
+            self.warn(f"{where}, {message}", f"{subject} {branch}")
+
+    def _findings(self, point: Point, metric: Metric) -> Iterator[tuple[str, str]]:
+        problem, space = self._problem, self._problem.space
+        system, values = problem.at(point.value).system, problem.values(point.position)
+        for name, row, scale in zip(problem.species, values, metric.scales, strict=True):
+            if name not in system.model.signed and row.min() < -1e-9 * scale:
+                place = point_text(space.points[space.node_of[np.argmin(row)]])
+                remedy = f"No population can take such a state; if {name} is not a density, list it under `signed`."
+                yield f"negative {name}", f"{name} is negative: {row.min():.3g} at {place}. {remedy}"
+        if doubt := point.spectrum.doubt:
+            missed = " Where it is, some bifurcations may be missed." if problem.parameter else ""
+            yield "doubt", f"the number of growing modes is unknown, since {doubt}.{missed}"
+        if point.drift > 1e-8 * point.spectrum.pace:
+            yield (
+                "drift",
+                "the pattern is steady only up to a slow shift or turn, because the mesh lacks the symmetry of the "
+                "domain. The residual shows its speed, which a finer mesh reduces.",
+            )
+        try:
+            refuse_negative_diffusion(system, values, 0.0)
+        except ScenarioError as error:
+            yield "diffusion", f"{error.problem}, so the problem is ill-posed."
+        for warning in peclet_warnings(system, values, 0.0):
+            yield warning.partition(",")[0], warning[0].lower() + warning[1:].replace(", t = 0", "")

@@ -1,0 +1,69 @@
+"""A steady state as a Result, with one frame."""
+
+from dataclasses import replace
+from typing import Any
+
+from fem_rd.continuation.points import FirstPoint, rates_of_change
+from fem_rd.continuation.problem import Problem
+from fem_rd.observe import layout
+from fem_rd.observe.checkpoint import Ledger
+from fem_rd.observe.record import Record, record
+from fem_rd.observe.result import Result
+from fem_rd.observe.series import Sampler, header
+from fem_rd.observe.store import Store
+from fem_rd.observe.summary import summarise
+from fem_rd.observe.tracks import Tracker
+from fem_rd.patterns.measure import measure
+from fem_rd.scenario.method import TOLERANCE, Time
+from fem_rd.yaml_files import dump
+
+
+class _SteadyRecord(Record):
+    @property
+    def text(self) -> str:
+        remark = (
+            f"Resolved by fem-rd, result format {layout.FORMAT}. `fem-rd steady` on this file finds the state again."
+        )
+        return f"# {remark}\n{dump(self.document)}"
+
+
+def steady_record(problem: Problem) -> Record:
+    scenario = problem.scenario
+    # A record is made for a run, which has a time. A fixed step adds nothing to what was written.
+    timed = replace(scenario, time=scenario.time or Time(1.0, 1.0, TOLERANCE, None, scenario.sections["time"].place))
+    made = record(timed, problem.initial.starts)
+    return _SteadyRecord(made.document, made.inputs)
+
+
+class SteadyOutput:
+    def __init__(self, problem: Problem) -> None:
+        """Refuses probes and lines that lie outside the domain."""
+        output = problem.scenario.output
+        self._problem = problem
+        self._sampler, self._tracker = Sampler(problem.initial.system, output), Tracker(problem.space, output.lines)
+
+    def summary(self, first: FirstPoint, ledger: Ledger, status: str) -> dict[str, Any]:
+        problem, point = self._problem, first.point
+        values, growing = problem.values(point.position), point.spectrum.values[: len(point.spectrum.modes)]
+        return summarise(problem.scenario, problem.space, status, 0.0, first.iterations, values, ledger) | {
+            "lines": self._tracker.lines,
+            "steady": True,
+            "residual": float(abs(rates_of_change(problem, point.position)).max()),
+            "stable": point.spectrum.is_stable,
+            "unstable": point.spectrum.count,
+            "growing": [[float(root.real), float(root.imag)] for root in growing],
+            "neutral": point.totals + point.motions,
+        }
+
+    def write(self, first: FirstPoint, store: Store) -> Result:
+        problem, values = self._problem, self._problem.values(first.point.position)
+        store.append(layout.SERIES, header(self._sampler.columns) + self._sampler.row(0.0, values))
+        store.append(layout.TRACES, self._tracker.sentinel_row(0.0, values))
+        if self._tracker.lines:
+            store.append(layout.LINES, self._tracker.line_row(0.0, values))
+        store.add_frame(0.0, dict(zip(problem.species, problem.space.on_nodes(values), strict=True)))
+        store.publish(summary := self.summary(first, store.ledger, "finished"))
+        result = store.result(summary)
+        summary["pattern"] = measure(result)
+        store.publish(summary)
+        return result

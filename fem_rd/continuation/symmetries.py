@@ -1,0 +1,110 @@
+"""Shifts and turns that leave the equations as they are. A pattern can slide along each of them at no cost."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+from scipy.spatial.transform import Rotation
+
+from fem_rd.arrays import Floats
+from fem_rd.continuation.equations import Unknowns
+from fem_rd.model.evaluation import evaluate
+from fem_rd.model.symbols import COORDINATES
+from fem_rd.model.transport import Advection
+from fem_rd.space import boundaries
+from fem_rd.space.meshes.locate import interpolation
+from fem_rd.system.system import System
+from fem_rd.system.terms import Integral
+
+Motion = Callable[[Floats], Floats]
+
+_SAMPLES = 300
+# The share of a state's gradient that a symmetric state seems to have along the motion, on a grid and off one.
+_STILL_ON_GRID, _STILL = 1e-6, 0.03
+
+
+class Symmetries:
+    def __init__(self, system: System, unknowns: Unknowns) -> None:
+        """`system` has its parameter at a value that is not special."""
+        self._unknowns, space = unknowns, system.space
+        sites, self._generators = space.flux_sites, []
+        for move, velocity in _candidates(system):
+            if _keeps_equations(system, move) and _keeps_domain(system, move):
+                speeds = velocity(sites.points)
+                speeds = speeds / np.sqrt(sites.weights @ (speeds**2).sum(axis=1) / sites.weights.sum())
+                slope = sum(sparse.diags_array(sites.weights * v) @ sites.gradients[a] for a, v in enumerate(speeds.T))
+                self._generators.append(space.joined((sites.values.T @ slope).tocsr()))
+
+    def modes(self, values: Floats, scales: Floats, least: int = 0) -> Floats:
+        """(modes, size): how the state changes under each motion that moves it, and under `least` motions anyway."""
+        unknowns, space, scaled = self._unknowns, self._unknowns.space, values / scales[:, None]
+        if not self._generators or np.ptp(scaled, axis=1).max() < 1e-9:
+            return np.zeros((0, unknowns.size))
+        scaled = scaled - scaled.mean(axis=1, keepdims=True)
+        slopes = unknowns.rates(unknowns.of(np.array([(generator @ scaled.T).T for generator in self._generators])))
+        mixtures, sizes, _ = np.linalg.svd(slopes * np.sqrt(unknowns.volumes), full_matrices=False)
+        gradient = np.sqrt(np.sum(scaled.T * (space.stiffness() @ scaled.T)))
+        count = max(least, int(np.sum(sizes > (_STILL_ON_GRID if space.grid else _STILL) * gradient)))
+        return (mixtures.T @ slopes)[:count] * scales[unknowns.species]
+
+
+def _candidates(system: System) -> Iterator[tuple[Motion, Motion]]:
+    """Each as a finite move of points, and as the velocity of that move."""
+    space, model = system.space, system.model
+    if not all(isinstance(term, Integral) for term in system.linear):  # a Python form may read x unseen
+        return
+    axes, (low, high) = np.eye(space.points.shape[1]), space.bounds
+
+    def shift(along: Floats, points: Floats) -> Floats:
+        return np.where(along > 0, low + (points - low + 0.382 * (high - low)) % (high - low + (along == 0)), points)
+
+    for axis in space.periodic:
+        yield partial(shift, axes[axis]), partial(lambda along, points: np.tile(along, (len(points), 1)), axes[axis])
+    if space.grid or len(axes) == 1 or any(isinstance(term, Advection) or term.axes for term in model.transport):
+        return
+    centre = space.weights @ space.points / space.measure
+    for pole in np.eye(3)[2 if len(axes) == 2 else 0 :]:
+        turn, spin = Rotation.from_rotvec(pole).as_matrix(), np.cross(pole, np.eye(3))
+        yield (
+            partial(lambda m, points: centre + (points - centre) @ m[: len(axes), : len(axes)].T, turn),
+            partial(lambda m, points: (points - centre) @ m[: len(axes), : len(axes)], spin),
+        )
+
+
+def _keeps_equations(system: System, move: Motion) -> bool:
+    """By trial, so that a habitat that depends only on the radius is seen to be round."""
+    model, points = system.model, _sample(system.space.points)
+    parts = [*model.reactions, *(part for term in model.transport for part in term.parts)]
+    parts += [placed.condition.expression for placed in system.conditions]
+    if any(part.has(*model.fields) for part in parts):
+        return False
+    random = np.random.default_rng(0)
+    inputs = (*model.symbols, *(delay.symbol for delay in model.delays))
+    known = {**system.habitat.constants, **{symbol: random.uniform(0.1, 0.9, len(points)) for symbol in inputs}}
+    here, there = (known | dict(zip(COORDINATES, p.T, strict=False)) for p in (points, move(points)))
+    return all(
+        np.allclose(evaluate(part, here), evaluate(part, there), rtol=1e-6, atol=0, equal_nan=True)
+        for part in parts
+        if part.has(*COORDINATES)
+    )
+
+
+def _keeps_domain(system: System, move: Motion) -> bool:
+    space = system.space
+    if not space.grid:
+        rim = space.mesh.boundaries["all"]
+        points = np.vstack([_sample(space.points), *([_sample(space.points[boundaries.nodes_of(rim)])] if rim else [])])
+        if interpolation(space.mesh, move(points))[1].max() > 0.15:
+            return False
+    for placed in system.conditions:
+        nodes = space.points[boundaries.nodes_of(placed.facets)]
+        tree = KDTree(nodes)
+        if tree.query(move(nodes))[0].max() > tree.query(nodes, 2)[0].max():
+            return False
+    return True
+
+
+def _sample(points: Floats) -> Floats:
+    return points[np.random.default_rng(0).permutation(len(points))[:_SAMPLES]]

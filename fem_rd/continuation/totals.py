@@ -1,0 +1,48 @@
+"""Totals that the equations conserve. Each leaves a line of steady states, on which the start chooses a point."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from fem_rd.arrays import Floats
+from fem_rd.continuation.equations import Equations, Failure, Unknowns
+
+
+class Totals:
+    """A total is a sum of species' integrals over one piece of the habitat, with weights that are found by trial."""
+
+    def __init__(self, unknowns: Unknowns, scales: Floats) -> None:
+        space = unknowns.space
+        pieces, piece = connected_components(space.stiffness(), directed=False)
+        parts = unknowns.species * pieces + piece[unknowns.indices % space.size]
+        used, parts = np.unique(parts, return_inverse=True)
+        self._sums = sparse.csr_array((np.ones(unknowns.size), (parts, np.arange(unknowns.size))))
+        self._pieces, self._unknowns = used % pieces, unknowns
+        self._trials = scales[unknowns.species] * np.random.default_rng(0).uniform(
+            0.3, 0.9, (unknowns.shape[0] + 3, unknowns.size)
+        )
+        # Values that differ from one trial to the next in the mean, or fine meshes would average them away.
+        self._trials *= np.random.default_rng(1).uniform(0.3, 1.1, (len(self._trials), len(scales)))[
+            :, unknowns.species
+        ]
+
+    def weights(self, equations: Equations) -> Floats:
+        """(totals, parts), orthonormal."""
+        try:
+            loads = np.array([equations.residual(trial) for trial in self._trials])
+        except Failure:
+            return np.zeros((0, len(self._pieces)))
+        sizes = (self._sums @ abs(loads).T).max(axis=1)
+        sizes[sizes == 0] = 1
+        changes, found = (self._sums @ loads.T).T / sizes, []
+        for piece in np.unique(self._pieces):
+            own = self._pieces == piece
+            _, singular, directions = np.linalg.svd(changes[:, own])
+            for direction in directions[singular < 1e-14]:
+                found.append(np.zeros(len(own)))
+                found[-1][own] = direction / sizes[own]
+        return np.linalg.qr(np.array(found).reshape(-1, len(sizes)).T)[0].T
+
+    def integrands(self, weights: Floats) -> Floats:
+        """(totals, size): each total is the integral of its row times the state."""
+        return weights @ self._sums
