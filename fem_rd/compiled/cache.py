@@ -22,6 +22,9 @@ from typing import Any
 import numba
 from filelock import FileLock
 from llvmlite import binding
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
 from platformdirs import user_cache_path
 
 from fem_rd.compiled.instructions import ROW_SIGNATURE
@@ -80,12 +83,33 @@ def _folder(name: str, source: str) -> Iterator[Path]:
                 path.unlink()
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)  # type: ignore[attr-defined]
         try:
-            yield folder
+            with _without_the_compiler():
+                yield folder
         finally:
             numba.config.CACHE_DIR = usual  # type: ignore[attr-defined]
         if (digest := _digest(folder)) != sealed:
             with suppress(OSError):
                 seal.write_bytes(digest)
+
+
+@contextmanager
+def _without_the_compiler() -> Iterator[None]:
+    """Before it looks in its cache, numba imports all that it could compile, which is a tenth of a short run.
+
+    Loading needs only the runtime. If there is something to compile after all, numba refreshes a second time.
+    """
+    context = cpu_target.target_context
+
+    def first_refresh() -> None:
+        del context.refresh
+        rtsys.initialize(context)
+
+    with global_compiler_lock:
+        context.refresh = first_refresh
+        try:
+            yield
+        finally:
+            vars(context).pop("refresh", None)
 
 
 def _digest(folder: Path) -> bytes:
