@@ -16,7 +16,7 @@ from fem_rd.compiled.instructions import INNER, bits_of, inlined, inner
 NOTHING_SEEN = np.uint64(0)
 
 # Multiplications and additions may fuse. Nothing is reordered.
-row_loop: Callable[[Callable[..., Any]], Any] = njit(fastmath={"contract"}, **INNER)
+row_loop: Callable[[Callable[..., Any]], Any] = njit(fastmath={"contract"}, forceinline=True, **INNER)
 
 
 @inlined

@@ -28,7 +28,7 @@ from fem_rd.system.coefficients import peclet_warnings
 Observer = Callable[[float, Fields], object]
 
 _STRETCH_SECONDS = 0.1  # which is how soon Ctrl-C is noticed
-_TRACE_STEPS = 8
+_TRACE_STEPS = 16
 _log = logging.getLogger("fem_rd")
 
 

@@ -3,8 +3,8 @@
 Each thread takes a band of slabs (rows in a rectangle, planes in a box) and sweeps it once per pass,
 computing each step one slab behind the step before. A new slab overwrites the neighbour that nothing
 needs any more, so d steps live in a ring of 2d + 1 slabs, which stays in the cache. The few slabs beyond
-its band that a thread needs, it computes itself: threads meet once per pass, and their number cannot
-change a bit of the result.
+its band that a thread needs, it computes itself: threads meet once per pass, and neither their number nor
+the bands can change a bit of the result.
 """
 
 from typing import NamedTuple
@@ -13,21 +13,22 @@ import numpy as np
 
 from fem_rd.arrays import Floats, Ints
 from fem_rd.compiled import table as T
+from fem_rd.compiled.bands import Bands, band_of, even_bands, meet_and_rebalance
 from fem_rd.compiled.cache import Kernel
 from fem_rd.compiled.instructions import (
     address_of,
     call_row,
     copy_doubles,
-    doubles,
     finish_streams,
     flush_subnormals,
+    inlined,
     inner,
     integers,
     prefetch,
     restore_float_mode,
     stream_doubles,
 )
-from fem_rd.compiled.team import Team, meet, next_order, team_size
+from fem_rd.compiled.team import Team, next_order
 from fem_rd.machine import threads
 from fem_rd.space.differences import FiniteDifferences
 from fem_rd.stepping.history import SPARE, Taps, delayed_species, ring_rows
@@ -45,14 +46,15 @@ class _Grid(NamedTuple):
 
     slabs: int
     rows: int
+    is_box: bool
     width: int
     species: int
     reach: int  # 1 if slabs have neighbours
     wraps_slabs: bool
     wraps_rows: bool
-    wraps_width: bool
-    pitch: int  # from row to row in the cache, where rows are aligned and have a ghost node at each end
+    pitch: int  # from row to row in the cache, where rows are aligned and have room for a ghost node
     stride: int  # from species to species in the state
+    ahead: int  # how much of the next slab to ask for early, if the state does not fit in the cache
 
 
 class _Plan(NamedTuple):
@@ -67,6 +69,7 @@ class _Plan(NamedTuple):
     fields: Floats
     caches: Ints  # each thread's, by address
     tables: Ints
+    bands: Bands
     order: Ints  # first step, count, steps per pass, head, slot
     step: Floats
 
@@ -80,20 +83,21 @@ class StencilMarch:
         grid = _Grid(
             slabs=space.shape[last] if last else 1,
             rows=space.shape[1] if last == 2 else 1,
+            is_box=last == 2,
             width=space.shape[0],
             species=species,
             reach=int(last > 0),
             wraps_slabs=last in space.periodic,
             wraps_rows=1 in space.periodic,
-            wraps_width=0 in space.periodic,
-            pitch=(8 * (space.shape[0] + 2) // _ALIGN + 1) * _ALIGN,
+            pitch=(8 * space.shape[0] // _ALIGN + 1) * _ALIGN,
             stride=8 * space.size,
+            ahead=8 * space.shape[0] * (last == 1 and 8 * species * space.size > _CACHE_BYTES),
         )
         size = max(1, min(threads(), space.size // _NODES_PER_THREAD, grid.slabs // 4))
         slab = species * grid.rows * grid.pitch
         # A pass of depth d computes d − 1 slabs more than the band holds.
         self._depth = max(
-            1, min((_CACHE_BYTES // slab - 1) // 2, grid.slabs // size // 16 if grid.reach else SPARE, SPARE)
+            1, min((_CACHE_BYTES // slab - 1) // 2, grid.slabs // size // 10 if grid.reach else SPARE, SPARE)
         )
         self._caches = [np.zeros((2 * self._depth + 1) * slab + 3 * _ALIGN, dtype=np.uint8) for _ in range(size)]
         self._plan = _Plan(
@@ -108,9 +112,14 @@ class StencilMarch:
             self.kernel.field_values(step),
             np.array([(cache.ctypes.data // _ALIGN + 2) * _ALIGN for cache in self._caches], dtype=np.int64),
             np.zeros((size, T.table_width(len(model.delays))), dtype=np.int64),
+            even_bands(grid.slabs, size),
             np.zeros(5, dtype=np.int64),
             np.array([step, 0.0]),
         )
+        tables, wraps = self._plan.tables, 0 in space.periodic
+        tables[:, T.VALUE_STRIDE] = tables[:, T.OUTPUT_STRIDE] = grid.rows * grid.pitch
+        tables[:, T.FIELD_STRIDE] = grid.stride
+        tables[:, [T.WEST_IMAGE, T.EAST_IMAGE]] = (grid.width - 1, 0) if wraps else (1, grid.width - 2)
         self._timing: tuple[float, float] = step, 0.0
         self._taps: Taps | None = None
         self._team = Team(_march, self._plan, size)
@@ -155,14 +164,13 @@ def _march(board: int, rank: int, plan: _Plan) -> tuple[int, int]:
     while next_order(board, rank):
         first, count, deepest, head, slot = plan.order
         step, origin = plan.step
-        size, slabs = team_size(board), plan.grid.slabs
-        band = slabs * rank // size, slabs * (rank + 1) // size
         mode, done, passes = flush_subnormals(), 0, 0
         while done < count:
             left = -((done - count) // deepest)
             depth = -((done - count) // left)  # the passes that are left share the steps evenly
+            band = band_of(plan.bands, rank)
             sound = _sweep(plan, rank, band, depth, (head + passes) % 2, slot + done, first + done, step, origin)
-            if meet(board, not sound):
+            if meet_and_rebalance(board, rank, plan.bands, not sound):
                 break
             done, passes = done + depth, passes + 1
         restore_float_mode(mode)
@@ -183,39 +191,37 @@ def _sweep(
     step: float,
     origin: float,
 ) -> bool:
+    """One pass. A row takes well under 100 ns, so the loop over levels does nothing that it can leave out."""
     grid, (low, high), cache = plan.grid, band, plan.caches[rank]
     source, target = address_of(plan.levels[head]), address_of(plan.levels[1 - head])
-    table, constants, fields = address_of(plan.tables[rank]), address_of(plan.constants), address_of(plan.fields)
-    stride = grid.rows * grid.pitch
-    slab_bytes, row_bytes = grid.species * stride, 8 * grid.width
+    table, constants = address_of(plan.tables[rank]), address_of(plan.constants)
+    slab_bytes = grid.species * grid.rows * grid.pitch
     ring_bytes = (2 * depth + 1) * slab_bytes
+    is_plain = not (grid.is_box or len(plan.fields) or len(plan.ring_rows))
     at, sound, entering = integers(table), True, 0
-    at[T.VALUE_STRIDE], at[T.OUTPUT_STRIDE], at[T.FIELD_STRIDE] = stride, stride, grid.stride
     for front in range(low - grid.reach * depth, high + grid.reach * depth):
         entering = entering + slab_bytes if entering + slab_bytes < ring_bytes else 0
-        place = row_bytes * grid.rows * _fold(front, grid.slabs, grid.wraps_slabs)
-        for row in range(grid.rows):
-            for species in range(grid.species):
-                cached = cache + entering + species * stride + row * grid.pitch
-                copy_doubles(cached, source + species * grid.stride + place + row * row_bytes, grid.width)
-                _fill_ghosts(cached, grid)
-        lower = entering
-        for level in range(1, depth + 1):
-            slab = front - grid.reach * level
-            if slab < low - grid.reach * (depth - level):
-                break
+        _exchange(grid, cache + entering, source + _place(grid, front), True)
+        levels = min(depth, (front - low + depth) // 2) if grid.reach else depth
+        lower, coming = entering, source + _place(grid, front + 1)
+        for level in range(1, levels + 1):
             higher = lower
             centre = (higher or ring_bytes) - slab_bytes
             lower = (centre or ring_bytes) - slab_bytes
             centre = centre if grid.reach else higher
-            place = row_bytes * grid.rows * _fold(slab, grid.slabs, grid.wraps_slabs)
             time = origin + (first + level - 1) * step
+            if grid.ahead and level <= grid.species:
+                _fetch(coming + (level - 1) * grid.stride, grid.ahead)
+            if is_plain:
+                at[T.VALUES], at[T.OUTER_HIGH], at[T.OUTPUT] = cache + centre, cache + higher, cache + lower
+                sound &= call_row(plan.kernel, grid.width, time, constants, table) != 0
+                continue
+            slab = front - grid.reach * level
             for row in range(grid.rows):
-                node, own = place + row * row_bytes, cache + row * grid.pitch
-                at[T.VALUES], at[T.X_HIGH], at[T.OUTER_HIGH] = own + centre, own + centre + 8, own + higher
-                at[T.OUTPUT], at[T.FIELDS] = own + lower, fields + node
-                at[T.INNER_LOW] = at[T.INNER_HIGH] = own + centre
-                if grid.rows > 1:
+                node, own = _place(grid, slab) + 8 * row * grid.width, cache + row * grid.pitch
+                at[T.VALUES], at[T.OUTER_HIGH], at[T.OUTPUT] = own + centre, own + higher, own + lower
+                at[T.FIELDS] = address_of(plan.fields) + node
+                if grid.is_box:
                     at[T.INNER_LOW] = cache + centre + _fold(row - 1, grid.rows, grid.wraps_rows) * grid.pitch
                     at[T.INNER_HIGH] = cache + centre + _fold(row + 1, grid.rows, grid.wraps_rows) * grid.pitch
                 for delay in range(len(plan.ring_rows)):
@@ -223,19 +229,31 @@ def _sweep(
                         past = _stored(plan, slot + level - 1 - plan.back[delay, side], plan.ring_rows[delay])
                         at[T.DELAYS + 2 * delay + side] = past + node
                 sound &= call_row(plan.kernel, grid.width, time, constants, table) != 0
-                for species in range(grid.species):
-                    if level < depth:
-                        _fill_ghosts(own + lower + species * stride, grid)
-                    else:
-                        copy_doubles(target + species * grid.stride + node, own + lower + species * stride, grid.width)
                 for delay in range(len(plan.ring_rows)):
-                    _fetch(at[T.DELAYS + 2 * delay + 1] + row_bytes, row_bytes)
-                if low <= slab < high:
-                    for index in range(len(plan.stored)):
-                        kept = _stored(plan, slot + level, index) + node
-                        stream_doubles(kept, own + lower + plan.stored[index] * stride, grid.width)
+                    _fetch(at[T.DELAYS + 2 * delay + 1] + 8 * grid.width, 8 * grid.width)
+                for index in range(len(plan.stored) if low <= slab < high else 0):
+                    made = own + lower + plan.stored[index] * grid.rows * grid.pitch
+                    stream_doubles(_stored(plan, slot + level, index) + node, made, grid.width)
+        if levels == depth:
+            _exchange(grid, cache + lower, target + _place(grid, front - grid.reach * depth), False)
     finish_streams()
     return sound
+
+
+@inlined
+def _place(grid: _Grid, slab: int) -> int:
+    """Bytes from the first node to this slab's."""
+    return 8 * grid.width * grid.rows * _fold(slab, grid.slabs, grid.wraps_slabs)
+
+
+@inlined
+def _exchange(grid: _Grid, cached: int, stored: int, inwards: bool) -> None:
+    """Copy a slab from the state into the ring, or back."""
+    for species in range(grid.species):
+        for row in range(grid.rows):
+            near = cached + (species * grid.rows + row) * grid.pitch
+            far = stored + species * grid.stride + 8 * row * grid.width
+            copy_doubles(near if inwards else far, far if inwards else near, grid.width)
 
 
 @inner
@@ -259,9 +277,3 @@ def _fold(index: int, count: int, wraps: bool) -> int:
         return index % count
     index %= 2 * (count - 1)
     return min(index, 2 * (count - 1) - index)
-
-
-@inner
-def _fill_ghosts(address: int, grid: _Grid) -> None:
-    row, last = doubles(address), grid.width - 1
-    row[-1], row[last + 1] = (row[last], row[0]) if grid.wraps_width else (row[1], row[last - 1])

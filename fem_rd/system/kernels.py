@@ -30,7 +30,7 @@ from fem_rd.compiled.soundness import NOTHING_SEEN, all_within, is_plain, row_lo
 
 
 @row_loop
-def row(count, t, constants, {names}):
+def row(count, t, constants, west, east, {names}):
     pointers_do_not_overlap()
     {preamble}
     watch = NOTHING_SEEN
@@ -45,6 +45,8 @@ def entry(count, t, constants, table):
         count,
         t,
         doubles(constants),
+        at[T.WEST_IMAGE],
+        at[T.EAST_IMAGE],
         {addresses},
     )
 '''
@@ -52,7 +54,7 @@ def entry(count, t, constants, table):
 
 @dataclass(frozen=True)
 class Neighbour:
-    """A species one node away. `slot` names the table's entry for its row."""
+    """A species one node away. `slot` is X_LOW or X_HIGH within the row, or else the table's entry for its row."""
 
     species: int
     name: str
@@ -154,7 +156,8 @@ class RowKernel:
         for n in (n for n in neighbours if n.slot != "X_LOW"):
             name = f"u{n.species}_{n.name}"
             if n.slot != "OUTER_LOW":
-                streams[f"{name}_row"] = f"at[T.{n.slot}] + {n.species} * at[T.VALUE_STRIDE]"
+                row = "at[T.VALUES] + 8" if n.slot == "X_HIGH" else f"at[T.{n.slot}]"
+                streams[f"{name}_row"] = f"{row} + {n.species} * at[T.VALUE_STRIDE]"
             loads.append(f"{name} = out{n.species}_row[i]" if n.slot == "OUTER_LOW" else f"{name} = {name}_row[i]")
         for d in range(self.delays):
             streams[f"d{d}_after"], streams[f"d{d}_before"] = (f"at[T.DELAYS + {2 * d + k}]" for k in (0, 1))
@@ -171,10 +174,12 @@ class RowKernel:
         counts = {"floor": self.species, "weight": self.delays, "c": len(self.constants)}
         constants = [f"{name}{index}" for name, count in counts.items() for index in range(count)]
         preamble = [f"{name} = constants[{index}]" for index, name in enumerate(constants)]
+        for s in carried:
+            preamble += [f"u{s}_west = u{s}_row[west]", f"u{s}_east_row[count - 1] = u{s}_row[east]"]
         return _TEMPLATE.format(
             names=", ".join(streams),
             verdict=" & ".join(f"all_within(out{s}_row, count, floor{s})" for s in range(self.species)),
-            preamble="\n    ".join([*preamble, *(f"u{s}_west = u{s}_row[-1]" for s in carried)]),
+            preamble="\n    ".join(preamble),
             body="\n        ".join([*loads, *shared, *stores]),
             addresses=",\n        ".join(f"doubles({address})" for address in streams.values()),
         )

@@ -4,7 +4,7 @@ import math
 from functools import reduce
 
 import numpy as np
-from sympy import Expr, Symbol
+from sympy import Add, Expr, Symbol
 
 from fem_rd.arrays import Floats
 from fem_rd.model.symbols import TIME, OrderedSum, Where
@@ -34,7 +34,12 @@ def stencil_kernel(system: System) -> RowKernel:
         data[symbol := Symbol(f"@data{len(data)}")] = values
         return symbol
 
-    changes: list[Expr] = [STEP * reaction for reaction in model.reactions]
+    # Adding one product at a time makes each addition part of a fused multiplication.
+    outputs = [OrderedSum(u, STEP * reaction) for u, reaction in zip(model.symbols, model.reactions, strict=True)]
+
+    def add(species: int, change: Expr) -> None:
+        outputs[species] = OrderedSum(outputs[species], change)
+
     for term in system.plain:
         centre = model.symbols[term.trial]
         pairs = [_pair(term.trial, axis, len(spacing)) for axis in range(len(spacing))]
@@ -43,14 +48,12 @@ def stencil_kernel(system: System) -> RowKernel:
             axes = [axis for axis in range(len(spacing)) if spacing[axis] == h]
             scale = STEP * term.outer * field(np.array(h**-2))
             if not term.coefficient.has(*system.habitat.spatial):
-                changes[term.species] += scale * term.coefficient * _difference(centre, [pairs[a] for a in axes])
+                add(term.species, scale * term.coefficient * _difference(centre, [pairs[a] for a in axes]))
                 continue
             coefficient = system.habitat.coefficient(term.coefficient, model.places[term.species])
-            for axis in axes:
-                for face, neighbour in zip(space.face_values(coefficient, axis), pairs[axis], strict=True):
-                    changes[term.species] += scale * field(face) * (neighbour.symbol - centre)
+            faces = [pair for a in axes for pair in zip(space.face_values(coefficient, a), pairs[a], strict=True)]
+            add(term.species, Add(*(scale * field(face) * (neighbour.symbol - centre) for face, neighbour in faces)))
 
-    outputs = [OrderedSum(symbol, change) for symbol, change in zip(model.symbols, changes, strict=True)]
     for placed in sorted(system.conditions, key=lambda placed: placed.condition.kind == "value"):
         species, expression = placed.condition.species, placed.condition.expression
         if placed.condition.kind == "flux":
@@ -59,7 +62,7 @@ def stencil_kernel(system: System) -> RowKernel:
                 np.bincount(space.unknown_of, sites.values.T @ sites.weights) / space.unknown_weights
             )
             exposure = field(share)
-            outputs[species] += Where(exposure, STEP * exposure * expression, 0)
+            add(species, Where(exposure, STEP * exposure * expression, 0))
         else:
             held = field(np.isin(space.unknown_of, space.unknown_of[boundaries.nodes_of(placed.facets)]).astype(float))
             outputs[species] = Where(held, expression.xreplace({TIME: TIME + STEP}), outputs[species])

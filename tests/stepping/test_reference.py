@@ -5,6 +5,7 @@ import pytest
 from runs import simulate
 
 import fem_rd
+from fem_rd.stepping import stencil_march
 
 
 def laplacian(u, h, periodic=()):
@@ -112,6 +113,17 @@ def test_uneven_and_periodic_grids(nodes, periodic):
             0.1 * laplacian(u, h, ["xyz".index(a) for a in periodic]) + u * (1 - u) + 0.1 * np.sin(0.004 * n) ** 2
         )
     assert np.abs(result["u"] - u.ravel()).max() < 1e-13
+
+
+@pytest.mark.parametrize("boundary", ["zero-flux", "periodic"])
+@pytest.mark.parametrize("model", ["ivlev", "holling3-delay"])
+def test_shifting_bands_leave_every_bit(model, boundary, monkeypatch):
+    """More threads than cores finish in every order, so the bands between them move."""
+    domain, time = {"rectangle": [220, 230], "spacing": 1}, {"steps": 300, "step": 0.03}
+    scenario = {"model": model, "domain": domain, "time": time, "boundary": boundary, "method": {"space": "fd"}}
+    alone = fem_rd.run(scenario)
+    monkeypatch.setattr(stencil_march, "threads", lambda: 5)
+    np.testing.assert_equal(fem_rd.run(scenario).frame(-1), alone.frame(-1))
 
 
 @pytest.mark.parametrize(
