@@ -27,6 +27,13 @@ def against(what: str, rival: str, own: Timed, scenario: fem_rd.Scenario, steps:
     score(f"{what}, against {rival}", f"{own.cost:.3g} ns and {cost:.3g} ns", cost / own.cost, least)
 
 
+def in_turns(what: str, rival: str, scenario: fem_rd.Scenario, steps: int, least: float) -> float:
+    """Each side's best of three turns, so that a slow minute of the machine does not fall on one side alone."""
+    own, cost = np.min([(ours(scenario, 3).cost, theirs(rival, scenario, steps)) for _ in range(3)], axis=0)
+    score(f"{what}, against {rival}", f"{own:.3g} ns and {cost:.3g} ns", cost / own, least)
+    return own
+
+
 def run_command(name: str, scenario: object, *settings: str) -> list[str]:
     changes = (word for setting in settings for word in ("--set", setting))
     return command("run", scenario, "-o", Path(SCRATCH.name) / name, "--overwrite", *changes)
@@ -41,15 +48,14 @@ def basics() -> None:
 
 
 def explicit() -> None:
-    for side, steps, rival_steps in ((200, 45000, 10000), (800, 10000, 1000), (2400, 2000, 150)):
+    for side, steps, rival_steps in ((200, 45000, 10000), (800, 10000, 1000), (2400, 1000, 150)):
         scenario = square(side, 0.01, steps, method=FD)
-        own = ours(scenario, 5 if side < 2000 else 3)
-        against(f"reference mode, {side}²", "devito", own, scenario, rival_steps, 3)
+        cost = in_turns(f"reference mode, {side}²", "devito", scenario, rival_steps, 3)
     # A step that read and wrote both species in memory would move 32 bytes for each node.
-    used, bandwidth = 32 / own.cost, _bandwidth()
+    used, bandwidth = 32 / cost, _bandwidth()
     print(f"| share of the memory bandwidth, 2400² | {used:.0f} of {bandwidth:.0f} GB/s | {used / bandwidth:.0%} | | |")
     scenario = square(201, 0.01, 45000, method=FD, boundary="periodic")
-    against("reference mode, 200²", "pypde", ours(scenario), scenario, 5000, 15)
+    in_turns("reference mode, 200²", "pypde", scenario, 5000, 15)
 
 
 def _bandwidth() -> float:
@@ -75,9 +81,8 @@ def imex() -> None:
 
 def models() -> None:
     def cost(**changes: object) -> float:
-        return ours(square(200, 0.01, 45000, method=FD, **changes)).cost
+        return ours(square(200, 0.01, 45000, method=FD, **changes), 1).cost
 
-    usual = cost()
     own = {"a": "0.02*lap(a) + (1 - a/1.1)*a/2 - 1.1*a*b/(b + 1.1*a)", "b": "0.2*lap(b) + 1.1*a*b/(b + 1.1*a) - 0.6*b"}
     invasion = {"N": "N_eq", "P": "where(hypot(x - 5, y - 5) < 2, P_eq, 0)"}
     for what, changes, most in (
@@ -86,16 +91,20 @@ def models() -> None:
         ("an invasion start", {"initial": invasion}, 1.3),
         ("a user's own model", {"equations": own}, 1.1),
     ):
-        found = cost(**changes)
+        found, usual = np.min([(cost(**changes), cost()) for _ in range(7)], axis=0)
         score(f"{what}, over ratio-dependent", f"{found:.3g} ns and {usual:.3g} ns", found / usual, most=most)
 
 
 def whole() -> None:
     compileall.compile_dir(Path(fem_rd.__file__).parent, quiet=1)  # as pip has done for the rival
     figure = run_command("whole", "ratio-dependent-stripes")
-    seconds = min(measured(figure)[0] for _ in range(5))
-    result = fem_rd.open(Path(SCRATCH.name) / "whole")
-    answer, rival = ask("pypde", np.array(list(result.frame(0).values())), side=200, step=0.01, steps=45000, whole=True)
+    seconds = rival = np.inf
+    for _ in range(3):
+        seconds = min(seconds, *(measured(figure)[0] for _ in range(3)))
+        result = fem_rd.open(Path(SCRATCH.name) / "whole")
+        start = np.array(list(result.frame(0).values()))
+        answer, taken = ask("pypde", start, side=200, step=0.01, steps=45000, whole=True)
+        rival = min(rival, taken)
     if abs(answer["values"][0].std() / result["N"].std() - 1) > 0.03:
         sys.exit("py-pde's pattern differs from fem-rd's")
     score("a figure from command to files, against pypde", f"{seconds:.2f} s and {rival:.1f} s", rival / seconds, 10)
