@@ -8,20 +8,20 @@ import shutil
 import sys
 import tempfile
 import weakref
-from collections import Counter
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from fem_rd.errors import ScenarioError
+from fem_rd.errors import ScenarioError, suggest
+from fem_rd.observe.files import write
 from fem_rd.observe.result import Result
 from fem_rd.scenario.scenario import Source, load
 from fem_rd.studies.folder import claimed_folder
 from fem_rd.sweeps.atlas import Atlas
 from fem_rd.sweeps.axes import read_axes
 from fem_rd.sweeps.conduct import Venue, conduct
-from fem_rd.sweeps.folder import STUDY, Runs, SweepFolder
+from fem_rd.sweeps.folder import ATLAS, STUDY, SweepFolder
 from fem_rd.sweeps.outcomes import FINISHED
 from fem_rd.sweeps.parcel import Opened, pack
 from fem_rd.sweeps.plan import Plan
@@ -40,8 +40,8 @@ class Sweep:
     `document` is the plain data that `--json` prints; `sweep["rows"]` reads a key of it.
     """
 
-    def __init__(self, document: dict[str, Any], runs: Runs, atlas: Atlas) -> None:
-        self.document, self._runs, self._atlas = document, runs, atlas
+    def __init__(self, document: dict[str, Any], atlas: Atlas) -> None:
+        self.document, self._atlas = document, atlas
 
     def __getitem__(self, key: str) -> Any:
         return self.document[key]
@@ -51,10 +51,24 @@ class Sweep:
         found = row if isinstance(row, Mapping) else self["rows"][row]
         if found["status"] != FINISHED:
             raise ScenarioError("this run did not finish, and has no result", found["reason"])
-        return self._runs.result(found["run"])
+        return self._atlas.runs.result(found["run"])
+
+    def figure(self, species: str | None = None, at: Mapping[str, Any] | None = None) -> "Figure":
+        """The atlas of a species, as a new matplotlib figure. `at` gives values to the keys that are on no axis."""
+        from fem_rd.sweeps.figures import atlas_figure
+
+        if species is not None and species not in self["species"]:
+            raise ScenarioError(f"unknown species '{species}'", suggest(str(species), self["species"]))
+        return atlas_figure(self._atlas, species or self["species"][0], self._atlas.leaf(at or {}))
 
     def __repr__(self) -> str:
         return describe(self.document)
+
+    def _repr_html_(self) -> str:
+        from fem_rd.show.theory_files import picture
+
+        data = base64.b64encode(picture(self.figure(), "png", 100)).decode()
+        return f'<pre>{html.escape(repr(self))}</pre><img alt="atlas" src="data:image/png;base64,{data}">'
 
 
 def sweep(
@@ -93,6 +107,20 @@ def sweep(
         document = folder.publish(sweep_document(loaded, plan, folder.runs, made))
         for warning in document["warnings"]:
             _log.warning(warning)
-        found = Sweep(document, folder.runs, None)
-        weakref.finalize(found, scratch.pop_all().close)
-        return found
+        atlas = Atlas(loaded, axes, plan.jobs, plan.species, folder.runs)
+        if output is not None:
+            _draw(atlas, plan, describe(document).partition("\n")[0], path)
+        weakref.finalize(atlas, scratch.pop_all().close)
+        return Sweep(document, atlas)
+
+
+def _draw(atlas: Atlas, plan: Plan, summary: str, folder: Path) -> None:
+    from fem_rd.show.theory_files import picture
+    from fem_rd.sweeps.figures import DPI, atlas_figure
+    from fem_rd.sweeps.webpage import atlas_page
+
+    page, *pictures = (folder / name for name in ATLAS)
+    write(page, atlas_page(atlas, plan, summary))
+    figure = atlas_figure(atlas, atlas.species[0], next(atlas.leaves()))
+    for path in pictures:
+        write(path, picture(figure, path.suffix[1:], DPI))

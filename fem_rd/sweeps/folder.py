@@ -3,11 +3,12 @@
 import json
 import logging
 import re
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from fem_rd.arrays import Floats
 from fem_rd.errors import Place, ScenarioError
 from fem_rd.observe import layout
 from fem_rd.observe.files import PARTIAL, write
@@ -15,7 +16,7 @@ from fem_rd.observe.record import differences
 from fem_rd.observe.result import Result
 from fem_rd.studies.folder import publish
 from fem_rd.sweeps.axes import SEED, column_name
-from fem_rd.sweeps.outcomes import DAMAGE, LOST, Delivery, Outcome, read_outcome, read_result
+from fem_rd.sweeps.outcomes import DAMAGE, LOST, Delivery, Outcome, read_fields, read_outcome, read_result
 from fem_rd.sweeps.parcel import DIGEST, OBJECT, digest
 from fem_rd.sweeps.plan import FREE, Job, Plan
 from fem_rd.sweeps.table import TABLE, Table
@@ -64,8 +65,17 @@ class Runs:
         return name
 
     def result(self, name: str) -> Result:
-        try:
+        with self._reading(name):
             return read_result(self.file(name), self.mesh_file(self.outcomes[name].mesh))
+
+    def fields(self, name: str) -> Floats:
+        with self._reading(name):
+            return read_fields(self.file(name))
+
+    @contextmanager
+    def _reading(self, name: str) -> Iterator[None]:
+        try:
+            yield
         except DAMAGE as error:
             problem = f"this file or its mesh is missing or damaged ({error})"
             raise ScenarioError(problem, "Remove it, and repeat the sweep.", Place(str(self.file(name)))) from None
