@@ -168,8 +168,8 @@ def _march(board: int, rank: int, plan: _Plan) -> tuple[int, int]:
         while done < count:
             left = -((done - count) // deepest)
             depth = -((done - count) // left)  # the passes that are left share the steps evenly
-            band = band_of(plan.bands, rank)
-            sound = _sweep(plan, rank, band, depth, (head + passes) % 2, slot + done, first + done, step, origin)
+            band, present = band_of(plan.bands, rank), (slot + done) % len(plan.ring)
+            sound = _sweep(plan, rank, band, depth, (head + passes) % 2, present, first + done, step, origin)
             if meet_and_rebalance(board, rank, plan.bands, not sound):
                 break
             done, passes = done + depth, passes + 1
@@ -232,8 +232,9 @@ def _sweep(
                 for delay in range(len(plan.ring_rows)):
                     _fetch(at[T.DELAYS + 2 * delay + 1] + 8 * grid.width, 8 * grid.width)
                 for index in range(len(plan.stored) if low <= slab < high else 0):
-                    made = own + lower + plan.stored[index] * grid.rows * grid.pitch
-                    stream_doubles(_stored(plan, slot + level, index) + node, made, grid.width)
+                    kept = _stored(plan, slot + level, index) + node
+                    stream_doubles(kept, own + lower + plan.stored[index] * grid.rows * grid.pitch, grid.width)
+                    prefetch(kept + 16 * grid.width)  # the line that two rows share is not streamed
         if levels == depth:
             _exchange(grid, cache + lower, target + _place(grid, front - grid.reach * depth), False)
     finish_streams()
@@ -258,7 +259,9 @@ def _exchange(grid: _Grid, cached: int, stored: int, inwards: bool) -> None:
 
 @inner
 def _stored(plan: _Plan, slot: int, row: int) -> int:
-    return address_of(plan.ring) + (slot % len(plan.ring) * len(plan.stored) + row) * plan.grid.stride
+    """`slot` is less than a turn outside the ring."""
+    slot += len(plan.ring) if slot < 0 else -len(plan.ring) if slot >= len(plan.ring) else 0
+    return address_of(plan.ring) + (slot * len(plan.stored) + row) * plan.grid.stride
 
 
 @inner
