@@ -25,6 +25,8 @@ _NAP, _LOOK = 0.01, 1.0  # seconds, between looks at the results and at the sche
 _CONNECT, _SILENCE = 10, 120  # seconds that a scheduler may take to answer, at first and later
 _IDLE, _REMINDER = 5, 300  # seconds without a worker, until it is said and said again
 _RESUME = "The finished runs are kept, and the same command goes on from them."
+# Their tracebacks would bury the one message that says what happened.
+_TALKERS = ("distributed", "distributed.client", "tornado", "asyncio")
 _log = logging.getLogger("fem_rd")
 
 
@@ -43,7 +45,7 @@ def connected(client: Client | None, scheduler: str | None, workers: int) -> Ite
         return
     with ExitStack() as stack:
         address = scheduler or stack.enter_context(local_cluster(workers))
-        for name in ("distributed", "tornado", "asyncio"):  # their tracebacks would bury the message that says it all
+        for name in _TALKERS:
             stack.callback(logging.getLogger(name).setLevel, logging.getLogger(name).level)
             logging.getLogger(name).setLevel(logging.CRITICAL + 1)
         try:

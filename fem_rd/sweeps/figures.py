@@ -30,7 +30,7 @@ def atlas_figure(atlas: Atlas, species: str, leaf: Leaf) -> Figure:
         f"Tiles show {species} at the end{f', with {fixed}' * bool(fixed)}.",
         "Every seed has a mark in the graph." * (len(atlas.rulers) == 1 and len(atlas.seeds) > 1),
         painter.remark(species) * any(found),
-        f"{changing:,} of these patterns had not settled." * bool(changing),
+        f"Patterns that had not settled: {changing:,}." * bool(changing),
         atlas.overlay(leaf).note,
     ]
     drawing.finish(figure, axes, atlas.scenario.title, remarks)
@@ -48,14 +48,13 @@ def _plane(figure: Figure, axes: Axes, atlas: Atlas, species: str, leaf: Leaf) -
     drawing.name_tiles(axes, "x", across, width)
     drawing.name_tiles(axes, "y", up, height)
 
-    size = float(np.clip(min(painter.shape) / DPI * 11, 3.4, 8))  # points
-    up_by, right_by = np.maximum(0.5 - (0.7 * size + 0.7) / 72 * DPI / np.array(painter.shape), 0)
+    size = float(np.clip(min(painter.shape) / DPI * 10, 3.4, 8))  # points
+    corner = np.maximum(0.5 - (0.9 * size + 0.7) / 72 * DPI / np.array(painter.shape), 0)
     points = defaultdict(list)
     for tile in tiles:
-        has_field = bool(measured(outcome := atlas.outcome(tile), species))
-        points[kind_of(outcome, species)].append((tile.column + right_by * has_field, tile.row + up_by * has_field))
+        points[kind_of(atlas.outcome(tile), species)].append((tile.column, tile.row))  # at the run's own values
         if atlas.seeds_differ(tile, species):
-            points[DIFFER].append((tile.column - right_by, tile.row + up_by))
+            points[DIFFER].append((tile.column - corner[1], tile.row + corner[0]))
     handles = drawing.draw_marks(axes, points, size) + drawing.draw_thresholds(axes, atlas.overlay(leaf).curves)
     beside = 1 + 0.15 / width
     legend = axes.legend(handles=handles, loc="upper left", bbox_to_anchor=(beside, 1), **drawing.LEGEND)

@@ -29,11 +29,11 @@ class Ruler:
 
     @cached_property
     def is_logarithmic(self) -> bool:
-        """Whether the ratios of neighbours are more even than their differences."""
+        """Whether the ratios of neighbours are far more even than their differences."""
         if not self.axis.is_numeric or len(self) < 3 or self.numbers[0] <= 0:
             return False
         ratios, steps = np.diff(np.log(self.numbers)), np.diff(self.numbers)
-        return bool(ratios.max() * steps.min() < steps.max() * ratios.min())
+        return bool((ratios.max() / ratios.min()) ** 2 < steps.max() / steps.min())
 
     @cached_property
     def texts(self) -> list[str]:

@@ -1,7 +1,7 @@
 """A run's final field as a small picture."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -21,7 +21,9 @@ PALETTE = np.vstack([colormaps[COLOURS](np.linspace(0, 1, LEVELS), bytes=True), 
 
 _FINEST = 360  # pixels at which a field is sampled before it is averaged down: single samples would alias
 _LEGIBLE = 0.2  # the share of a common scale that a typical pattern must span
+_SPIKES = 0.1  # the share of patterns that may pass each end of a common scale
 _GRAPH = 0.7  # the height of a graph over its width
+_CUT = "A few tiles pass the ends of the colour scale: the values run from {:.3g} to {:.3g}."
 _FITTED = "Each habitat is scaled to fit its tile."
 _OWN_SCALES = (
     "The fields differ too much for one colour scale, so each tile spans its own range; uniform ones are flat."
@@ -42,9 +44,17 @@ def common_scale(atlas: Atlas, species: str) -> Scale | None:
         return None
     ends = np.array([[m["mean"]] * 2 if m["kind"] == "uniform" else [m["min"], m["max"]] for m in found])
     spreads = np.ptp(ends, axis=1)
-    if spreads.any() and np.median(spreads[spreads > 0]) < _LEGIBLE * np.ptp(ends):
+    if not spreads.any():
+        return replace(scale_between(ends.min(), ends.max()), note="")
+    patterns, levels = ends[spreads > 0], ends[spreads == 0].ravel()
+    low = min([np.quantile(patterns[:, 0], _SPIKES, method="lower"), *levels])
+    high = max([np.quantile(patterns[:, 1], 1 - _SPIKES, method="higher"), *levels])
+    if np.median(spreads[spreads > 0]) < _LEGIBLE * (high - low):
         return None
-    return scale_between(ends.min(), ends.max())
+    margin = 0.05 * (high - low)  # a little more is no reason to cut
+    low, high = ends.min() if ends.min() > low - margin else low, ends.max() if ends.max() < high + margin else high
+    is_cut = low > ends.min() or high < ends.max()
+    return replace(scale_between(low, high), note=_CUT.format(ends.min(), ends.max()) * bool(is_cut))
 
 
 class Painter:
@@ -61,7 +71,8 @@ class Painter:
 
     def remark(self, species: str) -> str:
         """What must be said beside the tiles."""
-        return " ".join(filter(None, [*self._remarks, _OWN_SCALES * (self.scales[species] is None)]))
+        scale = self.scales[species]
+        return " ".join(filter(None, [*self._remarks, scale.note if scale else _OWN_SCALES]))
 
     def codes(self, name: str, species: str) -> NDArray[np.uint8]:
         """Indices into PALETTE, from the top down. All are blank if the run has no such field."""

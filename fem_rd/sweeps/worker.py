@@ -4,13 +4,14 @@ import pickle
 import threading
 import time as clock
 import weakref
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from concurrent.futures import CancelledError
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from distributed import get_worker
+from distributed import Reschedule, get_worker
 
 from fem_rd.driver.costs import require_room
 from fem_rd.driver.loop import Driver
@@ -20,17 +21,18 @@ from fem_rd.machine import sharing
 from fem_rd.observe import layout
 from fem_rd.observe.result import Fields, Result, mesh_of
 from fem_rd.observe.store import MemoryStore
-from fem_rd.scenario.output import usual_interval
 from fem_rd.scenario.scenario import Scenario
 from fem_rd.scenario.start import EarlierResult, Start
 from fem_rd.space.meshes.mesh import Mesh
+from fem_rd.space.space import Space
 from fem_rd.stepping.choice import first_state
+from fem_rd.stepping.state import State
 from fem_rd.sweeps import outcomes
 from fem_rd.sweeps.axes import Label
 from fem_rd.sweeps.outcomes import FAILED, FINISHED, LOST, Delivery, Outcome, deliver
 from fem_rd.sweeps.parcel import Opened, Settings
 
-_LOOKS = 20  # in a run, at whether anybody still wants it
+_LOOK = 2.0  # seconds between a run's looks at whether anybody still wants it
 _MESHES = 4  # kept ready
 # SymPy's assumptions and mpmath's precision are global. Stepping frees the GIL, and is done without this lock.
 _SYMBOLIC = threading.Lock()
@@ -50,7 +52,7 @@ class _Bench:
 
     def __init__(self, parcel: np.ndarray) -> None:
         self.opened = Opened(pickle.loads(parcel.data), get_worker().local_directory)
-        self._made: dict[tuple[Any, ...], tuple[Mesh, dict[tuple[Any, int], Start]]] = {}
+        self._made: dict[tuple[Any, ...], tuple[Mesh, dict[tuple[Any, str], Start]]] = {}
 
     def prepare(self, settings: Settings) -> Prepared:
         """A mesh is made once, and an earlier result is carried onto it once."""
@@ -59,7 +61,8 @@ class _Bench:
             return prepare(scenario)
         key = _mesh_key(scenario)
         mesh, starts = self._made.pop(key, (None, {}))
-        sources = [(getattr(start.value, "source", None), name) for start, name in _starts(scenario)]
+        named = zip(scenario.initial, scenario.model.species, strict=True)
+        sources = [(getattr(start.value, "source", None), species) for start, species in named]
         initial = tuple(starts.get(source, start) for source, start in zip(sources, scenario.initial, strict=True))
         prepared = prepare(replace(scenario, initial=initial), mesh)
         for source, start, values in zip(sources, scenario.initial, prepared.initial.starts, strict=True):
@@ -67,10 +70,6 @@ class _Bench:
                 starts[source] = replace(start, value=np.asarray(values))
         self._made = dict(list(self._made.items())[1 - _MESHES :]) | {key: (prepared.space.mesh, starts)}
         return replace(prepared, scenario=scenario)
-
-
-def _starts(scenario: Scenario) -> list[tuple[Start, str]]:
-    return list(zip(scenario.initial, scenario.model.species, strict=True))
 
 
 def _mesh_key(scenario: Scenario) -> tuple[Any, ...]:
@@ -93,18 +92,28 @@ def _bench(parcel: np.ndarray) -> _Bench:
 class _Ending(MemoryStore):
     """Keeps what measuring a pattern reads, and the heading and last row of the series."""
 
-    series = b""
+    def __init__(self, space: Space, on_start: Callable[[], object]) -> None:
+        """`on_start` is called with the first record, when the stepper has been built."""
+        super().__init__(space)
+        self.series, self._on_start, worker = b"", on_start, get_worker()
+        self._task = worker.state.tasks.get(worker.get_current_task())
 
     def add_frame(self, time: float, fields: Fields) -> None:
         super().add_frame(time, fields)
         del self._frames[:-2], self.ledger.frames[:-2]
 
     def append(self, name: str, row: bytes) -> None:
+        if not self._rows:
+            self._on_start()
         if name == layout.SERIES:
-            self._rows.setdefault(name, bytearray(row))
-            self.series = bytes(self._rows[name]) + row
+            self.series = bytes(self._rows.setdefault(name, bytearray(row))) + row
         elif name == layout.TRACES:
             super().append(name, row)
+
+    def save_state(self, state: State) -> None:
+        """Dask cannot stop a task that has begun, so the run must notice."""
+        if self._task is None or self._task.state == "cancelled":
+            raise CancelledError
 
 
 class _Quiet(Driver):
@@ -113,10 +122,6 @@ class _Quiet(Driver):
     def warn(self, message: str) -> None:
         if message not in self.ledger.warnings:
             self.ledger.warnings.append(message)
-
-
-class _Unwanted(Exception):
-    pass
 
 
 def work(parcel: np.ndarray, pickled: bytes, version: str) -> Delivery:
@@ -131,6 +136,8 @@ def work(parcel: np.ndarray, pickled: bytes, version: str) -> Delivery:
         reason, summary = bench.opened.without_folder(str(error)), getattr(error, "summary", None) or {}
         status = LOST if "of memory" in reason else FAILED  # another machine may have enough
         return deliver(replace(outcome, status=status, reason=reason, warnings=" ".join(summary.get("warnings", []))))
+    except CancelledError:  # in case the scheduler takes the task up again
+        raise Reschedule from None
     except Exception as error:  # it must not stop the other runs
         return deliver(replace(outcome, status=LOST, reason=f"The worker met {type(error).__name__}: {error}"))
     mesh = outcomes.mesh_digest(mesh_of(result), result.weights)
@@ -142,18 +149,10 @@ def work(parcel: np.ndarray, pickled: bytes, version: str) -> Delivery:
 
 
 def _simulate(bench: _Bench, settings: Settings) -> tuple[Result, bytes]:
-    worker = get_worker()
-    task = worker.state.tasks.get(worker.get_current_task())
     with ExitStack() as setting_up:
         setting_up.enter_context(_SYMBOLIC)
-
-        def look(time: float, fields: Fields) -> None:
-            setting_up.close()  # the first look is at t = 0, when the stepper has been built
-            if task is None or task.state == "cancelled":
-                raise _Unwanted
-
         began, prepared = clock.perf_counter(), bench.prepare(settings)
         require_room(prepared, in_memory=False)
-        store, time = _Ending(prepared.space), prepared.scenario.runnable()[1]
-        driver = _Quiet(prepared, first_state(prepared.scenario, prepared.initial), store, began)
-        return driver.run([(look, usual_interval(time, _LOOKS))], progress=False), store.series
+        scenario = replace(prepared.scenario, output=replace(prepared.scenario.output, checkpoint=_LOOK))
+        state, store = first_state(scenario, prepared.initial), _Ending(prepared.space, setting_up.close)
+        return _Quiet(replace(prepared, scenario=scenario), state, store, began).run([], progress=False), store.series

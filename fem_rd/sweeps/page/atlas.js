@@ -75,7 +75,7 @@ function draw() {
   svg.setAttribute("viewBox", `0 0 ${size.join(" ")}`);
   svg.style.maxWidth = `${1.2 * size[0]}px`;
 
-  const kinds = new Set(), markSize = Math.min(13, 0.4 * Math.min(width, height)), inset = 0.75 * markSize;
+  const kinds = new Set(), markSize = Math.min(11, 0.35 * Math.min(width, height)), inset = 0.9 * markSize;
   const box = ([x, y]) => ({ x: x - width / 2 + 0.6, y: y - height / 2 + 0.6, width: width - 1.2, height: height - 1.2 });
   const choose = (number) => {
     const tile = leaf.tiles[chosen = number];
@@ -88,8 +88,7 @@ function draw() {
     add(group, "title", {}, `${tile.heading}: ${atlas.marks[kind].caption}`);
     add(group, "rect", box([x, y]));
     if (picture) add(group, "image", { href: picture, preserveAspectRatio: "none", ...box([x, y]) });
-    if (picture) mark(group, kind, x + width / 2 - inset, y - height / 2 + inset, markSize);
-    else mark(group, kind, x, y, markSize);
+    mark(group, kind, x, y, markSize);
     if (tile.differ[index]) mark(group, atlas.differ, x - width / 2 + inset, y - height / 2 + inset, markSize);
     kinds.add(kind).add(tile.differ[index] ? atlas.differ : kind);
     for (const event of ["click", "focus"]) group.addEventListener(event, () => choose(number));
