@@ -61,7 +61,8 @@ def sweep(
     if as_json:
         print_json(found.document)
     else:
-        print(f"{found}\nThe results are in {folder}: open atlas.html in a browser, or sweep.csv.")
+        page = "atlas.html in a browser, or " * (folder / "atlas.html").exists()
+        print(f"{found}\nThe results are in {folder}: open {page}sweep.csv.")
     if found["status"] != "finished":
         raise SimulationError("The sweep is incomplete." if found["runs"]["lost"] else "Not one run finished.")
 

@@ -93,6 +93,7 @@ def sweep(
     `overwrite`. Without it, the fields wait in a temporary folder for as long as the returned Sweep lives.
     """
     loaded, venue = load(scenario), Venue(client, scheduler, workers)
+    progress = sys.stderr.isatty() if progress is None else progress
     axes = read_axes(loaded, vary, seeds)
     parcel, carried = pack(loaded, axes)
     with ExitStack() as stack:
@@ -102,25 +103,30 @@ def sweep(
         if output is None:
             scratch.callback(shutil.rmtree, path, ignore_errors=True)
         folder = SweepFolder(stack.enter_context(claimed_folder(path, STUDY)), plan, overwrite)
-        made = conduct(plan, folder, venue, loaded.name, sys.stderr.isatty() if progress is None else progress)
+        made = conduct(plan, folder, venue, loaded.name, progress)
         folder.table.rewrite()
         document = folder.publish(sweep_document(loaded, plan, folder.runs, made))
         for warning in document["warnings"]:
             _log.warning(warning)
         atlas = Atlas(loaded, axes, plan.jobs, plan.species, folder.runs)
         if output is not None:
-            _draw(atlas, plan, describe(document).partition("\n")[0], path)
+            _draw(atlas, plan, path, progress)
         weakref.finalize(atlas, scratch.pop_all().close)
         return Sweep(document, atlas)
 
 
-def _draw(atlas: Atlas, plan: Plan, summary: str, folder: Path) -> None:
+def _draw(atlas: Atlas, plan: Plan, folder: Path, progress: bool) -> None:
     from fem_rd.show.theory_files import picture
     from fem_rd.sweeps.figures import DPI, atlas_figure
     from fem_rd.sweeps.webpage import atlas_page
 
     page, *pictures = (folder / name for name in ATLAS)
-    write(page, atlas_page(atlas, plan, summary))
-    figure = atlas_figure(atlas, atlas.species[0], next(atlas.leaves()))
-    for path in pictures:
-        write(path, picture(figure, path.suffix[1:], DPI))
+    if progress:
+        print("Drawing the atlas.", file=sys.stderr, flush=True)
+    try:
+        write(page, atlas_page(atlas, plan))
+        figure = atlas_figure(atlas, atlas.species[0], next(atlas.leaves()))
+        for path in pictures:
+            write(path, picture(figure, path.suffix[1:], DPI))
+    except Exception as error:  # whatever it is, it must not cost the rows
+        _log.warning(f"The atlas could not be drawn ({type(error).__name__}: {error}). The runs are not affected.")

@@ -23,6 +23,7 @@ SEED = "seed"
 MAX_RUNS = 1_000_000
 _VARY, _SEEDS = Place("--vary"), Place("--seeds")
 _TAKEN = {*keys.TOP, "status", "reason", "warnings", "run"}  # no parameter's column can have these names
+_OBJECT = "Python "
 _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?|\d+/\d+)")
 
 
@@ -69,7 +70,7 @@ def as_yaml(value: Any) -> str:
     if isinstance(value, list):
         return "[" + ", ".join(map(as_yaml, value)) + "]"
     if not isinstance(value, str):
-        return "null" if value is None else f"Python {getattr(value, '__name__', type(value).__name__)}"
+        return "null" if value is None else f"{_OBJECT}{getattr(value, '__name__', type(value).__name__)}"
     is_bare = re.fullmatch(r"-?[\w.][\w.+*/^-]*", value) and value.casefold() != "null"
     return value if is_bare else json.dumps(value, ensure_ascii=False)
 
@@ -130,7 +131,9 @@ def _axis(key: str, given: Any, origin: Place) -> Axis:
     values = tuple(from_python(value, place, Path.cwd()) for value in given)
     if not values:
         raise ScenarioError("there are no values", "Give at least one.", place)
-    labels = tuple(_label(entry, key) for entry in values)
+    named = [_label(entry, key) for entry in values]
+    # Arrays and lambdas have no names of their own.
+    labels = tuple(f"{n} #{i + 1}" if _OBJECT in str(n) and named.count(n) > 1 else n for i, n in enumerate(named))
     _refuse_repeats(labels, place)
     if key == SEED and (odd := [value for value in labels if isinstance(value, str) or value < 0 or value % 1]):
         raise ScenarioError(f"a seed is {odd[0]}", "Seeds are whole numbers, 0 or more.", place)
@@ -148,5 +151,5 @@ def _refuse_repeats(labels: Sequence[Label], place: Place) -> None:
     seen = set()
     for value in labels:
         if value in seen:
-            raise ScenarioError(f"the value {value} is given twice", "Give each once, under a name of its own.", place)
+            raise ScenarioError(f"the value {value} is given twice", "Give each once.", place)
         seen.add(value)

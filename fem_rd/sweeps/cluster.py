@@ -1,10 +1,11 @@
 """Hands runs to a Dask cluster a few at a time, and watches over it."""
 
+import gc
 import logging
 import time as clock
 import uuid
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ from fem_rd.sweeps.parcel import Parcel
 from fem_rd.sweeps.worker import Order
 
 _PER_SLOT, _SPARE = 4, 16  # runs handed out ahead; an adaptive cluster grows by what it sees waiting
+_TIDY = 200  # runs between collections: each submission leaves cycles, and the command line seldom collects
 _NAP, _LOOK = 0.01, 1.0  # seconds, between looks at the results and at the scheduler
 _CONNECT, _SILENCE = 10, 120  # seconds that a scheduler may take to answer, at first and later
 _IDLE, _REMINDER = 5, 300  # seconds without a worker, until it is said and said again
@@ -63,7 +65,7 @@ def _leave(client: Client) -> None:
         client.close(timeout=2)
 
 
-def dispatch(cluster: Cluster, parcel: Parcel, orders: Iterable[Order]) -> Iterator[Delivery | None]:
+def dispatch(cluster: Cluster, parcel: Parcel, orders: Iterable[Order]) -> Generator[Delivery | None, None, None]:
     """Each run as it ends, and None now and then while none does. Orders are read only when there is room."""
     client, token, waiting = cluster.client, uuid.uuid4().hex, enumerate(orders)
     unpack, perform = _tasks(version("fem-rd"))
@@ -81,6 +83,8 @@ def dispatch(cluster: Cluster, parcel: Parcel, orders: Iterable[Order]) -> Itera
                 future = client.submit(perform, shipped, cloudpickle.dumps(order), key=(f"fem-rd-run-{token}", index))
                 out[future] = order
                 ended.add(future)
+                if index % _TIDY == _TIDY - 1:
+                    gc.collect()
             if not out:
                 return
             if ended.has_ready():

@@ -66,8 +66,9 @@ def conduct(plan: Plan, folder: SweepFolder, venue: Venue, name: str, progress: 
         if plan.sample:
             space = plan.sample.space
             folder.runs.add_mesh(mesh_digest(space.mesh, space.weights), weighted_mesh(space.mesh, space.weights))
-        total = len({job.name for job in plan.jobs})
-        done, failed, bar = total - len(pending), 0, None
+        asked = {job.name for job in plan.jobs}
+        total, earlier = len(asked), [folder.runs.outcomes[name] for name in asked & folder.runs.outcomes.keys()]
+        done, failed, bar = len(earlier), sum(outcome.status != FINISHED for outcome in earlier), None
 
         def say(now: float) -> str:
             return f"{now:,.0f} of {total:,} runs" + f", {failed:,} failed" * bool(failed)

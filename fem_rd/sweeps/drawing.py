@@ -24,18 +24,19 @@ from fem_rd.sweeps.tiles import LEVELS, PALETTE, Painter
 
 Points = Mapping[str, Sequence[tuple[float, float]]]  # by mark
 
+_COLOURS = np.vstack([PALETTE[:LEVELS], (240, 241, 243, 255), (255, 255, 255, 255)]).astype(np.uint8)  # blank, seam
 LEGEND: dict[str, Any] = {"frameon": False, "fontsize": 9, "borderaxespad": 0}
 
 
 def lay_tiles(axes: Axes, painter: Painter, species: str, tiles: Sequence[Tile]) -> None:
-    """As one image, with a blank seam round each tile."""
+    """As one image, with a white seam round each tile."""
     columns, rows, seam = tiles[-1].column + 1, tiles[-1].row + 1, max(1, min(painter.shape) // 90)
     height, width = (count + 2 * seam for count in painter.shape)
-    mosaic = np.full((rows, height, columns, width), LEVELS, np.uint8)
+    mosaic = np.full((rows, height, columns, width), LEVELS + 1, np.uint8)
     for tile in tiles:
         mosaic[rows - 1 - tile.row, seam:-seam, tile.column, seam:-seam] = painter.codes(tile.name, species)
     extent = -0.5, columns - 0.5, -0.5, rows - 0.5
-    axes.imshow(PALETTE[mosaic.reshape(rows * height, -1)], extent=extent, aspect="auto", interpolation="none")
+    axes.imshow(_COLOURS[mosaic.reshape(rows * height, -1)], extent=extent, aspect="auto", interpolation="none")
     axes.set(xlim=extent[:2], ylim=extent[2:])
 
 

@@ -20,7 +20,8 @@ _GRAPH = 5.4, 3.0  # inches
 
 
 def atlas_figure(atlas: Atlas, species: str, leaf: Leaf) -> Figure:
-    figure = Figure(layout="none")
+    figure = Figure()
+    figure.set_layout_engine("none")
     axes = figure.add_axes((0, 0, 1, 1))
     painter = (_plane if len(atlas.rulers) == 2 else _amplitude)(figure, axes, atlas, species, leaf)
     fixed = ", ".join(f"{axis.name} = {axis.labels[index]}" for axis, index in zip(atlas.others, leaf, strict=True))
@@ -30,7 +31,7 @@ def atlas_figure(atlas: Atlas, species: str, leaf: Leaf) -> Figure:
         f"Tiles show {species} at the end{f', with {fixed}' * bool(fixed)}.",
         "Every seed has a mark in the graph." * (len(atlas.rulers) == 1 and len(atlas.seeds) > 1),
         painter.remark(species) * any(found),
-        f"Patterns that had not settled: {changing:,}." * bool(changing),
+        f"Of the patterns, {changing:,} had not settled." * bool(changing),
         atlas.overlay(leaf).note,
     ]
     drawing.finish(figure, axes, atlas.scenario.title, remarks)

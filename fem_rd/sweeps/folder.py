@@ -27,7 +27,7 @@ STUDY, RUNS, MESHES = "sweep", "runs", "meshes"
 ATLAS = ("atlas.html", "atlas.png", "atlas.pdf")
 
 _OWN = re.compile(rf"(({RUNS}|{MESHES})/{DIGEST}\.npz|{layout.INPUTS}/{DIGEST}([./].*)?)({re.escape(PARTIAL)})?")
-_OTHER_CONTENT = re.compile(rf"was ({layout.INPUTS}/|{OBJECT}){DIGEST}\S* and is \1{DIGEST}\S*")
+_OTHER_CONTENT = re.compile(rf"was ({layout.INPUTS}/|{OBJECT}|){DIGEST}\S* and is \1{DIGEST}\S*")
 _log = logging.getLogger("fem_rd")
 
 
@@ -97,13 +97,14 @@ class SweepFolder:
         self.runs = Runs(path)
         if self.runs.outcomes and not overwrite:
             self._refuse_changes(stored.get("scenario", plan.base))
+        self._keys: list[str] = stored.get("keys", [])  # all that the table has had a column for
         self.table = self._table()
 
     def _table(self) -> Table:
         outcomes = self.runs.outcomes
-        keys = dict.fromkeys([*(a.key for a in self._plan.axes), *(key for o in outcomes.values() for key in o.labels)])
+        self._keys = sorted(dict.fromkeys([*self._keys, *(axis.key for axis in self._plan.axes)]), key=SEED.__eq__)
         species = dict.fromkeys([*self._plan.species, *(name for o in outcomes.values() for name in o.measures)])
-        return Table(self.path, outcomes, sorted(keys, key=SEED.__eq__), list(species))
+        return Table(self.path, outcomes, self._keys, list(species))
 
     def pending(self) -> list[Job]:
         known = {} if self._overwrite else self.runs.outcomes
@@ -111,18 +112,18 @@ class SweepFolder:
         return [job for job in reversed(jobs.values()) if job.name not in known or known[job.name].status == LOST]
 
     def begin(self, pending: Iterable[Job]) -> None:
-        """The table goes first in each step, so that it never holds a line whose run is gone."""
+        """A line leaves the table before its run's file goes, or it would pass for somebody's edit."""
         if self._overwrite:
             self.table.keep_edits()
             (self.path / TABLE).unlink(missing_ok=True)
             self._clear()
-            self.runs, self._overwrite = Runs(self.path), False
+            self.runs, self._keys, self._overwrite = Runs(self.path), [], False
             self.table = self._table()
+        self.publish({"status": "interrupted"})  # true until the sweep replaces it
         self.table.rewrite(left_out := [job.name for job in pending if job.name in self.runs.outcomes])
         for name in left_out:
             self.runs.file(name).unlink()
             del self.runs.outcomes[name]
-        self.publish({"status": "interrupted"})  # true until the sweep replaces it
         for name in ATLAS:
             (self.path / name).unlink(missing_ok=True)
         parcel = self._plan.opened.parcel
@@ -135,7 +136,9 @@ class SweepFolder:
         self.table.append(self.runs.add(delivery))
 
     def publish(self, document: dict[str, Any]) -> dict[str, Any]:
-        return publish(self.path, STUDY, {"format": FORMAT} | document | {"scenario": self._plan.base})
+        return publish(
+            self.path, STUDY, {"format": FORMAT} | document | {"keys": self._keys, "scenario": self._plan.base}
+        )
 
     def _clear(self) -> None:
         found = [path for folder in (RUNS, MESHES, layout.INPUTS) for path in (self.path / folder).rglob("*")]

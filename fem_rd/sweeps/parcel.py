@@ -28,7 +28,6 @@ from fem_rd.observe.result import Result, mesh_of, open_result
 from fem_rd.observe.vtk import read_index
 from fem_rd.scenario.scenario import Scenario, load
 from fem_rd.scenario.start import Start
-from fem_rd.shipped_files import model_files
 from fem_rd.space.meshes.files import adopt, read_mesh
 from fem_rd.space.meshes.mesh import Mesh
 from fem_rd.space.meshes.store import save_mesh
@@ -90,7 +89,7 @@ class _Packer:
         match key:
             case _ if value is None:
                 return None
-            case ("model",) if entry.is_text and re.search(r"[./\\]", value) and value not in model_files():
+            case ("model",) if entry.is_text and re.search(r"[./\\]", value):
                 return self._model(entry.path())
             case ("domain", "mesh"):
                 name, content = mesh_file(read_mesh(entry.path()) if entry.is_text else adopt(value))
@@ -98,7 +97,7 @@ class _Packer:
             case ("domain", "outline") | ("parameters", _, "raster") | ("initial", _, "array"):
                 return self._file(entry.path())
             case ("initial", *_, "from") if len(key) > 2 or "from" not in self._scenario.model.species:
-                return self._result(value if isinstance(value, Result) else open_result(entry.path()))
+                return self._result(value) if isinstance(value, Result) else self._folder(entry.path())
             case ("initial", _) if callable(value):
                 return self._object(value, nodal_values(Start(value, entry.place), self._space).tobytes())
             case ("initial", _) if hasattr(value, "__array__"):
@@ -110,9 +109,8 @@ class _Packer:
         if entry.is_text:
             return value
         code = getattr(getattr(value, "form", None), "__code__", None)  # a module's function pickles as its name
-        return self._object(
-            value, marshal.dumps((code.co_code, code.co_names, code.co_consts), 2) if code else b"", True
-        )
+        body = marshal.dumps((code.co_code, code.co_names, code.co_consts), 2) if code else b""
+        return self._object(value, _pickled(value), body)
 
     @cached_property
     def _space(self) -> Space:
@@ -143,29 +141,39 @@ class _Packer:
         content = dump(document).encode()
         return self._keep(f"{digest(content)}.yaml", content)
 
-    def _result(self, earlier: Result) -> str:
-        """Only its last frame is needed."""
-        last = {name: earlier[name] for name in earlier.species}
-        content = [" ".join(last).encode(), earlier.points.tobytes(), *(values.tobytes() for values in last.values())]
-        if earlier.folder is None:
-            cut = Result(
-                earlier.summary, mesh_of(earlier), earlier.weights, [earlier.time], lambda _: last, lambda _: b""
-            )
-            return self._object(cut, b"".join(content))
-        folder, frame = digest(*content), read_index(earlier.folder / layout.INDEX)[len(earlier.times) - 1][1]
-        for name in (layout.SUMMARY, layout.INDEX, layout.MESH, layout.WEIGHTS, frame):
-            self._keep(f"{folder}/{name}", (earlier.folder / name).read_bytes())
-        return f"{layout.INPUTS}/{folder}"
+    def _folder(self, path: Path) -> str:
+        """Of an earlier result, only the last frame is needed."""
+        earlier = open_result(path)
+        path = earlier.folder or path  # which may have been named by its index
+        name, frame = digest(*_last_frame(earlier)), read_index(path / layout.INDEX)[len(earlier.times) - 1][1]
+        for file in (layout.SUMMARY, layout.INDEX, layout.MESH, layout.WEIGHTS, frame):
+            self._keep(f"{name}/{file}", (path / file).read_bytes())
+        return f"{layout.INPUTS}/{name}"
 
-    def _object(self, value: Any, mark: bytes, by_pickle: bool = False) -> str:
-        try:
-            pickled = cloudpickle.dumps(value)
-        except Exception as error:  # whatever the object's own methods raise
-            remedy = "It must be something that cloudpickle can store: no open file, lock or connection."
-            raise ScenarioError(f"this cannot be sent to a worker ({error})", remedy) from None
-        name = OBJECT + digest(mark, pickled * by_pickle)
-        self.objects[name] = value
+    def _result(self, earlier: Result) -> str:
+        last = {name: earlier[name] for name in earlier.species}
+        cut = Result(earlier.summary, mesh_of(earlier), earlier.weights, [earlier.time], lambda _: last, lambda _: b"")
+        return self._object(cut, *_last_frame(earlier))
+
+    def _object(self, value: Any, *marks: bytes) -> str:
+        """`marks` are what tells it from another."""
+        _pickled(value)
+        name = OBJECT + digest(*marks)
+        while self.objects.setdefault(name, value) is not value and not isinstance(value, Result):
+            name = OBJECT + digest(name.encode())  # two functions may agree on one mesh and not on another
         return name
+
+
+def _last_frame(result: Result) -> list[bytes]:
+    return [" ".join(result.species).encode(), result.points.tobytes(), *(result[name].tobytes() for name in result)]
+
+
+def _pickled(value: Any) -> bytes:
+    try:
+        return cloudpickle.dumps(value)
+    except Exception as error:  # whatever the object's own methods raise
+        remedy = "It must be something that cloudpickle can store: no open file, lock or connection."
+        raise ScenarioError(f"this cannot be sent to a worker ({error})", remedy) from None
 
 
 class Opened:

@@ -1,7 +1,7 @@
 """The content of sweep.json, and the same in a few lines."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from fem_rd.scenario.scenario import Scenario
@@ -41,15 +41,19 @@ def _warnings(plan: Plan, outcomes: Sequence[Outcome]) -> Iterator[str]:
         yield f"The runs were made by several releases of fem-rd: {', '.join(sorted(versions))}."
 
 
+def tally(statuses: Iterable[str]) -> str:
+    counts = Counter(statuses)
+    parts = ", ".join(f"{counts[status]:,} {status}" for status in (FINISHED, FAILED, LOST) if counts[status])
+    return f"{counts.total():,} run{'s' * (counts.total() != 1)}: {parts}."
+
+
 def describe(document: dict[str, Any]) -> str:
-    rows, runs = document["rows"], document["runs"]
-    counts = ", ".join(f"{runs[status]:,} {status}" for status in (FINISHED, FAILED, LOST) if runs[status])
-    earlier = f" ({runs['made']:,} made now)" if runs["made"] < len(rows) else ""
-    lines = [f"{len(rows):,} run{'s' * (len(rows) != 1)}{earlier}: {counts}."]
+    rows, made = document["rows"], document["runs"]["made"]
+    lines = [tally(row["status"] for row in rows) + f" Made now: {made:,}." * (made < len(rows))]
     width = max(map(len, document["species"]))
     for name in document["species"]:
         if kinds := Counter(filter(None, (row[f"{name}.kind"] for row in rows))):
             lines.append(f"  {name:<{width}}  {', '.join(f'{count:,} {kind}' for kind, count in kinds.most_common())}")
     if warned := sum(bool(row["warnings"]) for row in rows):
-        lines.append(f"{warned:,} of them gave warnings, which are in their rows.")
+        lines.append(f"Runs with warnings, which are in their rows: {warned:,}.")
     return "\n".join(lines)

@@ -6,12 +6,15 @@ import json
 import shlex
 from html import escape
 from importlib.resources import files
+from itertools import islice
+from math import prod
 from string import Template
 from typing import Any
 
 import numpy as np
 from matplotlib.colors import to_hex
 from matplotlib.markers import MarkerStyle
+from matplotlib.transforms import Affine2D
 from PIL import Image
 
 from fem_rd.observe import layout
@@ -25,20 +28,22 @@ from fem_rd.sweeps.marks import DIFFER, MARKS, Mark
 from fem_rd.sweeps.overlay import Overlay
 from fem_rd.sweeps.parcel import OBJECT
 from fem_rd.sweeps.plan import Plan, Position
+from fem_rd.sweeps.summary import tally
 from fem_rd.sweeps.tiles import LEVELS, PALETTE, Painter
 
 Record = dict[str, Any]
 
 _PIXELS, _LARGEST, _SMALLEST = 16_000_000, 240, 16  # in all pictures together, and along one side
+_MOST_RUNS = 20_000  # or a browser would choke
 _MOST_THEORIES = 24  # each takes seconds
 _DASHES = {"-": "none", "--": "7 4", ":": "2 3", "-.": "8 3 2 3"}
 
 
-def atlas_page(atlas: Atlas, plan: Plan, summary: str) -> str:
+def atlas_page(atlas: Atlas, plan: Plan) -> str:
     data = json.dumps(_data(atlas, plan), separators=(",", ":"), allow_nan=False)
     return Template(_source("sweeps", "atlas.html")).substitute(
         title=escape(atlas.scenario.title),
-        summary=escape(summary),
+        summary=tally(atlas.runs.outcomes[name].status for name in atlas.names.values()),
         style=_source("show", "report.css") + _source("sweeps", "atlas.css"),
         data=data.replace("<", r"\u003c"),  # or a name could close the script
         script=_source("show", "charts.js") + _source("sweeps", "atlas.js"),
@@ -50,12 +55,14 @@ def _source(package: str, name: str) -> str:
 
 
 def _data(atlas: Atlas, plan: Plan) -> Record:
-    side = (_PIXELS / len(atlas.names) / len(atlas.species)) ** 0.5
+    each = prod(map(len, atlas.rulers))
+    shown = list(islice(atlas.leaves(), max(1, _MOST_RUNS // each)))
+    side = (_PIXELS / (each * len(shown)) / len(atlas.species)) ** 0.5
     painter = Painter(atlas, int(np.clip(side, _SMALLEST, _LARGEST)))
-    leaves, first = {}, next(atlas.leaves())
-    theories = list(dict.fromkeys(map(atlas.theory_of, atlas.leaves())))[:_MOST_THEORIES]
+    leaves, first = {}, shown[0]
+    theories = list(dict.fromkeys(map(atlas.theory_of, shown)))[:_MOST_THEORIES]
     spared = Overlay(note="No thresholds are drawn on so many leaves. Ask for fewer values, which repeats no run.")
-    for leaf in atlas.leaves():
+    for leaf in shown:
         overlay = atlas.overlay(leaf) if atlas.theory_of(leaf) in theories else spared
         leaves[",".join(map(str, leaf))] = {
             "curves": [{"kind": kind, "points": line.round(3).tolist()} for kind, line in overlay.curves],
@@ -119,7 +126,7 @@ def _command(plan: Plan, position: Position, name: str) -> str:
 
 def _mark(mark: Mark) -> Record:
     style = MarkerStyle(mark.shape)
-    (outline,) = style.get_path().transformed(style.get_transform().scale(20, -20)).to_polygons()
+    (outline,) = style.get_path().transformed(style.get_transform() + Affine2D().scale(20, -20)).to_polygons()
     points = " ".join(f"{x:.2f},{y:.2f}" for x, y in np.multiply(outline, mark.size / 20))
     return {"outline": points, "colour": mark.colour, "caption": mark.caption}
 

@@ -62,7 +62,7 @@ class _Bench:
         key = _mesh_key(scenario)
         mesh, starts = self._made.pop(key, (None, {}))
         named = zip(scenario.initial, scenario.model.species, strict=True)
-        sources = [(getattr(start.value, "source", None), species) for start, species in named]
+        sources = [(s.value.source if isinstance(s.value, EarlierResult) else None, name) for s, name in named]
         initial = tuple(starts.get(source, start) for source, start in zip(sources, scenario.initial, strict=True))
         prepared = prepare(replace(scenario, initial=initial), mesh)
         for source, start, values in zip(sources, scenario.initial, prepared.initial.starts, strict=True):

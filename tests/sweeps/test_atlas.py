@@ -113,7 +113,7 @@ def test_other_habitats_have_tiles(sweep, domain, remark):
     figure = sweep(scenario, {"a": [1, 2], "b": [0, 0.1]}).figure()
     seen = tile(figure, 1, 0, 2, 2)
     row = seen[-3 if "interval" in domain else len(seen) // 2]
-    green = row[row[:, 3] > 0, 1]
+    green = row[row[:, 2] < 200, 1]
     assert remark in remarks(figure) and green[-1] > green[0] + 100
 
 

@@ -28,12 +28,14 @@ def test_widening_repeats_nothing_and_narrowing_loses_nothing(sweep):
         ({"a": [1, 2]}, 2, 2, 4, 5),
         ({"D": [0.25, 0.5], "a": [1]}, None, 1, 2, 6),
         ({"a": [2], "method.scheme": ["SBDF2", "imex-euler"], "time.step": [0.1]}, None, 1, 2, 7),
+        ({"D": [0.5], "time.end": [1]}, None, 0, 1, 7),
         ({"D": [0.5]}, None, 0, 1, 7),
     ):
         found = sweep(DECAY, vary, "out", seeds=seeds)
         assert (found["runs"]["made"], len(found["rows"]), len(table("out"))) == (made, rows, kept)
         assert stamps("out").items() >= before.items()
         before = stamps("out")
+    assert not list(Path("out").glob("*edited*"))
     settings = {(line["a"], line["D"], line["method.scheme"], line["seed"]) for line in table("out")}
     assert len(settings) == 7 and {("3", "0.25", "sbdf2", "0"), ("1", "0.5", "sbdf2", "0")} < settings
 

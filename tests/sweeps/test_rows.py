@@ -73,7 +73,7 @@ def test_a_mesh_file_travels_and_is_refined_as_in_a_single_run(sweep):
 
 def test_python_objects_travel(sweep):
     earlier, loss = fem_rd.run(DECAY), BilinearForm(lambda u, v, w: 0.5 * u * v)
-    starts = [lambda x: 1 + x, np.arange(5.0), {"from": earlier}]
+    starts = [lambda x: 1 + x, lambda x: 2 * x, np.arange(5.0), np.ones(5), {"from": earlier}]
     scenario = fem_rd.load(DECAY, {"forms.u": loss})
     found = sweep(scenario, {"initial.u": starts})
     for row, start in zip(found["rows"], starts, strict=True):

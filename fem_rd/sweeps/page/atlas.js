@@ -68,7 +68,11 @@ function galleryFrame(svg) {
 function draw() {
   const index = speciesMenu.selectedIndex, species = atlas.species[index];
   const leaf = atlas.leaves[leafMenus.map(({ selectedIndex }) => selectedIndex).join()];
-  plane.replaceChildren();
+  for (const part of [plane, key, details]) part.replaceChildren();
+  if (!leaf) {
+    remark.textContent = "The page has no room for this leaf. Ask the sweep for fewer values, which repeats no run.";
+    return;
+  }
   if (species.amplitude) add(plane, "img", { src: species.amplitude, alt: `The amplitude against ${across.name}` });
   const svg = add(plane, "svg");
   const { width, height, centre, curves, size } = up ? planeFrame(svg, leaf.curves) : galleryFrame(svg);
@@ -101,7 +105,6 @@ function draw() {
 }
 
 function explain({ name, scale }, kinds, lines) {
-  key.replaceChildren();
   const entry = (text, viewBox, paint) => {
     const span = add(key, "span");
     paint(add(span, "svg", { viewBox }));
@@ -131,7 +134,9 @@ function show({ heading, fields, reason, warnings, command }, index) {
   const advice = command ? "To repeat this run, with all its frames, in the folder that holds this page:"
     : "This run holds Python objects, so no command can repeat it. Pass its values to fem_rd.load.";
   add(details, "p", { class: "quiet" }, advice);
-  if (command) add(details, "pre", { id: "command" }, command);
+  if (!command) return;
+  const line = add(details, "pre", { id: "command" });
+  for (const part of command.split(/(?<= )(?=-)/)) add(line, "span", {}, part).after(add(line, "wbr"));
 }
 
 draw();
