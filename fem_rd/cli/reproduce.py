@@ -35,28 +35,29 @@ def reproduce(
         print_json(document)
     else:
         _print_claims(document)
-        print(f"Open {folder / 'index.html'} for the figures, the notes and further measurements.")
+        print(f"Open {folder / 'index.html'} for the figures, and the notes on what is assumed.")
 
 
 def _print_claims(document: dict[str, Any]) -> None:
-    from fem_rd.reproduction.page import of, tally
+    from fem_rd.reproduction.page import of, sections, tally
 
     width = max(60, min(shutil.get_terminal_size((110, 0)).columns, 120))
-    for paper in document["papers"]:
-        claims = of(document["claims"], model=paper["model"])
-        print(f"{paper['model']}: {tally(claims)}")
-        room = max((len(claim["figure"]) for claim in claims), default=0)
-        for claim in claims:
-            head = f"  {claim['figure']:>{room}}  {claim['verdict']:<7}  "
-            text = _sentence(claim, document["space"] == "both")
-            print(textwrap.fill(text, width, initial_indent=head, subsequent_indent=" " * len(head)))
-        for run in of(document["runs"], model=paper["model"], status="failed"):
-            print(textwrap.fill(f"The run {run['name']} failed: {run['error']}", width))
-        print()
+    for model in (paper["model"] for paper in document["papers"]):
+        for pictures, rows in sections(document, model):
+            if rows:
+                print(f"\n{model}: {pictures[0]['title']}")
+            for row in rows:
+                head, text = f"  {row.get('verdict', ''):<7}  ", _sentence(row, document["space"] == "both")
+                print(textwrap.fill(text, width, initial_indent=head, subsequent_indent=" " * len(head)))
+    print()
+    for run in of(document["runs"], status="failed"):
+        print(textwrap.fill(f"{run['model']}: the run {run['name']} failed. {run['error']}", width))
+    for model in (paper["model"] for paper in document["papers"]):
+        print(f"{model}: {tally(of(document['claims'], model=model))}")
 
 
-def _sentence(claim: dict[str, Any], names_space: bool) -> str:
-    parts = [f"{key} {claim[f'{key}_text']}" for key in ("printed", "computed") if claim[f"{key}_text"]]
-    parts += [claim["space"]] if names_space and claim["space"] else []
+def _sentence(row: dict[str, Any], names_space: bool) -> str:
+    parts = [f"{key} {row[f'{key}_text']}" for key in ("printed", "computed") if row.get(f"{key}_text")]
+    parts += [row["space"]] if names_space and row["space"] else []
     values = f" ({'; '.join(parts)})" if parts else ""
-    return ". ".join(filter(None, (claim["claim"] + values, claim["reason"])))
+    return ". ".join(filter(None, ((row.get("claim") or row["measure"]) + values, row["reason"])))

@@ -37,8 +37,9 @@ class Cast:
             if bool(variant.vary) != (kind.needs is Needs.SWEEP):
                 problem = "is about one run, and this is a sweep" if variant.vary else "is about a sweep"
                 raise entry.error(f"`{word}` {problem}", "A sweep is a run with `vary`. Name another under `run`.")
-            if kind.needs is not Needs.THEORY:
-                variant.scenario.runnable()
+            if kind.needs is not Needs.THEORY and not (variant.scenario.domain and variant.scenario.time):
+                remedy = "Give the scenario both, or name another under `run`."
+                raise entry.error(f"`{word}` needs a run, and there is no domain or no time", remedy)
         return kind, variants
 
     def _find(self, entry: Entry) -> Variant:

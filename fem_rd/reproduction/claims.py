@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 from fem_rd.document import Entry
 from fem_rd.reproduction.casts import Cast
-from fem_rd.reproduction.evidence import Evidence, Undecided
+from fem_rd.reproduction.evidence import Evidence
 from fem_rd.reproduction.keys import needed, optional_text, scope_of
 from fem_rd.reproduction.kinds import Needs, Value
+from fem_rd.reproduction.outcomes import Undecided
 from fem_rd.reproduction.printed import Printed, read_printed
 from fem_rd.reproduction.quantities import Quantity, read_quantity
 
@@ -56,8 +57,7 @@ def judge(claim: Claim, evidence: Evidence) -> Finding:
 
 def read_claim(entry: Entry, cast: Cast) -> Claim:
     given = entry.map(_CLAIM)
-    needed(entry, "claim")
-    wording, note = optional_text(entry, "claim"), optional_text(entry, "note")
+    wording, note = _sentence(entry, "claim"), optional_text(entry, "note")
     if "untested" in given:
         entry.map(("claim", "note", "untested"))
         return Claim(wording, None, None, note, _reason(entry, "untested"))
@@ -75,9 +75,14 @@ def read_claim(entry: Entry, cast: Cast) -> Claim:
 
 def read_measure(entry: Entry, cast: Cast) -> Claim:
     entry.map(("measure", "computed", "note"))
-    needed(entry, "measure")
     quantity = read_quantity(needed(entry, "computed"), cast)
-    return Claim(optional_text(entry, "measure"), None, quantity, optional_text(entry, "note"))
+    return Claim(_sentence(entry, "measure"), None, quantity, optional_text(entry, "note"))
+
+
+def _sentence(entry: Entry, key: str) -> str:
+    if not needed(entry, key).text().strip():
+        raise entry.map()[key].error("the wording is empty", "Say what is computed.")
+    return optional_text(entry, key)
 
 
 def _reason(entry: Entry, key: str) -> str:

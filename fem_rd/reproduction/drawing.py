@@ -12,9 +12,10 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from fem_rd.document import Entry
 from fem_rd.reproduction import run_panels, sweep_panels, theory_panels
 from fem_rd.reproduction.casts import Cast
-from fem_rd.reproduction.evidence import Evidence, Undecided
+from fem_rd.reproduction.evidence import Evidence
 from fem_rd.reproduction.keys import Keys, optional_text
 from fem_rd.reproduction.kinds import Cell, Needs
+from fem_rd.reproduction.outcomes import Undecided
 from fem_rd.reproduction.variants import Variant
 from fem_rd.show.fields import plain
 

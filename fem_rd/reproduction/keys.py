@@ -93,8 +93,7 @@ class Keys:
 
     @property
     def end(self) -> float:
-        with at(self.entry.place):
-            return self.scenario.runnable()[1].end
+        return self.scenario.runnable()[1].end
 
     def moments(self, time_key: str, step_key: str) -> list[Moment]:
         """Those at which the scenario keeps a frame. By default, the end."""

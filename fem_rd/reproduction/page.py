@@ -34,6 +34,13 @@ def of(rows: Sequence[Row], **wanted: str) -> list[Row]:
     return [row for row in rows if wanted.items() <= row.items()]
 
 
+def sections(document: Row, model: str) -> Iterator[tuple[list[Row], list[Row]]]:
+    """For each figure of a paper: its pictures, and its claims and then measures."""
+    for name in dict.fromkeys(figure["figure"] for figure in of(document["figures"], model=model)):
+        rows = document["claims"] + document["measures"]
+        yield of(document["figures"], model=model, figure=name), of(rows, model=model, figure=name)
+
+
 def remarks(row: Row) -> str:
     """Why it is open, then what the paper file notes."""
     return " ".join(filter(None, (row["reason"], row["note"])))
@@ -79,12 +86,11 @@ def _paper(document: Row, paper: Row) -> Iterator[str]:
     yield from (f"<p>{escape(note)}</p>" for note in paper["notes"])
     for run in of(document["runs"], model=model, status="failed"):
         yield f'<p class="failure">The run {escape(run["name"])} failed: {escape(run["error"])}</p>'
-    for name in dict.fromkeys(figure["figure"] for figure in of(document["figures"], model=model)):
-        pictures = of(document["figures"], model=model, figure=name)
+    for pictures, rows in sections(document, model):
         title = escape(pictures[0]["title"])
         yield f"<section><h2>{title}</h2><p>{escape(pictures[0]['caption'])}</p>"
         yield from (f'<img src="{quote(p["file"])}" alt="{title}" loading="lazy">' for p in pictures if p["file"])
-        if rows := of(document["claims"] + document["measures"], model=model, figure=name):
+        if rows:
             yield "<table><tr><th>claim<th>space<th>printed<th>computed<th>verdict</tr>"
             yield from map(_line, rows)
             yield "</table>"

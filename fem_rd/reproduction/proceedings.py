@@ -8,8 +8,9 @@ from typing import Any
 from fem_rd.observe.files import write
 from fem_rd.reproduction.claims import Finding, judge
 from fem_rd.reproduction.drawing import draw
-from fem_rd.reproduction.evidence import Evidence, Outcome, Settings
+from fem_rd.reproduction.evidence import Evidence, Settings
 from fem_rd.reproduction.kinds import Needs
+from fem_rd.reproduction.outcomes import Outcome
 from fem_rd.reproduction.paper import Paper, PaperFigure
 from fem_rd.show.theory_files import picture
 

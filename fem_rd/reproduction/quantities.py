@@ -11,9 +11,10 @@ from fem_rd.model.evaluation import number_of
 from fem_rd.model.scope import Scope, Use
 from fem_rd.reproduction import run_quantities, searches, theory_quantities
 from fem_rd.reproduction.casts import Cast
-from fem_rd.reproduction.evidence import Evidence, Undecided
+from fem_rd.reproduction.evidence import Evidence
 from fem_rd.reproduction.keys import Keys
 from fem_rd.reproduction.kinds import Gauge, Needs, Value
+from fem_rd.reproduction.outcomes import Undecided
 from fem_rd.reproduction.variants import Variant
 
 QUANTITIES = theory_quantities.QUANTITIES | run_quantities.QUANTITIES | searches.QUANTITIES

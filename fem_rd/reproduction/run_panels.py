@@ -10,9 +10,10 @@ from matplotlib.gridspec import SubplotSpec
 from fem_rd.arrays import Floats
 from fem_rd.observe.result import Fields, Result, mesh_of
 from fem_rd.observe.tracks import Line
-from fem_rd.reproduction.evidence import Evidence, Undecided
+from fem_rd.reproduction.evidence import Evidence
 from fem_rd.reproduction.keys import SAME_TIME, Keys, Moment
 from fem_rd.reproduction.kinds import Cell, Kind, Needs
+from fem_rd.reproduction.outcomes import Undecided
 from fem_rd.reproduction.run_quantities import frame_at, window
 from fem_rd.show.fields import add_note, draw_field, plain
 from fem_rd.show.frame_figures import draw_plane_spectrum, draw_radial_spectrum
@@ -21,6 +22,7 @@ from fem_rd.show.scales import scale_of
 from fem_rd.show.theory_style import BLUE, GREEN, ORANGE, PURPLE, RED
 from fem_rd.show.time_figures import draw_space_time
 from fem_rd.show.views import along_interval
+from fem_rd.system.habitat import point_text
 
 COLOURS = (BLUE, RED, GREEN, PURPLE, ORANGE, "black")
 _WIDE = (5.6, 2.7)
@@ -55,7 +57,7 @@ def _snapshots(keys: Keys) -> list[Cell]:
         values, mesh = fields[species], mesh_of(result)
         if stretch:
             draw_field(figure, slot, mesh, _stretched(values), label=f"{species} less its median")
-            return f"{shown}, stretched over {np.ptp(values):.1g}"
+            return f"{shown}, stretched"
         draw_field(figure, slot, mesh, values, label=species, earlier=size_until(result, species, shown.time))
         return str(shown)
 
@@ -116,7 +118,7 @@ def _place(keys: Keys) -> str:
     points = {probe.name: probe.point for probe in keys.scenario.output.probes}
     if "probe" not in keys.given:
         return "mean over the domain"
-    return f"at ({', '.join(f'{coordinate:g}' for coordinate in points[keys.given['probe'].text()])})"
+    return f"at {point_text(np.array(points[keys.given['probe'].text()]))}"
 
 
 def _phase_plane(keys: Keys) -> list[Cell]:
@@ -134,9 +136,9 @@ def _phase_plane(keys: Keys) -> list[Cell]:
         axes.set(xlabel=plain(pair[0]), ylabel=plain(pair[1]), xlim=across.padded, ylim=up.padded)
         axes.ticklabel_format(useOffset=False)
         add_note(axes, across.note or up.note)
-        return f"{_place(keys)}, t = {first:.6g} to {last:.6g}"
+        return f"{_place(keys)}, t = {first:.5g} to {last:.5g}"
 
-    return [Cell("", draw)]
+    return [Cell("", draw, (4.6, 3.5))]
 
 
 def _space_time(keys: Keys) -> list[Cell]:
@@ -149,7 +151,9 @@ def _space_time(keys: Keys) -> list[Cell]:
         part = window(line.times, first, last)
         _require_samples(line.times[part])
         shown = Line(line.times[part], line.points, line.distances, {species: line.fields[species][part]})
-        draw_space_time(figure, figure.add_subplot(slot), shown, species, f"distance along {name}", None)
+        draw_space_time(
+            figure, figure.add_subplot(slot), shown, species, f"distance from {point_text(line.points[0])}", None
+        )
         return ""
 
     return [Cell("", draw, (4.2, 3.8))]

@@ -13,9 +13,10 @@ from fem_rd.model.symbols import COORDINATES
 from fem_rd.observe.result import Fields, Result, mesh_of
 from fem_rd.patterns.scaling import magnitude, standardised
 from fem_rd.patterns.simplices import Simplices
-from fem_rd.reproduction.evidence import Evidence, Undecided
+from fem_rd.reproduction.evidence import Evidence
 from fem_rd.reproduction.keys import SAME_TIME, Keys
 from fem_rd.reproduction.kinds import Gauge, Kind, Needs, Value
+from fem_rd.reproduction.outcomes import Undecided
 from fem_rd.show.scales import scale_of
 from fem_rd.studies.twins import largest_exponent, require_twins
 

@@ -7,9 +7,10 @@ from typing import Any
 
 from fem_rd.document import Entry
 from fem_rd.errors import ScenarioError, SimulationError
-from fem_rd.reproduction.evidence import Evidence, Outcome, Survey, Undecided
+from fem_rd.reproduction.evidence import Evidence
 from fem_rd.reproduction.keys import Keys, needed
 from fem_rd.reproduction.kinds import Gauge, Kind, Needs, Value
+from fem_rd.reproduction.outcomes import Outcome, Survey, Undecided
 from fem_rd.reproduction.run_quantities import PATTERN_WORDS
 from fem_rd.scenario.scenario import load
 
@@ -50,7 +51,18 @@ def _whole_sweep(keys: Keys, evidence: Evidence) -> Outcome:
 
 def _count(keys: Keys) -> Gauge:
     wanted = _filter(needed(keys.entry, "of"), keys.species())
-    return Gauge(lambda evidence: sum(map(wanted.admits, _whole_sweep(keys, evidence).survey().rows.values())))
+
+    def compute(evidence: Evidence) -> Value:
+        survey = _whole_sweep(keys, evidence).survey()
+        return _complete(survey, sum(map(wanted.admits, survey.rows.values())))
+
+    return Gauge(compute)
+
+
+def _complete(survey: Survey, count: int) -> int:
+    if missing := sum(row["status"] != "finished" for row in survey.rows.values()):
+        raise Undecided(f"There may be more: {missing} of the {len(survey.rows)} runs did not finish.", count)
+    return count
 
 
 def changes_of_pattern(survey: Survey, axis: int, before: Filter, after: Filter) -> Iterator[tuple[Point, Point]]:
@@ -77,7 +89,7 @@ def _transitions(keys: Keys) -> Gauge:
         rows = outcome.survey().rows.values()
         candidates = list(changes_of_pattern(outcome.survey(), axis, before, after))
         if not verifies:
-            return len(candidates)
+            return _complete(outcome.survey(), len(candidates))
         objections = [_objection(evidence, outcome, pair) for pair in candidates[:_MOST_VERIFIED]]
         if confirmed := objections.count(""):
             return confirmed

@@ -9,9 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
 from matplotlib.patches import Patch, Rectangle
 
-from fem_rd.reproduction.evidence import Evidence, Undecided
+from fem_rd.reproduction.evidence import Evidence
 from fem_rd.reproduction.keys import Keys
 from fem_rd.reproduction.kinds import Cell, Kind, Needs
+from fem_rd.reproduction.outcomes import Undecided
 from fem_rd.show.theory_style import label
 
 _FILLS = {

@@ -8,6 +8,7 @@ from matplotlib.colors import TwoSlopeNorm
 from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 from sympy import Symbol
 
 from fem_rd.analysis.following import Site
@@ -20,14 +21,15 @@ from fem_rd.model.equilibria import equilibrium
 from fem_rd.model.evaluation import evaluate
 from fem_rd.model.scope import Scope, Use
 from fem_rd.reproduction.casts import changes
-from fem_rd.reproduction.evidence import Evidence, Undecided
+from fem_rd.reproduction.evidence import Evidence
 from fem_rd.reproduction.keys import Keys, needed
 from fem_rd.reproduction.kinds import Cell, Kind, Needs
+from fem_rd.reproduction.outcomes import Undecided
 from fem_rd.reproduction.run_panels import COLOURS
 from fem_rd.reproduction.theory_quantities import stability_of
 from fem_rd.show.fields import plain
 from fem_rd.show.theory_diagrams import draw_curves, draw_regions
-from fem_rd.show.theory_style import label
+from fem_rd.show.theory_style import PURPLE, label
 
 _POINTS, _CHART_POINTS = 400, 41
 
@@ -68,7 +70,7 @@ def _diagram(keys: Keys) -> list[Cell]:
         handles = draw_regions(axes, diagram) + draw_curves(axes, diagram)
         for (name, formula), dashes in zip(printed.items(), cycle(("-.", (0, (6, 2)), (0, (1, 3))))):
             y = np.broadcast_to(evaluate(formula, scope.values | {Symbol(across.parameter): x}), x.shape)
-            handles += axes.plot(x, y, linestyle=dashes, color="black", linewidth=0.8, label=plain(name))
+            handles += axes.plot(x, y, linestyle=dashes, color=PURPLE, linewidth=1.2, label=plain(name))
         _axis(axes, "x", across)
         _axis(axes, "y", up)
         axes.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8)
@@ -79,7 +81,7 @@ def _diagram(keys: Keys) -> list[Cell]:
 
 def _chart(keys: Keys) -> list[Cell]:
     """The growth rate over a parameter and the wavenumber."""
-    (over,), k = keys.ranges(1), np.linspace(*keys.span(needed(keys.entry, "k")), 2 * _CHART_POINTS)
+    (over,), k = keys.ranges(1), np.linspace(*keys.span(needed(keys.entry, "k")), 5 * _CHART_POINTS)
 
     def growth(value: float) -> Floats:
         model = keys.scenario.model.with_parameters({over.parameter: value})
@@ -97,11 +99,11 @@ def _chart(keys: Keys) -> list[Cell]:
         if not rates.count():
             raise Undecided("There is no single equilibrium with every density positive in this range.")
         axes, size = figure.add_subplot(slot), float(rates.max() if rates.max() > 0 else abs(rates).max()) or 1.0
-        levels = np.linspace(-size, size, 21)
+        levels = MaxNLocator(20, steps=[1, 2, 5, 10], symmetric=True).tick_values(-size, size)
         image = axes.contourf(values, k, rates, levels, cmap="RdBu_r", norm=TwoSlopeNorm(0), extend="min")
         if rates.min() < 0 < rates.max():
             axes.contour(values, k, rates, [0], colors="black", linewidths=1.2)
-        bar = figure.colorbar(image, ax=axes, label=r"growth rate, Re $\lambda$", format="%.2g", ticks=levels[::5])
+        bar = figure.colorbar(image, ax=axes, label=r"growth rate, Re $\lambda$")
         bar.ax.tick_params(labelsize=8)
         _axis(axes, "x", over)
         axes.set_ylabel("wavenumber $k$")

@@ -7,9 +7,10 @@ from fem_rd.analysis.following import Site
 from fem_rd.analysis.lyapunov import criticality
 from fem_rd.analysis.stability import REGIMES, Stability
 from fem_rd.driver.preparation import prepare
-from fem_rd.reproduction.evidence import Evidence, Undecided
+from fem_rd.reproduction.evidence import Evidence
 from fem_rd.reproduction.keys import Keys, needed
 from fem_rd.reproduction.kinds import Gauge, Kind, Needs, Value
+from fem_rd.reproduction.outcomes import Undecided
 from fem_rd.scenario.scenario import load
 from fem_rd.show.theory_style import THRESHOLD_LINES
 from fem_rd.system.limits import explicit_limit

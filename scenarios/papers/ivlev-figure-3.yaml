@@ -12,5 +12,5 @@ method: {space: fd}
 time: {steps: 50000, step: 1/3}
 output:
   times: [0, 10000/3, 20000/3]
-  sample: 2
+  sample: 1
   probes: {centre: [200, 200]}

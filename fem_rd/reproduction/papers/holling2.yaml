@@ -63,7 +63,7 @@ figures:
       - claim: The motion is chaotic, with a positive Lyapunov exponent
         printed: {from: 0.001}
         computed: {quantity: lyapunov}
-        note: Over a run of this length, an exponent under 0.001 could not be told from 0.
+        note: The bound is ours. A regular run of this length gives the small exponent measured below.
         inconclusive: The paper's length and time are unknown.
       - claim: Irregular motion spreads over the whole interval
         printed: {from: 0.1}
@@ -71,7 +71,8 @@ figures:
         note: Read as cycles whose heights scatter by over a tenth, at x = 100 from t = 15,000 on.
         inconclusive: It may yet do so in a longer run.
     measures:
-      - {measure: The Lyapunov exponent at δ = 0.3, computed: {quantity: lyapunov, run: lower}}
+      - measure: For comparison, the exponent from the smooth start of figure 1, with + 1e-2
+        computed: {quantity: lyapunov, set: {initial.v: v_eq + 1e-5*x + 1e-2}}
 
   3:
     title: The phase plane at one point

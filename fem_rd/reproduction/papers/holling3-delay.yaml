@@ -10,8 +10,7 @@ notes:
   - >-
     A delay cannot open a stationary band, because a root of 0 does not feel it. If it makes stationary
     patterns, that is a nonlinear effect, which only runs can show.
-  - >-
-    Both spaces use SBDF2 for the slow prey, and Euler or SBDF2 for the waves at α = 4.
+  - Every run uses SBDF2, but for the waves at α = 4 with finite differences, which use explicit Euler.
 fem: {method.scheme: sbdf2}
 
 figures:
@@ -48,9 +47,9 @@ figures:
         computed: &critical {quantity: threshold, kind: hopf, vary: {tau: [0, 5]}}
       - {measure: The angular frequency there, computed: {<<: *critical, take: omega}}
       - {measure: The uniform growth rate at α = 4 and τ = 2, computed: {quantity: root}}
-      - measure: The stationary band at α = 6 and τ = 0 begins at k =
+      - measure: The lowest k of the stationary band at α = 6 and τ = 0
         computed: &edge {quantity: band, kind: stationary, run: banded, set: {parameters.tau: 0}}
-      - {measure: At τ = 5 it begins at k =, computed: {<<: *edge, set: {parameters.tau: 5}}}
+      - {measure: The same at τ = 5, computed: {<<: *edge, set: {parameters.tau: 5}}}
 
   waves:
     title: Waves as τ grows
@@ -107,7 +106,9 @@ figures:
         printed: {from: 1}
         computed:
           <<: &along {quantity: transitions, run: planes, along: tau}
-          from: {kind: &patterns [spots, holes, stripes, mixed, spirals, waves, irregular], motion: &moving [periodic, irregular]}
+          from:
+            kind: &patterns [spots, holes, stripes, mixed, spirals, waves, irregular]
+            motion: &moving [periodic, irregular]
           to: &still {kind: *patterns, motion: stationary}
           verify: true
         note: Counted over the 18 lines along τ. Any pattern that keeps moving is taken for a wave.

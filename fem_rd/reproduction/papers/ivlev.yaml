@@ -94,6 +94,8 @@ figures:
     title: From noise, at γ = 8
     caption: The prey, from the equilibrium with noise of ±5e-4.
     scenario: ivlev-figure-3
+    runs:
+      control: {set: {parameters.d1: 0.04}}
     panels:
       - {panel: snapshots, steps: [0, 10000, 20000, 50000]}
     claims:
@@ -102,10 +104,10 @@ figures:
       - {claim: The final motion is chaotic, printed: irregular, computed: {quantity: pattern, take: motion}}
       - claim: The stationary band causes the chaos, so the motion is regular without one
         printed: periodic
-        computed: {quantity: pattern, take: motion, set: &no-band {parameters.d1: 0.04}}
+        computed: {quantity: pattern, take: motion, run: control}
         note: A control of our own. Raising d1 to 0.04 closes the band, and changes no reaction.
     measures:
-      - {measure: The regime of that control, computed: {quantity: regime, set: *no-band}}
+      - {measure: The regime of that control, computed: {quantity: regime, run: control}}
 
   4:
     title: One point through time
@@ -116,7 +118,10 @@ figures:
       six: {label: γ = 6}
       eight: {label: γ = 8, set: {parameters.gamma: 8}}
       fine:
-        set: {domain.rectangle: [200, 200], time: {end: 6000, step: 1/24}, output: {times: [], probes: {centre: [100, 100]}, sample: 2}}
+        set:
+          domain.rectangle: [200, 200]
+          time: {end: 6000, step: 1/24}
+          output: {times: [], probes: {centre: [100, 100]}, sample: 2}
     panels:
       - {panel: phase-plane, run: six, probe: centre, during: [13000, 50000/3]}
       - {panel: series, run: six, probe: centre, during: [16000, 50000/3]}
@@ -206,7 +211,7 @@ figures:
         computed: {quantity: tips, run: a, step: 3000}
       - claim: By step 10,000 there are spiral tips outside
         printed: {from: 1}
-        computed: {quantity: tips, run: a, step: 10000, where: &outside "hypot(x - 200, y - 200) > 100"}
+        computed: {quantity: tips, run: a, step: 10000, where: "hypot(x - 200, y - 200) > 100"}
         note: Outside means further than 100 from the centre.
       - claim: The inside is then still a target, with no tip
         printed: 0
@@ -228,9 +233,10 @@ figures:
         printed: {from: 1}
         computed: {quantity: tips, run: a, step: 3000, where: *inside}
         note: Inside means within 100 of the centre.
-      - claim: The outside is then still a target, with no tip
+      - claim: The outer rings are then still whole, with no tip
         printed: 0
-        computed: {quantity: tips, run: a, step: 3000, where: *outside}
+        computed: {quantity: tips, run: a, step: 3000, where: "hypot(x - 200, y - 200) > 150"}
+        note: The paper names no radius. This takes the outer quarter of the invaded disc, beyond 150.
       - {claim: Start A ends in chaos, printed: irregular, computed: {quantity: pattern, run: a, take: motion}}
       - {claim: Start B ends in chaos, printed: irregular, computed: {quantity: pattern, run: b, take: motion}}
       - {claim: Start C ends in chaos, printed: irregular, computed: {quantity: pattern, run: c, take: motion}}

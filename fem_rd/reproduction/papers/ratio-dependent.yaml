@@ -7,8 +7,8 @@ notes:
     The size of 200 by 200 is read as nodes, 0.25 apart, though it could also mean a side of 200. The sides have
     zero flux. The size of the noise is not given, and ±5e-4 is assumed.
   - >-
-    The paper does not say what colour scale it uses. Figures 3, 4, 8 and 9 are therefore drawn twice: on
-    fem-rd's scale, which shows rounding error as flat, and on one stretched over whatever range the field has.
+    The paper does not say what colour scale it uses. The last frames of figures 3, 4, 8 and 9 are therefore drawn
+    twice: on fem-rd's scale, which shows rounding error as flat, and on one stretched over the field's range.
   - >-
     Two species that only diffuse have no wave bifurcation. The paper's wave line is compared with the curve on
     which 0 is a double root at some k > 0, called `double-zero` here.
@@ -18,7 +18,7 @@ fem: {method.scheme: sbdf2, time.step: 0.05}
 figures:
   1:
     title: The S–D1 diagram
-    caption: The computed regions and thresholds, with the two sloping lines of the paper's caption in black.
+    caption: The computed regions and thresholds, with the two sloping lines of the paper's caption in purple.
     scenario: ratio-dependent-figure-1
     panels:
       - panel: diagram
@@ -92,16 +92,15 @@ figures:
 
   3:
     title: S = 0.6
-    caption: The prey, from noise. The second row has the same frames on a stretched scale.
+    caption: The prey, from noise. The last frame is repeated on a stretched scale.
     scenario: ratio-dependent-figure-3
-    columns: 3
     runs: &rough
       rough:
         set:
           initial: {N: "N_eq*(1 + uniform(-0.95, 0.95))", P: "P_eq*(1 + uniform(-0.95, 0.95))"}
     panels: &both-scales
       - {panel: snapshots, steps: [0, 5000, 45000]}
-      - {panel: snapshots, steps: [0, 5000, 45000], stretched: true}
+      - {panel: snapshots, steps: 45000, stretched: true}
     claims:
       - {claim: The equilibrium is stable, printed: stable, computed: {quantity: regime}}
       - {claim: Chaotic spirals fill the domain, printed: [spirals, irregular], computed: {quantity: pattern}}
@@ -112,9 +111,8 @@ figures:
 
   4:
     title: S = 0.9
-    caption: The prey, from noise. The second row has the same frames on a stretched scale.
+    caption: The prey, from noise. The last frame is repeated on a stretched scale.
     scenario: ratio-dependent-figure-4
-    columns: 3
     runs: *rough
     panels: *both-scales
     claims:
@@ -195,12 +193,11 @@ figures:
     title: A gradient at S = 0.6
     caption: >-
       The prey. The paper gives no formula for its start, so both species fall evenly along x, from 1.5 to 0.5
-      times their equilibrium. The second row has the same frames on a stretched scale.
+      times their equilibrium. The last frame is repeated on a stretched scale.
     scenario: ratio-dependent-figure-9
-    columns: 3
     panels:
       - {panel: snapshots, steps: [0, 1000, 400000]}
-      - {panel: snapshots, steps: [0, 1000, 400000], stretched: true}
+      - {panel: snapshots, steps: 400000, stretched: true}
     claims:
       - claim: Spirals form and break into chaos
         printed: [spirals, irregular]

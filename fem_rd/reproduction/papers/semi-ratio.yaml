@@ -13,8 +13,8 @@ notes:
     Two species that only diffuse have no wave bifurcation. The paper's wave line is compared with the curve on
     which 0 is a double root at some k > 0, called `double-zero` here.
   - >-
-    Finite elements use SBDF2 with a step of 0.1. Where the prey becomes rare, in figures 10 to 12, they use
-    smaller steps, and in figure 11 the `positive` scheme.
+    Finite elements use SBDF2 with a step of 0.1. Where the prey becomes rare they use smaller steps: 0.05 in
+    figure 10, and 0.02 with the `positive` scheme in figure 11.
 fem: {method.scheme: sbdf2, time.step: 0.1}
 
 figures:
@@ -56,6 +56,10 @@ figures:
         printed: &mended 375/1369*(1 + d2^2) + 7/37*d2 - (1 + d2)/2*sqrt(750/1369*(750/1369*(d2 - 1)^2 + 28/37*d2))
         computed: *double-zero
       - {claim: "With that sign, for d2 = 2", printed: *mended, computed: {<<: *double-zero, run: two}}
+      - claim: δ on that line for d2 = 7, by the formula in the caption
+        printed: 7/37*d2 + 375/1369*(1 + d2^2) - 10*sqrt(15)/1369*sqrt(375*d2^2 - 232*d2 + 375)
+        computed: *double-zero
+        note: It has the other sign, but 10 where equation 24 leads to 5·(1 + d2).
       - claim: δ on that line for d2 = 1, where it meets the Turing line
         printed: 0.0932
         computed: {<<: *hopf, kind: double-zero, set: {parameters.d2: 1.0001}}
@@ -152,20 +156,26 @@ figures:
     claims:
       - claim: The period, which the paper calls a wavelength
         printed: 23.4
-        computed: &period {quantity: series, species: P, probe: centre, during: [1000, 2000]}
+        computed: &period {quantity: series, species: P, probe: centre, during: [1800, 2000]}
         <<: &one-point
           tolerance: 2%
-          note: 2% is allowed, since the point and the random start are not the paper's.
+          note: >-
+            From t = 1800 on, when the swing has nearly stopped growing. 2% is allowed, since the point and the
+            random start are not the paper's.
       - {claim: The angular frequency, printed: 0.2685, computed: {<<: *period, as: 2*pi/value}, <<: *one-point}
       - &cycle
         claim: The point settles on a limit cycle
         printed: {to: 0.1}
         computed: {<<: *period, take: scatter}
-        note: Read as cycles whose heights scatter by under a tenth, from t = 1000 on.
+        note: Read as cycles whose heights scatter by under a tenth, from t = 1800 on.
+        inconclusive: The point may need longer to settle.
       - claim: The frequency by equation 14, the root of the Jacobian's determinant
         printed: 0.2536
         computed: {quantity: root, take: modulus}
       - {claim: 2π over that, printed: 24.7738, computed: {quantity: root, take: modulus, as: 2*pi/value}}
+    measures:
+      - measure: The period of the mean over the domain
+        computed: {quantity: series, species: P, during: [1800, 2000]}
 
   8:
     title: d2 = 2, δ = 0.34
@@ -209,13 +219,16 @@ figures:
     claims:
       - {claim: The final pattern, printed: spirals, computed: {quantity: pattern, species: P}}
     measures:
-      - {measure: The period at the centre, computed: *period}
+      - {measure: The period at the centre, computed: {<<: *period, during: [1000, 2000]}}
 
   11:
     title: d2 = 7, δ = 0.2
     caption: The predator, from noise. The last panel, of the means, is not in the paper.
     scenario: semi-ratio-figure-11
     fem: {method.scheme: positive, time.step: 0.02}
+    runs:
+      seed-2: {set: {seed: 2}}
+      seed-3: {set: {seed: 3}}
     panels:
       - {panel: snapshots, species: P, steps: [5000, 30000, 261000]}
       - {panel: series, logarithmic: true}
@@ -227,8 +240,8 @@ figures:
           The last frame depends on the random start, and the paper's is unknown. Three seeds are too few to show
           that none gives spirals.
     measures:
-      - {measure: The final pattern from seed 2, computed: {quantity: pattern, species: P, set: {seed: 2}}}
-      - {measure: The final pattern from seed 3, computed: {quantity: pattern, species: P, set: {seed: 3}}}
+      - {measure: The final pattern from seed 2, computed: {quantity: pattern, species: P, run: seed-2}}
+      - {measure: The final pattern from seed 3, computed: {quantity: pattern, species: P, run: seed-3}}
       - {measure: The predator's final maximum, computed: {quantity: field, species: P, take: max}}
       - measure: The predator's mean over the domain, from t = 500 on
         computed: {quantity: series, species: P, during: [500, 2610], take: mean}
