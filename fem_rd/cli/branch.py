@@ -70,7 +70,7 @@ def branch(
                 f"To follow the branches that leave branch point {left[0]}, repeat with --switch {numbers} --overwrite."
             )
     if found["status"] == "failed":
-        raise SimulationError(found["error"])
+        raise SimulationError(f"A branch was lost. All that was found is in {folder}.")
 
 
 def _chosen(given: list[str]) -> str | list[int]:

@@ -43,7 +43,7 @@ def steady(scenario: Source, output: str | os.PathLike[str] | None = None, *, ov
         return outcome.write(first, memory)
 
     summary = outcome.summary(first, ledger, "interrupted")
-    note = f"Newton's method found this state, with a residual of {summary['residual']:.2g}. It is {stability_words(summary)}."
+    note = f"Newton's method found this state, which is {stability_words(summary)}."
     with claimed(path, False, overwrite), closing(FolderStore(path, problem.space, None)) as folder:
         folder.ledger = ledger
         try:

@@ -47,4 +47,6 @@ class Arc:
         point = point_near(self.plane, guess, self.with_delays)
         if self.plane.metric.length(point.position - guess) > 0.1 * (high.share - low.share) * self.length:
             raise Failure("the two ends of a step lie on different branches")
+        if point.spectrum.doubt and not (low.point.spectrum.doubt or high.point.spectrum.doubt):
+            raise Failure(point.spectrum.doubt)
         return Mark(share, point)

@@ -46,7 +46,7 @@ class Course:
     """Where a branch came from, and how it ended."""
 
     origin: int | None = None  # the number of its branch point
-    ending: str = "interrupted"  # range, points, joined, closed or lost
+    ending: str = "interrupted"  # range, points, joined, symmetric, closed or lost
     reason: str = ""
 
 

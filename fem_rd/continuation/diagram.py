@@ -7,13 +7,19 @@ from string import ascii_lowercase
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.typing import LineStyleType
 
 from fem_rd.continuation.atlas import Atlas, Entry
+from fem_rd.continuation.symmetries import UNIFORM
 from fem_rd.show.fields import draw_field, plain, slot_size
 from fem_rd.show.theory_style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, label
 
 _COLOURS = ("black", BLUE, RED, GREEN, PURPLE, ORANGE, "#56b4e9", GREY)
-_STYLES = {True: ("stable", "-", 1.9), False: ("unstable", "--", 1.1), None: ("stability unknown", ":", 1.3)}
+_STYLES: dict[bool | None, tuple[str, LineStyleType, float]] = {
+    True: ("stable", "-", 1.9),
+    False: ("unstable", "--", 1.1),
+    None: ("stability unknown", ":", 1.3),
+}
 _MARKERS = {"fold": ("fold", "o"), "branch": ("branch point", "s"), "hopf": ("Hopf point", "D")}
 _PICTURES, _COLUMNS, _WIDTH = 6, 3, 10.0
 
@@ -35,17 +41,18 @@ def diagram(atlas: Atlas) -> Figure:
         measures[f"standard deviation of {label(species)}"] = lambda entry: entry.measures[species]["std"]
     else:
         measures["norm of all species"] = lambda entry: entry.norm
-    for slot, (name, measure) in zip(parts[0].subgridspec(1, 2), measures.items(), strict=True):
-        axes = figure.add_subplot(slot)
+    panels = parts[0].subgridspec(1, 2)
+    for column, (name, measure) in enumerate(measures.items()):
+        axes = figure.add_subplot(panels[column])
         _draw_curves(axes, atlas, measure, chosen)
         axes.set(xlabel=_parameter(atlas), ylabel=name)
         axes.ticklabel_format(useOffset=False)
     axes.legend(handles=_key(atlas), loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=8)
 
-    slots = parts[1].subgridspec(rows, _COLUMNS) if rows else ()
-    for letter, index, slot in zip(ascii_lowercase, chosen, slots, strict=False):
+    slots = parts[-1].subgridspec(max(rows, 1), _COLUMNS)
+    for place, (letter, index) in enumerate(zip(ascii_lowercase, chosen, strict=False)):
         entry = atlas.entries[index]
-        drawing = draw_field(figure, slot, mesh, atlas.fields(index)[species], label=species)
+        drawing = draw_field(figure, slots[place], mesh, atlas.fields(index)[species], label=species)
         state = _MARKERS[entry.event][0] if entry.event else _STYLES[entry.is_stable][0]
         drawing.axes[0].set_title(f"({letter}) {_parameter(atlas)} = {entry.value:.5g}, {state}", size=10)
     return figure
@@ -65,7 +72,9 @@ def _draw_curves(axes: Axes, atlas: Atlas, measure: Callable[[Entry], float], ch
             stretch = list(pairs)
             line = [stretch[0][0], *(entry for _, entry in stretch)]
             _, style, weight = _STYLES[stability]
-            axes.plot([e.value for e in line], list(map(measure, line)), style, color=colour, linewidth=weight)
+            axes.plot(
+                [e.value for e in line], list(map(measure, line)), linestyle=style, color=colour, linewidth=weight
+            )
     marks = [(atlas.entries[landmark.entry], landmark) for landmark in atlas.landmarks]
     for entry, landmark in marks:
         place, colour = (entry.value, measure(entry)), _COLOURS[entry.branch % len(_COLOURS)]
@@ -108,7 +117,7 @@ def _key(atlas: Atlas) -> list[Line2D]:
 
 
 def _has_pattern(entry: Entry, species: str) -> bool:
-    return entry.measures[species]["std"] > 1e-8 * entry.norm
+    return entry.measures[species]["std"] > UNIFORM * entry.norm
 
 
 def _chosen(atlas: Atlas) -> list[int]:
@@ -123,5 +132,9 @@ def _chosen(atlas: Atlas) -> list[int]:
     strongest = [max(branch, key=merit) for branch in branches]
     folds = [index for index in patterned if entries[index].event == "fold"]
     others = [branch[int(share * (len(branch) - 1))] for share in (1, 0.5, 0.25, 0.75) for branch in branches]
-    room = _COLUMNS if len(branches) <= _COLUMNS else _PICTURES
-    return sorted(list(dict.fromkeys([*strongest, *folds, *others]))[:room])
+    # A pattern and its shifted copy have one place in the diagram, and one picture serves for both.
+    places: dict[str, int] = {}
+    for index in (*strongest, *folds, *others):
+        places.setdefault(f"{entries[index].value:.5g} {entries[index].measures[species]['std']:.3g}", index)
+    room = _COLUMNS if len(set(strongest) & set(places.values())) <= _COLUMNS else _PICTURES
+    return sorted(list(places.values())[:room])

@@ -112,7 +112,10 @@ class Equations:
         delayed = values[self._remembered]
         with np.errstate(all="ignore"):
             loads = system.source(0.0) + system.load([*system.stiff, *system.mild], values, 0.0, delayed)
-            total = loads.ravel() - system.operator @ values.ravel()
+            # Diffusion does not feel a constant. Left in, its rounding would swamp a faint pattern on a fine mesh.
+            level = np.repeat(values.mean(axis=1), values.shape[1])
+            felt = system.operator @ level - system.dissipation @ level
+            total = loads.ravel() - felt - system.operator @ (values.ravel() - level)
             if self._is_nodal:
                 total += system.mass @ self.growth.reactions(values, delayed, 0.0).ravel()
         residual = total[self.unknowns.indices]
@@ -152,14 +155,14 @@ class Equations:
     def is_smooth(self, state: Floats, scales: Floats) -> bool:
         """False where slopes mislead: N*P/(N + P) has a slope along each axis at 0, but no Jacobian there."""
         values = self.values(state)
-        absent = self.unknowns.spread(abs(state) < 1e-12 * scales[self.unknowns.species]) > 0
+        absent = self.unknowns.spread(1e-12 * scales[self.unknowns.species] - abs(state)) > 0
         if not absent.any():
             return True
         change, inputs = 1e-7 * scales[:, None] * absent, [*range(len(values)), *self._remembered]
         before, after = (self.growth.reactions(v, v[self._remembered], 0.0) for v in (values, values + change))
         slopes = self.growth.exact_slopes(values, values[self._remembered], 0.0)
         with np.errstate(all="ignore"):
-            error = abs(after - before - np.einsum("ijn,jn->in", slopes, np.where(absent, change, 0)[inputs]))
+            error = abs(after - before - np.einsum("ijn,jn->in", slopes, change[inputs]))
             twice = self.growth.reactions(values + 2 * change, (values + 2 * change)[self._remembered], 0.0)
             # What the slopes miss of a smooth function is curvature or rounding.
             allowed = 2 * abs(twice - 2 * after + before) + 1e-4 * abs(after - before) + 1e-14 * abs(before)

@@ -9,18 +9,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import orth
 
-from fem_rd.analysis.linearisation import Complexes
 from fem_rd.arrays import Floats
-from fem_rd.continuation.arc import Arc, Mark
+from fem_rd.continuation.arc import Arc
+from fem_rd.continuation.bracket import Bracket, real_span
 from fem_rd.continuation.equations import Failure
 from fem_rd.continuation.newton import Plane
-from fem_rd.continuation.points import UNIFORM, Point, contrast, examined
-from fem_rd.continuation.stability import Spectrum
+from fem_rd.continuation.points import Point, contrast, examined
+from fem_rd.continuation.symmetries import UNIFORM
 from fem_rd.space.space import Space
 
-_BRACKET = 2e-3  # of a step
+_BRACKET, _CROWDED_BRACKET = 2e-3, 1e-5  # of a step; the second where other eigenvalues are near 0 too
 _TURN_BRACKET = 4e-3  # in the metric; where no eigenvalue changes sign, one comes too near 0 in a narrower one
 
 
@@ -55,85 +54,71 @@ def events_between(plane: Plane, first: Point, last: Point) -> list[Event]:
     if (first.spectrum.doubt or last.spectrum.doubt) and any(plane.problem.scenario.model.lags):
         ends = [examined(arc.plane, end.position, with_delays=False) for end in (first, last)]
         arc = Arc(plane, ends[0], ends[1], with_delays=False)
-        return [replace(event, unstable=None) for event in _within(arc, *arc.ends) if event.kind != "hopf"]
-    return list(_within(arc, *arc.ends))
+        return [replace(event, unstable=None) for event in _within(Bracket(arc, *arc.ends)) if event.kind != "hopf"]
+    return list(_within(Bracket(arc, *arc.ends)))
 
 
-def _within(arc: Arc, low: Mark, high: Mark, depth: int = 0) -> Iterator[Event]:
-    one, other = low.point, high.point
-    turns = one.tangent[-1] * other.tangent[-1] < 0
-    fewer, more = sorted((one.spectrum, other.spectrum), key=lambda found: len(found.modes))
-    is_known = not (fewer.doubt or more.doubt) and one.motions == other.motions
-    crossings = len(more.modes) - len(fewer.modes) if is_known else 0
-    is_plain = not is_known or _is_among(fewer.modes, more.modes)
-    if is_plain and not (turns or crossings):
+def _within(bracket: Bracket, depth: int = 0) -> Iterator[Event]:
+    arc, low, high, width = bracket.arc, bracket.low, bracket.high, bracket.width
+    if not bracket.is_one_way:
+        if width < _CROWDED_BRACKET / 10:
+            raise Failure("eigenvalues cross in both directions at once")
+        share, enough = 0.5, 0.0
+    elif bracket.groups or bracket.turns:
+        enough = _BRACKET if bracket.groups or not bracket.is_known else max(_BRACKET, _TURN_BRACKET / arc.length)
+        wanted = _CROWDED_BRACKET if width <= enough and bracket.is_crowded else enough
+        if width <= wanted:
+            yield from _interpolated(bracket)
+            return
+        share = _zero(*(bracket.rates(bracket.groups[0][0]) if bracket.groups else bracket.slopes))
+        # A little past the zero, towards the farther end, so that the next cut closes the bracket.
+        margin = min(max(0.4 * wanted / width, 0.05 * (wanted < enough)), 0.25)
+        share = share + math.copysign(margin, 0.5 - share) if depth % 4 != 3 else 0.5
+    else:
         return
-    width = high.share - low.share
-    wanted = _BRACKET if crossings or not is_known else max(_BRACKET, _TURN_BRACKET / arc.length)
-    if is_plain and width <= wanted:
-        yield from _interpolated(arc, low, high, is_known)
-        return
-    if width < 1e-3 * _BRACKET:
-        raise Failure("eigenvalues cross in both directions at once")
-
-    signs = [end.spectrum.rate(len(fewer.modes)) if crossings else end.tangent[-1] for end in (one, other)]
-    share = _zero(*signs) if is_plain and depth % 4 != 3 else 0.5
-    if is_plain:  # a little past the zero, towards the farther end, so that the next cut closes the bracket
-        share += math.copysign(min(0.4 * wanted / width, 0.25), 0.5 - share)
     try:
         middle = arc.mark(low.share + share * width, low, high)
     except Failure:
-        if not (is_plain and crossings and not turns and _is_broken_by_mesh(arc, low, high)):
+        if width <= enough:
+            yield from _interpolated(bracket)
+        elif enough and not bracket.turns and _is_broken_by_mesh(bracket):
+            spread, gap = abs(low.point.value - high.point.value), width * arc.length
+            yield from (replace(event, spread=spread, gap=gap) for event in _interpolated(bracket))
+        else:
             raise
-        spread = abs(one.value - other.value)
-        yield from (replace(e, spread=spread, gap=width * arc.length) for e in _interpolated(arc, low, high, True))
         return
-    yield from _within(arc, low, middle, depth + 1)
-    yield from _within(arc, middle, high, depth + 1)
+    yield from _within(Bracket(arc, low, middle), depth + 1)
+    yield from _within(Bracket(arc, middle, high), depth + 1)
 
 
-def _interpolated(arc: Arc, low: Mark, high: Mark, is_known: bool) -> list[Event]:
-    one, other = low.point, high.point
-    fewer, more = sorted((one.spectrum, other.spectrum), key=lambda found: len(found.modes))
+def _interpolated(bracket: Bracket) -> list[Event]:
+    arc, (fewer, more), groups = bracket.arc, bracket.spectra, bracket.groups
     units, found = arc.plane.metric.units[:-1], []
 
-    def add(kind: str, share: float, kernel: Floats, unstable: int | None, **rest: object) -> None:
-        along = low.share + share * (high.share - low.share)
-        event = Event(kind, arc.position(along, low, high), arc.tangent(along), kernel, unstable)
-        found.append((share, replace(event, **rest)))  # type: ignore[arg-type]
+    def at(share: float, kind: str, kernel: Floats, unstable: int | None) -> Event:
+        along = bracket.low.share + share * bracket.width
+        return Event(kind, arc.position(along, bracket.low, bracket.high), arc.tangent(along), kernel, unstable)
 
-    groups = list(_equal_groups(more, len(fewer.modes))) if is_known else []
-    shares = [_zero(one.spectrum.rate(group[0]), other.spectrum.rate(group[0])) for group in groups]
-    is_real = [abs(more.values[group[0]].imag) < 1e-6 * more.pace for group in groups]
+    shares = [_zero(*bracket.rates(group[0])) for group in groups]
+    real = [index for index, group in enumerate(groups) if abs(more.values[group[0]].imag) < 1e-6 * more.pace]
     folded = None
-    if one.tangent[-1] * other.tangent[-1] < 0:
-        share = _zero(one.tangent[-1], other.tangent[-1])
-        real = [index for index in range(len(groups)) if is_real[index]]
+    if bracket.turns:
+        share = _zero(*bracket.slopes)
         folded = min(real, key=lambda index: abs(shares[index] - share), default=None)
         # A branch that turns with no change of stability is passing through the tip of a pitchfork.
-        kind = "branch" if is_known and folded is None else "fold"
-        unstable = groups[folded][0] if folded is not None else fewer.count if is_known else None
-        add(kind, share, np.zeros((0, len(units))), unstable, turns=True)
+        kind = "branch" if bracket.is_known and folded is None else "fold"
+        unstable = None if not bracket.is_known else fewer.count if folded is None else groups[folded][0]
+        found.append((share, replace(at(share, kind, np.zeros((0, len(units))), unstable), turns=True)))
     for index, (group, share) in enumerate(zip(groups, shares, strict=True)):
-        kernel = _span(more.modes[group]).T * units
-        if not is_real[index]:
-            omegas = [abs(end.spectrum.values[group[0] :][:1].imag).sum() for end in (one, other)]
-            omega = float(np.interp(share, [0, 1], omegas))
-            add("hopf", share, kernel, group[0], multiplicity=len(group) // 2, omega=omega)
-        elif len(group) > (index == folded):
-            add("branch", share, kernel, group[0], multiplicity=len(group) - (index == folded))
+        event = at(share, "branch", real_span(more.modes[group]).T * units, group[0])
+        if index not in real:
+            root = more.values[group[0]]
+            roots = [end.point.spectrum.nearest(root) for end in (bracket.low, bracket.high)]
+            omega = float(np.interp(share, [0, 1], np.abs(np.imag(roots))))
+            found.append((share, replace(event, kind="hopf", multiplicity=len(group) // 2, omega=omega)))
+        elif multiplicity := len(group) - (index == folded):
+            found.append((share, replace(event, multiplicity=multiplicity)))
     return [event for _, event in sorted(found, key=lambda pair: pair[0])]
-
-
-def _equal_groups(spectrum: Spectrum, first: int) -> Iterator[list[int]]:
-    """The growing eigenvalues from `first` on, with those that are equal or conjugate together."""
-    values = spectrum.values.real + 1j * abs(spectrum.values.imag)
-    left = list(range(first, len(spectrum.modes)))
-    while left:
-        lead = values[left[0]]
-        group = [i for i in left if abs(values[i] - lead) < 1e-8 * spectrum.pace]
-        left = [i for i in left if i not in group]
-        yield group
 
 
 def _zero(low: float, high: float) -> float:
@@ -141,23 +126,9 @@ def _zero(low: float, high: float) -> float:
     return min(max(low / (low - high), 0.0), 1.0) if math.isfinite(low - high) and low != high else 0.5
 
 
-def _span(modes: Complexes) -> Floats:
-    """(size, dimensions), real and orthonormal."""
-    modes = modes / np.linalg.norm(modes, axis=1, keepdims=True)
-    return orth(np.vstack([modes.real, modes.imag]).T, rcond=1e-6)
-
-
-def _is_among(few: Complexes, many: Complexes) -> bool:
-    """If not, some modes have stopped growing while others began, which their number does not show."""
-    if not len(few):
-        return True
-    inner, outer = _span(few), _span(many)
-    return inner.shape[1] <= outer.shape[1] and np.linalg.svd(inner.T @ outer, compute_uv=False).min() > 0.7
-
-
-def _is_broken_by_mesh(arc: Arc, low: Mark, high: Mark) -> bool:
+def _is_broken_by_mesh(bracket: Bracket) -> bool:
     """A mesh that lacks a pattern's symmetry opens a branch point into two curves that miss each other."""
-    problem, metric = arc.plane.problem, arc.plane.metric
-    is_patterned = any(contrast(problem, mark.point.position, metric) > UNIFORM for mark in (low, high))
-    is_narrow = (high.share - low.share) * arc.length <= 2 * fineness(problem.space)
+    problem, metric = bracket.arc.plane.problem, bracket.arc.plane.metric
+    is_patterned = any(contrast(problem, end.point.position, metric) > UNIFORM for end in (bracket.low, bracket.high))
+    is_narrow = bracket.width * bracket.arc.length <= 2 * fineness(problem.space)
     return problem.space.mesh.dimension > 1 and is_patterned and is_narrow

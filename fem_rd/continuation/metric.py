@@ -60,8 +60,8 @@ def _felt_size(problem: Problem, state: Floats, species: int, size: float) -> fl
     try:
         linear = equations.linearise(state)
         here, slope, rate = equations.residual(state), linear.jacobian @ uniform, pace(linear, unknowns)
-        for amount in 10.0 ** np.arange(-12, 13):
-            if amount > 1e-3 * size:
+        for amount in np.exp(np.arange(-28.3, 28)):
+            if amount > size:
                 bend = equations.residual(state + amount * uniform) - here - amount * slope
                 if abs(bend) @ uniform > max(
                     0.1 * rate * amount * (unknowns.volumes @ uniform), 1e-9 * abs(here).sum()

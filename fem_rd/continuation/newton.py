@@ -4,10 +4,11 @@ Each neutral mode adds a condition that forbids a step along it, and a free forc
 for a conserved total. For a shift or a turn it is the speed at which the pattern drifts.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from fem_rd.arrays import Floats
 from fem_rd.continuation.bordered import Bordered
@@ -27,7 +28,8 @@ class Plane:
     problem: Problem
     metric: Metric
     normal: Floats | None = None
-    motions: int = 0  # as in Problem.neutral
+    motions: int | None = None  # as in Problem.neutral
+    held: tuple[Floats, ...] = ()  # changes of the state that are forbidden too, by a force along each
 
     @cached_property
     def row(self) -> Floats:
@@ -47,11 +49,30 @@ class Slope:
         self.plane, self.position = plane, position
         self.linear = problem.at(float(position[-1])).linearise(position[:-1])
         self.neutral = neutral = problem.neutral(position, plane.metric.scales, plane.motions)
+        self._frame = self._drifting_frame() if len(neutral.motions) else None
+        if self._frame:
+            self.linear = replace(self.linear, present=self.linear.present + self._frame[1])
         size, sensitivity = len(units), problem.sensitivity(position)
-        self._columns = np.vstack([np.vstack([neutral.totals * units**2, neutral.motions]) @ mass, sensitivity[:size]])
-        self._rows = np.vstack([np.vstack([neutral.totals, neutral.motions / units**2]) @ mass, plane.row[:-1]])
-        self._corner = np.zeros((len(neutral) + 1,) * 2)
+        barred = np.vstack([neutral.motions, *plane.held])
+        self._columns = np.vstack([np.vstack([neutral.totals * units**2, barred]) @ mass, sensitivity[:size]])
+        self._rows = np.vstack([np.vstack([neutral.totals, barred / units**2]) @ mass, plane.row[:-1]])
+        self._corner = np.zeros((len(self._rows),) * 2)
         self._corner[: len(neutral.totals), -1], self._corner[-1, -1] = sensitivity[size:], plane.row[-1]
+
+    def _drifting_frame(self) -> tuple[Floats, sparse.csr_array]:
+        """Where a mesh lets the pattern drift, it is steady in a frame that drifts with it: its load and Jacobian."""
+        problem, units = self.plane.problem, self.plane.metric.units[:-1]
+        motions, residual = self.neutral.motions / units, problem.residual(self.position)[: len(units)] / units
+        speeds = np.linalg.lstsq(motions @ problem.unknowns.mass @ motions.T, -motions @ residual)[0]
+        load = problem.unknowns.mass @ (speeds @ self.neutral.motions)
+        return load, problem.symmetries.advection(speeds @ self.neutral.generators)
+
+    def _residual(self, position: Floats) -> Floats:
+        residual = self.plane.problem.residual(position)
+        if self._frame:
+            load, advection = self._frame
+            residual[: len(load)] += load + advection @ (position - self.position)[:-1]
+        return residual
 
     @cached_property
     def factor(self) -> Bordered:
@@ -62,7 +83,7 @@ class Slope:
 
     def step(self, position: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            step = -self._as_change(self.factor.solve(self.plane.problem.residual(position)))
+            step = -self._as_change(self.factor.solve(self._residual(position)))
         if not np.isfinite(step).all():
             raise Failure("the Jacobian is singular")
         if self.plane.normal is None:
@@ -72,7 +93,7 @@ class Slope:
     def tangent(self, near: "Slope") -> Floats:
         """To the branch, on the side of the plane's normal. The factor of a slope near by usually serves."""
         metric, size = self.plane.metric, len(self.position) - 1
-        wanted = np.append(np.zeros(size + len(self.neutral)), 1.0)
+        wanted = np.append(np.zeros(size + len(self._rows) - 1), 1.0)
         for slope in (near, self) if len(near.neutral) == len(self.neutral) else (self,):
             found = slope.factor.solve(wanted)
             for _ in range(6):
@@ -84,6 +105,12 @@ class Slope:
                 if metric.length(self._as_change(change)) <= 1e-7 * metric.length(self._as_change(found)):
                     return metric.unit(self._as_change(found))
         return metric.unit(self._as_change(found))
+
+    def is_rounding(self, position: Floats) -> bool:
+        """Whether no residual is left but what rounding makes, and the forces on neutral modes."""
+        size, residual = len(position) - 1, self._residual(position)
+        left = residual[:size] - self.factor.solve(residual)[size:-1] @ self._columns[:-1]
+        return bool(np.all(abs(left) <= 1e-13 * (abs(self.linear.jacobian) @ self.plane.metric.units[:-1])))
 
     def _as_change(self, solution: Floats) -> Floats:
         return np.append(solution[: len(self.position) - 1], solution[-1])
@@ -99,7 +126,7 @@ def corrected(plane: Plane, guess: Floats, patient: bool = False) -> tuple[Float
             if size > 0.3 * before:
                 if count == 1 and size > max(_NOISE, 2 * before) and not patient:
                     raise Failure("Newton's method diverged")
-                if size < _NOISE and _is_rounding(slope, position):
+                if size < _NOISE and slope.is_rounding(position):
                     return position, slope
                 break
             position, before = position + step, size
@@ -118,7 +145,7 @@ def damped(plane: Plane, guess: Floats, most: int = 100) -> tuple[Floats, int]:
             return position + step, count
         length, damping = plane.metric.length(step), min(1.0, 4 * damping)
         while not _is_shorter(slope, position + damping * step, (1 - damping / 4) * length):
-            if size < _NOISE and _is_rounding(slope, position):
+            if size < _NOISE and slope.is_rounding(position):
                 return position, count
             if (damping := damping / 2) < _LEAST_DAMPING:
                 raise Failure(f"Newton's method stalled after {count} steps")
@@ -136,12 +163,3 @@ def _is_shorter(slope: Slope, position: Floats, length: float) -> bool:
 
 def _size(plane: Plane, step: Floats) -> float:
     return float(abs(step / plane.metric.units).max())
-
-
-def _is_rounding(slope: Slope, position: Floats) -> bool:
-    """Whether no residual is left but what rounding makes, and the forces on neutral modes."""
-    plane, size = slope.plane, len(position) - 1
-    residual = plane.problem.residual(position)
-    forces = -slope.factor.solve(residual)[size:-1]
-    left = residual[:size] + forces @ slope._columns[:-1]
-    return bool(np.all(abs(left) <= 1e-13 * (abs(slope.linear.jacobian) @ plane.metric.units[:-1])))

@@ -84,7 +84,7 @@ def _memory(terms: int) -> tuple[Floats, Floats]:
 
     This replaces exp(−λτ) by its Padé approximant, which is no larger than 1 in the right half-plane either.
     """
-    i, j = np.indices((terms, terms))
+    i, j = np.indices((terms, terms), dtype=float)
     return (2 * i + 1) * np.where(i < j, -1.0, -((-1.0) ** (i - j))), (2 * i[:, 0] + 1) * (-1.0) ** i[:, 0]
 
 

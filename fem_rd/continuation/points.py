@@ -1,5 +1,6 @@
 """A steady state with all that is known of it, and the way to the first one."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,9 +11,9 @@ from fem_rd.continuation.metric import Metric, metric_at
 from fem_rd.continuation.newton import Plane, Slope, corrected, damped
 from fem_rd.continuation.problem import Problem
 from fem_rd.continuation.stability import Spectrum, spectrum
+from fem_rd.continuation.symmetries import UNIFORM
 from fem_rd.errors import SimulationError
 
-UNIFORM = 1e-7  # of a species' scale: a smaller contrast is Newton's error
 _TRAVELS = 0.01  # of the pace: a pattern that drifts faster is not merely feeling the mesh
 
 
@@ -23,6 +24,7 @@ class Point:
     spectrum: Spectrum
     totals: int  # conserved
     motions: int  # shifts and turns that move the state
+    evident: int  # those of them that the state shows by itself
     drift: float  # the rate at which the mesh moves it along them, in the metric
 
     @property
@@ -38,12 +40,17 @@ def examined(plane: Plane, position: Floats, near: Slope | None = None, with_del
     slope = Slope(plane, position)
     tangent, found = slope.tangent(near or slope), spectrum(slope, with_delays)
     drift, metric = 0.0, plane.metric
-    if len(slope.neutral.motions):
-        drift = metric.length(np.append(rates_of_change(plane.problem, position), 0))
+    if len(slope.neutral):  # whose forces could hold a state that is not steady
+        rates = rates_of_change(plane.problem, position)
+        totals, mass = slope.neutral.totals, metric.unknowns.mass
+        if np.any(abs(totals @ mass @ rates) > 1e-7 * found.pace * (abs(totals) @ mass @ metric.units[:-1])):
+            raise Failure("a total that is conserved at smaller values is not conserved here")
+        drift = metric.length(np.append(rates, 0)) if len(slope.neutral.motions) else 0.0
         values = plane.problem.values(position) / metric.scales[:, None]
         if drift > _TRAVELS * found.pace * np.linalg.norm(values.std(axis=1)):
             raise Failure("the pattern travels or turns, so it is no steady state")
-    return Point(position, tangent, found, len(slope.neutral.totals), len(slope.neutral.motions), drift)
+    evident = len(plane.problem.neutral(position, metric.scales).motions)
+    return Point(position, tangent, found, len(slope.neutral.totals), len(slope.neutral.motions), evident, drift)
 
 
 def rates_of_change(problem: Problem, position: Floats) -> Floats:
@@ -71,6 +78,7 @@ def first_point(problem: Problem) -> FirstPoint:
     try:
         position, iterations = damped(Plane(problem, rough), problem.start)
         metric = _widened(problem, position, metric_at(problem, position, rough.scales))
+        position = _pinned(problem, position, metric)
         point = examined(Plane(problem, metric), position)
     except Failure as failure:
         where = f" at {problem.parameter.name} = {problem.first:g}" if problem.parameter else ""
@@ -83,6 +91,17 @@ def first_point(problem: Problem) -> FirstPoint:
     # The default start is the equilibrium with a range of 2%, and nobody means that as a pattern.
     has_flattened = contrast(problem, problem.start, rough) > 0.025 and contrast(problem, position, metric) < UNIFORM
     return FirstPoint(point, metric, iterations, has_flattened)
+
+
+def _pinned(problem: Problem, position: Floats, metric: Metric) -> Floats:
+    """A pattern that drifts on its mesh, moved to where the mesh holds it, if Newton's method gets there."""
+    spreads = problem.values(position).std(axis=1)
+    with suppress(Failure):
+        if len(problem.neutral(position, metric.scales).motions):
+            held, _ = damped(Plane(problem, metric, motions=0), position, most=20)
+            if np.all(abs(problem.values(held).std(axis=1) - spreads) <= 0.02 * spreads + UNIFORM * metric.scales):
+                return held
+    return position
 
 
 def _widened(problem: Problem, position: Floats, metric: Metric) -> Metric:

@@ -29,6 +29,8 @@ class Neutral:
     totals: Floats  # the integrand of each conserved total
     motions: Floats  # the change of the state under each shift or turn that moves it
 
+    generators: Floats  # (motions, symmetries): how each is made up
+
     def __len__(self) -> int:
         return len(self.totals) + len(self.motions)
 
@@ -87,7 +89,7 @@ class Problem:
         if self.parameter is None:
             return np.zeros(self.unknowns.size + len(self._weights))
         state, value = position[:-1], float(position[-1])
-        nudge = 1e-5 * float(np.clip(abs(value), 1e-3 * self.span, 100 * self.span))
+        nudge = 1e-4 * float(np.clip(abs(value), 1e-3 * self.span, 100 * self.span))
         for low, high in ((value - nudge, value + nudge), (value, value + nudge), (value - nudge, value)):
             try:
                 return (self.residual(np.append(state, high)) - self.residual(np.append(state, low))) / (high - low)
@@ -98,10 +100,10 @@ class Problem:
     def values(self, position: Floats) -> Floats:
         return self.at(float(position[-1])).values(position[:-1])
 
-    def neutral(self, position: Floats, scales: Floats, motions: int = 0) -> Neutral:
-        """`motions` is the least number of them, where the state is known to break a symmetry however slightly."""
+    def neutral(self, position: Floats, scales: Floats, motions: int | None = None) -> Neutral:
+        """`motions` is their number, if it is known: near a branch point the state hardly shows it."""
         totals = self._kept(float(position[-1]))[0] if len(self._weights) else np.zeros((0, self.unknowns.size))
-        return Neutral(totals, self.symmetries.modes(self.values(position), scales, motions))
+        return Neutral(totals, *self.symmetries.modes(self.values(position), scales, motions))
 
     def _equations(self, value: float) -> Equations:
         if self.parameter is None or value == self.first:
@@ -113,7 +115,7 @@ class Problem:
         needed = replace(scenario, model=model, initial=starts, output=replace(scenario.output, integrals=()))
         try:
             system = system.under(model, {**system.habitat.constants, **constants_of(needed)})
-            _ = system.operator
+            _ = system.operator, system.dissipation
             return Equations(self._base.growth.under(system), self.unknowns)
         except ScenarioError as error:
             raise Failure(f"at {self.parameter.name} = {value:g} {error.problem}") from None

@@ -21,6 +21,7 @@ class Remarks:
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self._by_subject = problem, dict[str, str]()
+        self._motions: dict[int, int] = {}  # at the latest point of each branch
         for warning in habitat_warnings(problem.scenario, problem.space):
             self.warn(warning)
 
@@ -41,6 +42,13 @@ class Remarks:
             )
 
     def on_point(self, point: Point, metric: Metric, where: str = "In the steady state", branch: int = 0) -> None:
+        if point.motions > self._motions.get(branch, point.motions):
+            self.warn(
+                f"{where}, the pattern has lost a symmetry. The branch has turned off at a branch point that the mesh "
+                "has broken, which is not listed. A finer mesh or a longer --step may keep it straight.",
+                f"symmetry {branch}",
+            )
+        self._motions[branch] = point.motions
         for subject, message in self._findings(point, metric):
             self.warn(f"{where}, {message}", f"{subject} {branch}")
 

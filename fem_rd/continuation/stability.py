@@ -39,6 +39,10 @@ class Spectrum:
         """The real part of one of `values`, or NaN."""
         return float(self.values[index].real) if 0 <= index < len(self.values) else math.nan
 
+    def nearest(self, root: complex) -> complex:
+        """The one of `values` that is nearest, or the root itself if there are none."""
+        return complex(min(self.values, key=lambda value: abs(value - root), default=root))
+
 
 def spectrum(slope: Slope, with_delays: bool = True) -> Spectrum:
     """Without delays the same eigenvalues are 0, and that is all that folds and branch points need."""

@@ -1,8 +1,11 @@
 """Follows the starting branch, and then those that leave the chosen branch points."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
+import numpy as np
+
+from fem_rd.arrays import Floats
 from fem_rd.continuation import twins
 from fem_rd.continuation.atlas import Atlas, Course, Landmark
 from fem_rd.continuation.equations import Failure
@@ -22,10 +25,18 @@ class Plan:
     points: int  # the most on one branch
 
 
+@dataclass(frozen=True, eq=False)
+class _Fork:
+    """A branch point, with the directions in which later branches have been seen to leave it."""
+
+    plane: Plane
+    taken: list[Floats]
+
+
 class Survey:
     def __init__(self, atlas: Atlas, plan: Plan, on_entry: Callable[[], None]) -> None:
         self._atlas, self._plan, self._on_entry = atlas, plan, on_entry
-        self._planes: dict[int, Plane] = {}  # at each branch point
+        self._forks: dict[int, _Fork] = {}  # by number
 
     def run(self, first: FirstPoint) -> None:
         atlas, length = self._atlas, min(_FIRST_STEP, self._plan.step)
@@ -33,42 +44,53 @@ class Survey:
         atlas.courses.append(Course())
         self._follow(Plane(atlas.problem, first.metric), first.point, length)
         for number in range(1, len(atlas.branch_points) + 1) if self._plan.switch is None else self._plan.switch:
-            if number > len(atlas.branch_points):
-                atlas.remarks.warn(
-                    f"There is no branch point {number} to switch at: {len(atlas.branch_points)} were found."
-                )
-                continue
-            event = atlas.branch_points[number - 1].event
-            found = shoots(self._planes[number], event, length)
-            if not found:
-                atlas.remarks.warn(f"No new branch was found at branch point {number}. Try a smaller --step.")
-            for shoot in found:
-                atlas.courses.append(Course(number))
-                self._enter_event(event)
-                self._follow(shoot.plane, shoot.point, shoot.length)
+            if number <= len(atlas.branch_points):
+                self._switch(number, length)
+            else:
+                atlas.remarks.warn(f"There is no branch point {number} to switch at, among {len(self._forks)} found.")
         atlas.is_complete = True
+
+    def _switch(self, number: int, length: float) -> None:
+        atlas, fork = self._atlas, self._forks[number]
+        event, is_barren = atlas.branch_points[number - 1].event, not fork.taken
+        for shoot in shoots(fork.plane, event, length, fork.taken):
+            is_barren = False
+            atlas.courses.append(Course(number))
+            self._enter_event(event)
+            self._follow(shoot.plane, shoot.point, shoot.length)
+        if is_barren:
+            atlas.remarks.warn(
+                f"No branch of steady states was found to leave branch point {number}. What leaves it may travel; "
+                "if not, try a smaller --step."
+            )
 
     def _follow(self, plane: Plane, point: Point, length: float) -> None:
         atlas, course = self._atlas, self._atlas.courses[-1]
         most = sum(entry.branch < len(atlas.courses) - 1 for entry in atlas.entries) + self._plan.points
         self._enter_point(point, plane)
+        found = steps(plane, point, length, self._plan.step)
         try:
-            going = steps(plane, point, length, self._plan.step)
             while len(atlas.entries) < most:
-                if (step := next(going, None)) is None:
+                if (next_found := next(found, None)) is None:
                     course.ending = "range"
                     return
-                for event in step.events:
-                    if ending := self._meet(event, step.plane):
-                        course.ending = ending
+                item, plane = next_found
+                if isinstance(item, Point):
+                    self._enter_point(item, plane)
+                    if item.evident < point.evident:  # from here on the mesh would steer it
+                        course.ending = "symmetric"
                         return
-                self._enter_point(step.point, step.plane)
+                    point = item
+                elif ending := self._meet(item, plane):
+                    course.ending = ending
+                    return
             course.ending = "points"
         except Failure as failure:
             course.ending = "lost"
+            last = atlas.entries[-1]
             course.reason = (
-                f"Branch {len(atlas.courses) - 1} was lost after {atlas.parameter.name} = {atlas.entries[-1].value:.8g}: "
-                f"{failure}, however short the step. The points so far are kept."
+                f"Branch {last.branch} was lost after {atlas.parameter.name} = {last.value:.8g}: {failure}, "
+                "however short the step. The points so far are kept."
             )
             atlas.remarks.warn(course.reason)
 
@@ -79,23 +101,26 @@ class Survey:
         if own and (double := twins.joined(atlas.problem, plane.metric, own[-1].event, event)):
             own[-1].event = double
             return None
-        known = next((landmark for landmark in atlas.landmarks if _is_same(landmark.event, event, plane)), None)
+        known = next((landmark for landmark in atlas.landmarks if self._is_back_at(landmark, event, plane)), None)
         self._enter_event(event)
-        if known in own:
-            return "closed"
-        number = None
-        if event.kind == "branch" and not known:
-            number = len(atlas.branch_points) + 1
-            self._planes[number] = replace(plane, motions=0)
-        atlas.landmarks.append(Landmark(event, len(atlas.entries) - 1, number))
+        # Beyond the tip of a pitchfork lies the mirror image of what has been followed.
+        ending = "joined" if event.kind == "branch" and event.turns else None
+        if known in own or (known and known.number and known.number == atlas.courses[-1].origin and not ending):
+            ending = "closed"
+        number = len(self._forks) + 1 if event.kind == "branch" and not known else None
+        if number:
+            self._forks[number] = _Fork(plane, [])
+        elif known and known.number:
+            self._forks[known.number].taken.extend([-event.tangent] + [event.tangent] * (not ending))
+        if known not in own:
+            atlas.landmarks.append(Landmark(event, len(atlas.entries) - 1, number))
         if event.gap:
             atlas.remarks.warn(
-                f"Branch {branch} steps across a gap of {event.spread:.2g} at {atlas.parameter.name} = {event.value:.6g}, "
-                "where the mesh or the equations break the pattern's symmetry. A finer mesh closes a gap of its own making.",
+                f"Branch {branch} steps across a gap at {atlas.parameter.name} = {event.value:.6g}, where the mesh or "
+                "the equations break the pattern's symmetry. A finer mesh narrows a gap of its own making.",
                 f"gap {branch}",
             )
-        # Beyond the tip of a pitchfork lies the mirror image of what has been followed.
-        return "joined" if event.kind == "branch" and event.turns else None
+        return ending
 
     def _enter_point(self, point: Point, plane: Plane) -> None:
         atlas = self._atlas
@@ -109,7 +134,12 @@ class Survey:
         self._atlas.add(event.position, event.unstable, is_stable, event.kind)
         self._on_entry()
 
-
-def _is_same(one: Event, other: Event, plane: Plane) -> bool:
-    slack = 1e-5 + one.gap + other.gap + (one.spread + other.spread) / plane.problem.span
-    return one.kind == other.kind and plane.metric.length(one.position - other.position) < slack
+    def _is_back_at(self, landmark: Landmark, event: Event, plane: Plane) -> bool:
+        """Whether the event is a known one. An event that merely follows it closely is not."""
+        known, entries, metric = landmark.event, self._atlas.entries, plane.metric
+        slack = 1e-5 + known.gap + event.gap + (known.spread + event.spread) / metric.span
+        if known.kind != event.kind or metric.length(known.position - event.position) >= slack:
+            return False
+        since = (entry for entry in entries[landmark.entry :] if entry.branch == entries[-1].branch)
+        positions = (np.append(metric.unknowns.of(entry.values), entry.value) for entry in since)
+        return any(metric.length(position - known.position) > 3 * slack for position in positions)

@@ -1,10 +1,12 @@
 """The branches that leave a branch point, found by Newton's method from directions all over its kernel."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
+from scipy.linalg import null_space
 
 from fem_rd.arrays import Floats
 from fem_rd.continuation.equations import Failure
@@ -25,20 +27,32 @@ class Shoot:
     length: float  # from the branch point
 
 
-def shoots(plane: Plane, event: Event, length: float) -> list[Shoot]:
-    """One for each branch, leaving out those that are another's mirror image or turned copy."""
-    metric, found = plane.metric, []
-    kernel = _kernel(event, metric)
+def shoots(plane: Plane, event: Event, length: float, taken: list[Floats]) -> Iterator[Shoot]:
+    """One for each branch, leaving out those that are another's mirror image or turned copy.
+
+    `taken` holds the directions of branches that have been followed already. It may grow in the meantime.
+    """
+    kernel, seen = _kernel(event, plane.metric), list[_Traits]()
     length = _clear_length(plane, event, kernel[0], max(length, event.gap))
+
+    def new_branch(mixture: Floats) -> tuple[Plane, Floats]:
+        along, position = _on_sphere(plane, event, kernel, mixture / np.linalg.norm(mixture), length)
+        traits = _Traits.of(plane, event, position, length)
+        if any(traits.matches(other, plane, event) for other in seen):
+            raise Failure("the branch is known")
+        seen.append(traits)
+        return along, position
+
     for mixture in _mixtures(len(kernel)):
+        while taken:
+            with suppress(Failure):
+                new_branch(kernel @ (plane.metric.weights * taken.pop()))
         try:
-            along, position = _on_sphere(plane, event, kernel, mixture, length)
-            traits = _Traits.of(plane, event, position, length)
-            if not any(traits.matches(other, plane, event) for other, _ in found):
-                found.append((traits, Shoot(along, examined(along, position), length)))
+            along, position = new_branch(mixture)
+            point = examined(along, position)
         except Failure:
             continue
-    return [shoot for _, shoot in found]
+        yield Shoot(along, point, length)
 
 
 def _kernel(event: Event, metric: Metric) -> Floats:
@@ -60,12 +74,15 @@ def _mixtures(modes: int) -> Iterator[Floats]:
     pairs = [one + sign * other for one, other in combinations(axes, 2) for sign in (1, -1)]
     rest = random.standard_normal((6 * (modes - 1) ** 2, modes))
     for mixture in [*axes, *pairs[: _MOST_DIRECTIONS // 4], *rest][: _MOST_DIRECTIONS // 2]:
-        yield from (sign * mixture / np.linalg.norm(mixture) for sign in (1, -1))
+        yield from (mixture, -mixture)
 
 
 def _on_sphere(plane: Plane, event: Event, kernel: Floats, mixture: Floats, length: float) -> tuple[Plane, Floats]:
     """The steady state whose part in the kernel has this length, so that two branches can be compared."""
     metric, position = plane.metric, event.position + length * mixture @ kernel
+    if across := tuple((null_space(mixture[None]).T @ kernel)[:, :-1]):
+        # First the reduced equations in this very direction: with the parameter wrong, some branches repel Newton.
+        position, _ = corrected(replace(plane, normal=mixture @ kernel, held=across), position, patient=True)
     for _ in range(3):
         direction = mixture @ kernel
         # The direction shows which symmetries the new branch breaks, while its states hardly do.

@@ -20,9 +20,10 @@ from fem_rd.system.terms import Integral
 
 Motion = Callable[[Floats], Floats]
 
+UNIFORM = 1e-6  # of a species' scale: a smaller contrast may be Newton's error near a branch point
 _SAMPLES = 300
 # The share of a state's gradient that a symmetric state seems to have along the motion, on a grid and off one.
-_STILL_ON_GRID, _STILL = 1e-6, 0.03
+_STILL_ON_GRID, _STILL = 1e-4, 0.03
 
 
 class Symmetries:
@@ -37,17 +38,26 @@ class Symmetries:
                 slope = sum(sparse.diags_array(sites.weights * v) @ sites.gradients[a] for a, v in enumerate(speeds.T))
                 self._generators.append(space.joined((sites.values.T @ slope).tocsr()))
 
-    def modes(self, values: Floats, scales: Floats, least: int = 0) -> Floats:
-        """(modes, size): how the state changes under each motion that moves it, and under `least` motions anyway."""
+    def modes(self, values: Floats, scales: Floats, count: int | None = None) -> tuple[Floats, Floats]:
+        """How the state changes under each motion that moves it, or under the `count` that do so most.
+
+        Returns (motions, size), and (motions, symmetries) for what each motion is made of.
+        """
         unknowns, space, scaled = self._unknowns, self._unknowns.space, values / scales[:, None]
-        if not self._generators or np.ptp(scaled, axis=1).max() < 1e-9:
-            return np.zeros((0, unknowns.size))
+        if not self._generators or count == 0 or (count is None and np.ptp(scaled, axis=1).max() < UNIFORM):
+            return np.zeros((0, unknowns.size)), np.zeros((0, len(self._generators)))
         scaled = scaled - scaled.mean(axis=1, keepdims=True)
         slopes = unknowns.rates(unknowns.of(np.array([(generator @ scaled.T).T for generator in self._generators])))
         mixtures, sizes, _ = np.linalg.svd(slopes * np.sqrt(unknowns.volumes), full_matrices=False)
-        gradient = np.sqrt(np.sum(scaled.T * (space.stiffness() @ scaled.T)))
-        count = max(least, int(np.sum(sizes > (_STILL_ON_GRID if space.grid else _STILL) * gradient)))
-        return (mixtures.T @ slopes)[:count] * scales[unknowns.species]
+        if count is None:
+            gradient = np.sqrt(np.sum(scaled.T * (space.stiffness() @ scaled.T)))
+            count = int(np.sum(sizes > (_STILL_ON_GRID if space.grid else _STILL) * gradient))
+        return (mixtures.T @ slopes)[:count] * scales[unknowns.species], mixtures.T[:count]
+
+    def advection(self, speeds: Floats) -> sparse.csr_array:
+        """What moving along with each symmetry, at these speeds, adds to the Jacobian."""
+        moving = sum(speed * generator for speed, generator in zip(speeds, self._generators, strict=True))
+        return self._unknowns.among(sparse.block_diag([moving] * self._unknowns.shape[0], format="csr"))
 
 
 def _candidates(system: System) -> Iterator[tuple[Motion, Motion]]:
@@ -82,7 +92,7 @@ def _keeps_equations(system: System, move: Motion) -> bool:
         return False
     random = np.random.default_rng(0)
     inputs = (*model.symbols, *(delay.symbol for delay in model.delays))
-    known = {**system.habitat.constants, **{symbol: random.uniform(0.1, 0.9, len(points)) for symbol in inputs}}
+    known = system.habitat.known([], system.space.nodes) | {s: random.uniform(0.1, 0.9, len(points)) for s in inputs}
     here, there = (known | dict(zip(COORDINATES, p.T, strict=False)) for p in (points, move(points)))
     return all(
         np.allclose(evaluate(part, here), evaluate(part, there), rtol=1e-6, atol=0, equal_nan=True)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,22 +12,15 @@ from fem_rd.continuation.newton import Plane, corrected
 from fem_rd.continuation.points import Point, examined
 
 _AIMED_TURN, _MOST_TURN = 0.15, 0.4  # radians between neighbouring tangents
-_SHORTEST = 1e-7
+_CORNER, _SHORTEST = 1e-6, 1e-7  # steps: the first may pass a corner, such as min() or abs() makes
 
 
-@dataclass(frozen=True, eq=False)
-class Step:
-    events: list[Event]
-    point: Point
-    plane: Plane
-
-
-def steps(plane: Plane, point: Point, length: float, longest: float) -> Iterator[Step]:
-    """Until the branch leaves the parameter's range. Raises Failure where it is lost."""
+def steps(plane: Plane, point: Point, length: float, longest: float) -> Iterator[tuple[Point | Event, Plane]]:
+    """Points and events in order, until the branch leaves the parameter's range. Raises Failure where it is lost."""
     assert plane.problem.parameter is not None
     (low, high), before = plane.problem.parameter.bounds, None
-    while not (point.value >= high and point.tangent[-1] > 0 or point.value <= low and point.tangent[-1] < 0):
-        plane = replace(plane, metric=plane.metric.covering(point.position[:-1]))
+    while point.value < high if point.tangent[-1] > 0 else point.value > low:
+        plane = replace(plane, metric=plane.metric.covering(point.position[:-1]), motions=point.motions)
         try:
             reached, turn = _advance(plane, point, length, (low, high))
             if before and length > longest / 64 and _may_cross_twice(plane, before, point, reached):
@@ -37,9 +30,13 @@ def steps(plane: Plane, point: Point, length: float, longest: float) -> Iterator
             if (length := length / 2.3) < _SHORTEST:
                 raise
             continue
-        yield Step(events, reached, plane)
+        if reached.evident > reached.motions:
+            # It has lost a symmetry by degrees, round a branch point that the mesh has broken.
+            reached = examined(replace(plane, normal=reached.tangent, motions=None), reached.position)
+        yield from ((event, plane) for event in events)
+        yield reached, plane
         before, point = point, reached
-        length = min(longest, length * min(1.6, _AIMED_TURN / max(turn, 1e-9)))
+        length = min(longest, length * float(np.clip(_AIMED_TURN / (turn + 1e-9), 0.5, 1.6)))
 
 
 def _advance(plane: Plane, point: Point, length: float, bounds: tuple[float, float]) -> tuple[Point, float]:
@@ -56,12 +53,15 @@ def _advance(plane: Plane, point: Point, length: float, bounds: tuple[float, flo
     position, slope = corrected(replace(plane, normal=None) if lands else along, guess)
     if not bounds[0] <= position[-1] <= bounds[1]:
         raise Failure("the branch leaves the range")
-    if metric.length(position - guess) > _MOST_TURN / 2 * length + 1e-9:
-        raise Failure("Newton's method leads away from the branch")
+    is_short = length < _CORNER
+    if metric.length(position - guess) > (5 if is_short else _MOST_TURN / 2) * length + 1e-9:
+        raise Failure("the branch breaks off")
     reached = examined(along, position, None if lands else slope)
     turn = math.acos(min(1.0, metric.dot(tangent, reached.tangent)))
-    if turn > _MOST_TURN:
-        raise Failure("the branch has a corner")
+    # On one smooth curve the chord lies midway between the tangents. After a jump to another curve it does not.
+    skew = metric.length(metric.unit(position - point.position) - metric.unit(tangent + reached.tangent))
+    if not is_short and (turn > _MOST_TURN or skew > 0.15 * turn + 0.005):
+        raise Failure("the branch bends sharply")
     return reached, turn
 
 

@@ -7,8 +7,9 @@ import numpy as np
 from fem_rd.arrays import Floats
 from fem_rd.continuation.events import Event, fineness
 from fem_rd.continuation.metric import Metric
-from fem_rd.continuation.points import UNIFORM, contrast
+from fem_rd.continuation.points import contrast
 from fem_rd.continuation.problem import Problem
+from fem_rd.continuation.symmetries import UNIFORM
 
 _NEAR = 0.01  # of the parameter's size or range
 

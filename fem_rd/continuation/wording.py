@@ -4,12 +4,15 @@ from collections.abc import Iterator
 from itertools import groupby
 from typing import Any
 
+from fem_rd.continuation.symmetries import UNIFORM
+
 Document = dict[str, Any]
 
 _ENDINGS = {
     "range": "It ends at the edge of the range.",
     "points": "It was stopped at the limit of --points.",
     "joined": "It ends on another branch, beyond which lies its own mirror image.",
+    "symmetric": "It ends close to another branch, where the pattern has all but regained a symmetry.",
     "closed": "It is a closed loop.",
     "lost": "It was lost there.",
     "interrupted": "It was interrupted there.",
@@ -51,7 +54,7 @@ def _stretches(document: Document, branch: int) -> Iterator[str]:
 def _look(points: list[Document]) -> str:
     found = [measures for point in points for measures in point["species"].values()]
     size = max(point["norm"] for point in points)
-    return "uniform" if all(measures["std"] <= 1e-8 * size for measures in found) else "patterned"
+    return "uniform" if all(measures["std"] <= UNIFORM * size for measures in found) else "non-uniform"
 
 
 def _event_words(event: Document, name: str) -> str:
@@ -61,4 +64,4 @@ def _event_words(event: Document, name: str) -> str:
         notes.append("double" if event["multiplicity"] == 2 else f"{event['multiplicity']}-fold")
     if event["spread"]:
         notes.append(f"spread over {event['spread']:.1g} by the mesh")
-    return ", ".join([f"{kind[event['kind']]} at {name} = {event['value']:.9g}", *notes])
+    return ", ".join([f"{kind[event['kind']]} at {name} = {event['value']:.8g}", *notes])

@@ -9,9 +9,10 @@ from sympy import Expr, Symbol
 
 from fem_rd.analysis.advice import Advice, advise
 from fem_rd.arrays import Floats
-from fem_rd.errors import ScenarioError, at, suggest
+from fem_rd.errors import Place, ScenarioError, at, suggest
 from fem_rd.model.equilibria import equilibrium
 from fem_rd.model.model import equilibrium_symbol
+from fem_rd.observe.layout import read_summary
 from fem_rd.observe.result import Fields, mesh_of, open_frame, open_result
 from fem_rd.observe.series import Sampler
 from fem_rd.observe.tracks import Tracker
@@ -159,7 +160,7 @@ def _start(start: Start, species: str, space: Space) -> Expr | Floats:
                 "the earlier result has another number of coordinates", "Start from the same kind of domain."
             )
         # A .vti file holds a grid's spacing, which gives back its sides only to rounding.
-        if mesh.points.shape == space.points.shape and np.allclose(mesh.points, space.points, rtol=1e-15, atol=0):
+        if mesh.points.shape == space.points.shape and np.allclose(mesh.points, space.points, rtol=4e-15, atol=0):
             return fields[species]
         matrix, distances = interpolation(mesh, space.points)
         if distances.max() > _REACH:
@@ -174,6 +175,9 @@ def _earlier(earlier: EarlierResult, axes: int) -> tuple[Mesh, Fields]:
     source = earlier.source
     if isinstance(source, Path) and source.suffix.lower() in (".vti", ".vtu") and source.is_file():
         return open_frame(source, axes)
+    if isinstance(source, Path) and any(source.glob("*/*.vt[iu]")) and not read_summary(source):
+        remedy = "Name one of the .vti or .vtu files within it."
+        raise ScenarioError("this is not a result folder", remedy, Place(str(source)))
     result = open_result(source) if isinstance(source, Path) else source
     return mesh_of(result), {species: result[species] for species in result.species}
 

@@ -27,7 +27,7 @@ Fields = dict[str, Floats]
 
 
 class Result:
-    """Made by `fem_rd.run`, `fem_rd.steady` and `fem_rd.open`. `result["N"]` is the last frame's values, one for each node.
+    """Made by `run`, `steady` and `open`. `result["N"]` is the last frame's values, one for each node.
 
     points   (nodes, axes)
     weights  (nodes,), so that `weights @ result["N"]` is the integral of N
