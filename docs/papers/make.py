@@ -16,7 +16,7 @@ from fem_rd.reproduction.page import of, remarks, sections, tally
 
 HERE = Path(__file__).parent
 MARKER = "<!-- make.py writes all that follows. -->\n"
-WIDTH, QUALITY = 1200, 55  # about 50 kB to a figure
+WIDTH, QUALITY = 1400, 55  # about 50 kB to a figure
 
 
 def text(words):

@@ -25,7 +25,7 @@ from fem_rd.show.views import along_interval
 from fem_rd.system.habitat import point_text
 
 COLOURS = (BLUE, RED, GREEN, PURPLE, ORANGE, "black")
-_WIDE = (5.6, 2.7)
+_WIDE = (5.0, 2.7)
 
 
 def _frame(keys: Keys, evidence: Evidence, moment: Moment, is_last: bool) -> tuple[Result, Fields, Moment]:
@@ -118,7 +118,8 @@ def _place(keys: Keys) -> str:
     points = {probe.name: probe.point for probe in keys.scenario.output.probes}
     if "probe" not in keys.given:
         return "mean over the domain"
-    return f"at {point_text(np.array(points[keys.given['probe'].text()]))}"
+    point = points[keys.given["probe"].text()]
+    return f"at {point_text(np.array(point))}" if len(point) > 1 else f"at x = {point[0]:g}"
 
 
 def _phase_plane(keys: Keys) -> list[Cell]:

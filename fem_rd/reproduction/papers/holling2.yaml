@@ -11,7 +11,7 @@ notes:
     it gives no side, and that of figure 6 is assumed.
   - >-
     The text sets μ = 0.8, but the equilibrium in the caption of figure 7 is that of μ = 0.6. Figures 7 and 8
-    are run with 0.6, and their theory is checked with both.
+    are therefore run with both.
   - Finite elements use SBDF2, with steps from 0.02 to 0.1.
 fem: {method.scheme: sbdf2, time.step: 0.1}
 
@@ -157,52 +157,59 @@ figures:
         note: The paper does not name its scheme, and another may treat a negative density differently.
       - {claim: "From max(…, 0) there are spiral tips", printed: {from: 1}, computed: {quantity: tips, run: c}}
       - claim: The spirals widen as δ falls
-        untested: The paper does not say how it measures them, and at t = 150 they have hardly turned once.
+        untested: The paper does not say how it measures a diameter. Compare the panels.
     measures:
       - {measure: The prey's final range at δ = 0.45, computed: {quantity: field, run: a, take: range}}
       - {measure: Its range at the start, computed: {quantity: field, run: a, time: 0, take: range}}
 
   7:
     title: A faster predator
-    caption: The prey at t = 500, with μ = 0.6.
+    caption: The prey at t = 500, with the μ of the paper's text and with that of its caption.
     scenario: holling2-figure-7
+    columns: 3
     runs:
-      a: {label: β = 1, set: {parameters.beta: 1}}
-      b: {label: β = 10}
-      c: {label: β = 15, set: {parameters.beta: 15}}
+      a: {label: "β = 1, μ = 0.8", set: {parameters.beta: 1}}
+      b: {label: "β = 10, μ = 0.8"}
+      c: {label: "β = 15, μ = 0.8", set: {parameters.beta: 15}}
+      a-caption: {label: "β = 1, μ = 0.6", set: {parameters: {beta: 1, mu: 0.6}}}
+      b-caption: {label: "β = 10, μ = 0.6", set: {parameters: {beta: 10, mu: 0.6}}}
+      c-caption: {label: "β = 15, μ = 0.6", set: {parameters: {beta: 15, mu: 0.6}}}
     panels:
-      - {panel: snapshots, run: [a, b, c]}
+      - {panel: snapshots, run: [a, b, c, a-caption, b-caption, c-caption]}
     claims:
-      - claim: The prey's equilibrium, with the text's μ = 0.8
-        printed: 6/35
-        computed: {quantity: equilibrium, set: &text {parameters.mu: 0.8}}
-      - {claim: The same with μ = 0.6, printed: 6/35, computed: {quantity: equilibrium}}
-      - {claim: The predator's with μ = 0.6, printed: 116/245, computed: {quantity: equilibrium, species: v}}
-      - {claim: There are spirals at β = 10, printed: spirals, computed: {quantity: pattern, run: b}}
-      - {claim: There are spirals at β = 15, printed: spirals, computed: {quantity: pattern, run: c}}
-      - claim: Their wavelength grows from β = 1 to 10 to 15
-        printed: rises
-        computed: {quantity: pattern, run: [a, b, c], take: wavenumber, as: 2*pi/value}
+      - {claim: "The prey's equilibrium, with the text's μ = 0.8", printed: 6/35, computed: {quantity: equilibrium}}
+      - {claim: The same with μ = 0.6, printed: 6/35, computed: {quantity: equilibrium, run: a-caption}}
+      - claim: The predator's with μ = 0.6
+        printed: 116/245
+        computed: {quantity: equilibrium, run: a-caption, species: v}
+      - {claim: "There is a spiral at β = 10, with μ = 0.8", printed: spirals, computed: {quantity: pattern, run: b}}
+      - {claim: The same at β = 15, printed: spirals, computed: {quantity: pattern, run: c}}
+      - claim: The spiral grows with β
+        untested: The paper names no measure of its size, and a spectrum of one turn gives none. Compare the panels.
 
   8:
     title: A much faster predator
-    caption: The prey at t = 500, with μ = 0.6.
+    caption: The prey at t = 500, with both values of μ.
     scenario: holling2-figure-8
     runs:
-      a: {label: β = 50}
-      b: {label: β = 100, set: {parameters.beta: 100}}
+      a: {label: "β = 50, μ = 0.8"}
+      b: {label: "β = 100, μ = 0.8", set: {parameters.beta: 100}}
+      a-caption: {label: "β = 50, μ = 0.6", set: {parameters.mu: 0.6}}
+      b-caption: {label: "β = 100, μ = 0.6", set: {parameters: {beta: 100, mu: 0.6}}}
     panels:
-      - {panel: snapshots, run: [a, b]}
+      - {panel: snapshots, run: [a, b, a-caption, b-caption]}
     claims:
-      - {claim: β = 100 gives a Turing instability with μ = 0.6, printed: *band, computed: {quantity: regime, run: b}}
-      - {claim: The same with μ = 0.8, printed: *band, computed: {quantity: regime, run: b, set: *text}}
-      - claim: At β = 50 the spiral loses its stability
+      - {claim: β = 100 gives a Turing instability with μ = 0.8, printed: *band, computed: {quantity: regime, run: b}}
+      - {claim: The same with μ = 0.6, printed: *band, computed: {quantity: regime, run: b-caption}}
+      - claim: At β = 50 the spiral loses its stability, with μ = 0.8
         printed: irregular
-        computed: {quantity: pattern, run: a, take: motion}
-        note: &assumed On the assumed side and μ.
-      - {claim: At β = 100 there is chaos, printed: irregular, computed: {quantity: pattern, run: b, take: motion}, note: *assumed}
+        computed: &motion {quantity: pattern, run: a, take: motion}
+        note: This and the next three are on the assumed side of 500. A wider square has more room for irregularity.
+      - {claim: The same with μ = 0.6, printed: irregular, computed: {<<: *motion, run: a-caption}}
+      - {claim: "At β = 100 there is chaos, with μ = 0.8", printed: irregular, computed: {<<: *motion, run: b}}
+      - {claim: The same with μ = 0.6, printed: irregular, computed: {<<: *motion, run: b-caption}}
     measures:
-      - {measure: "β at which a stationary band opens, with μ = 0.6", computed: *onset}
+      - {measure: "β at which a stationary band opens, with μ = 0.6", computed: {<<: *onset, run: a-caption}}
 
   boundaries:
     title: Dirichlet and Robin boundaries

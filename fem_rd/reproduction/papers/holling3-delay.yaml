@@ -87,7 +87,7 @@ figures:
       - {measure: The motion at τ = 1, computed: {quantity: pattern, run: t1, take: motion}}
 
   sweep:
-    title: A search for the transition
+    title: A search for the transition, from noise
     caption: >-
       What the prey has become by t = 300, from noise, in 216 runs in two dimensions. The stationary band is open
       in all of them but α = 6 with D1 = 0.03. A candidate counts only if `verify` confirms both of its runs.
@@ -106,7 +106,7 @@ figures:
         printed: {from: 1}
         computed:
           <<: &along {quantity: transitions, run: planes, along: tau}
-          from:
+          from: &waves
             kind: &patterns [spots, holes, stripes, mixed, spirals, waves, irregular]
             motion: &moving [periodic, irregular]
           to: &still {kind: *patterns, motion: stationary}
@@ -119,9 +119,30 @@ figures:
     measures:
       - {measure: Runs that end in a stationary pattern, computed: {quantity: count, run: planes, of: *still}}
       - measure: Runs that end in a moving pattern
-        computed: {quantity: count, run: planes, of: {kind: *patterns, motion: *moving}}
+        computed: {quantity: count, run: planes, of: *waves}
       - {measure: Runs that are still changing, computed: {quantity: count, run: planes, of: {motion: transient}}}
       - measure: Lines on which more delay turns a uniform oscillation into a stationary pattern, unverified
         computed: {<<: *along, from: {kind: uniform, motion: *moving}, to: *still}
       - measure: Lines on which more delay ends a stationary pattern, unverified
         computed: {<<: *along, from: *still, to: {motion: *moving}}
+
+  spirals:
+    title: A search for the transition, from spirals
+    caption: >-
+      The small squares above fall into step, and so have no waves to lose. These 56 runs are wider and start
+      from a tilt that makes a spiral. The stationary band is open in all of them. They end at t = 200.
+    scenario: holling3-delay-spirals
+    columns: 2
+    runs:
+      planes:
+        vary: {tau: [0, 0.1, 0.3, 0.6, 1, 2, 4], D1: [0.02, 0.04, 0.08, 0.12], alpha: [7, 8]}
+    panels:
+      - {panel: sweep, run: planes}
+    claims:
+      - claim: More delay turns waves into a stationary pattern
+        printed: {from: 1}
+        computed: {<<: *along, from: *waves, to: *still, verify: true}
+    measures:
+      - {measure: Runs that end in a stationary pattern, computed: {quantity: count, run: planes, of: *still}}
+      - {measure: Runs that end in a moving pattern, computed: {quantity: count, run: planes, of: *waves}}
+      - {measure: Runs that are still changing, computed: {quantity: count, run: planes, of: {motion: transient}}}
