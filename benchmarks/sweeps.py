@@ -17,8 +17,8 @@ def speed() -> None:
     with tempfile.TemporaryDirectory() as folder:
         sweep = command("sweep", "ratio-dependent-atlas", "-o", folder, "--overwrite")
         measured([*sweep, "--vary", "S=1.1", "--set", "time.end=1"])  # compiles
-        one, two = (measured([*sweep, "--vary", "S=1:1.15:32", "--workers", count])[0] for count in "12")
-    score("sweep of 32 runs, two workers against one", f"{one:.1f} s and {two:.1f} s", one / two, 1.7)
+        one, two = (measured([*sweep, "--vary", "S=1:1.15:64", "--workers", count])[0] for count in "12")
+    score("sweep of 64 runs, two workers against one", f"{one:.1f} s and {two:.1f} s", one / two, 1.7)
 
 
 def memory() -> None:

@@ -34,7 +34,7 @@ def sweep(
         str | None, typer.Option(metavar="ADDRESS", help="Join a running Dask scheduler, on a trusted network.")
     ] = None,
     workers: Annotated[
-        int | None, typer.Option(metavar="N", help="The size of the local cluster. By default, one for each core.")
+        int | None, typer.Option(metavar="N", help="Local workers, of one core each. By default, all cores.")
     ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Discard the folder's runs.")] = False,
     as_json: AsJson = False,

@@ -87,7 +87,7 @@ def sweep(
 
     `vary` maps parameters or dotted keys to their values, as in {"S": [1.0, 1.1], "method.space": ["fem", "fd"]}.
     `seeds` lists seeds, or counts them up from the scenario's own. The runs are made on a local cluster of
-    `workers` processes, or on a running one that `client` or the address `scheduler` names.
+    `workers` cores, or on a running one that `client` or the address `scheduler` names.
 
     `output` gets sweep.csv, the atlas and each run's final fields. Runs that it holds are not repeated, unless
     `overwrite`. Without it, the fields wait in a temporary folder for as long as the returned Sweep lives.

@@ -23,7 +23,7 @@ from fem_rd.sweeps.worker import Order
 
 _PER_SLOT, _SPARE = 4, 16  # runs handed out ahead; an adaptive cluster grows by what it sees waiting
 _TIDY = 200  # runs between collections: each submission leaves cycles, and the command line seldom collects
-_NAP, _LOOK = 0.01, 1.0  # seconds, between looks at the results and at the scheduler
+_NAP, _LOOK = 0.02, 1.0  # seconds, between looks at the results and at the scheduler
 _CONNECT, _SILENCE = 10, 120  # seconds that a scheduler may take to answer, at first and later
 _IDLE, _REMINDER = 5, 300  # seconds without a worker, until it is said and said again
 _RESUME = "The finished runs are kept, and the same command goes on from them."
@@ -68,7 +68,8 @@ def _leave(client: Client) -> None:
 def dispatch(cluster: Cluster, parcel: Parcel, orders: Iterable[Order]) -> Generator[Delivery | None, None, None]:
     """Each run as it ends, and None now and then while none does. Orders are read only when there is room."""
     client, token, waiting = cluster.client, uuid.uuid4().hex, enumerate(orders)
-    unpack, perform = _tasks(version("fem-rd"))
+    name = f"fem-rd-parcel-{token}"
+    unpack, perform = _tasks(name, version("fem-rd"))
     out: dict[Future, Order] = {}
     ended, watch = as_completed(loop=client.loop, with_results=True, raise_errors=False), _Watch(cluster)
     shipped = None
@@ -76,7 +77,7 @@ def dispatch(cluster: Cluster, parcel: Parcel, orders: Iterable[Order]) -> Gener
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             # Unlike scattered data, a task outlives the workers that hold it. Unlike a plugin, it ends with its client.
-            shipped = client.submit(unpack, cloudpickle.dumps(parcel), key=f"fem-rd-parcel-{token}")
+            shipped = client.submit(unpack, cloudpickle.dumps(parcel), key=name)
         while True:
             room = _PER_SLOT * watch.slots() + _SPARE - len(out)
             for _, (index, order) in zip(range(room), waiting, strict=False):
@@ -103,7 +104,7 @@ def dispatch(cluster: Cluster, parcel: Parcel, orders: Iterable[Order]) -> Gener
             future.release()
 
 
-def _tasks(ours: str) -> tuple[Callable[..., Any], Callable[..., Any]]:
+def _tasks(name: str, ours: str) -> tuple[Callable[..., Any], Callable[..., Any]]:
     """Inner functions travel as code. So a worker that lacks this release can still read them, and say so."""
 
     def unpack(content: bytes) -> Any:
@@ -124,7 +125,7 @@ def _tasks(ours: str) -> tuple[Callable[..., Any], Callable[..., Any]]:
             return f"the worker at {get_worker().address} has {theirs}, and this is fem-rd {ours}"
         from fem_rd.sweeps.worker import work
 
-        return work(parcel, order, ours)
+        return work(parcel, name, order, ours)
 
     return unpack, perform
 

@@ -77,8 +77,8 @@ def conduct(plan: Plan, folder: SweepFolder, venue: Venue, name: str, progress: 
             where = f"{workers} local worker{'s' * (workers > 1)}" if workers else cluster.address
             print(f"Making {len(pending):,} of {total:,} runs on {where}.", file=sys.stderr, flush=True)
             bar = stack.enter_context(ProgressBar(name, done, total, say))
-        # A slot on a joined worker is one core.
-        orders = _orders(plan, folder, pending, threads() // workers if workers else 1)
+        # A worker is one core, unless few or large runs would leave the user's own machine half idle.
+        orders = _orders(plan, folder, pending, threads() // workers if workers and not venue.workers else 1)
         for delivery in stack.enter_context(closing(dispatch(cluster, plan.opened.parcel, orders))):
             if delivery:
                 folder.add(delivery)

@@ -5,6 +5,7 @@ Here that process is this module, and not the user's script or notebook. It ends
 """
 
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -17,6 +18,8 @@ import psutil
 from fem_rd.errors import SimulationError
 
 _LOOPBACK = "127.0.0.1"
+# These wake each process 150 times a second, for a dashboard that is not there.
+_UNWATCHED = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "500ms"}
 
 
 @contextmanager
@@ -53,15 +56,12 @@ def _end(pid: int) -> None:
 
 
 def _serve(workers: int, scratch: str) -> None:
-    import shutil
-
     import dask
     from distributed import LocalCluster
 
     with os.fdopen(os.dup(1), "w") as answer:
         os.dup2(2, 1)  # nobody reads what the workers print
-        # Statistical profiling takes the GIL a hundred times a second, for a dashboard that is not there.
-        dask.config.set({"temporary-directory": scratch, "distributed.worker.profile.enabled": False})
+        dask.config.set({"temporary-directory": scratch} | _UNWATCHED)
         cluster = LocalCluster(
             n_workers=workers,
             threads_per_worker=1,

@@ -3,7 +3,6 @@
 import pickle
 import threading
 import time as clock
-import weakref
 from collections.abc import Callable, Mapping
 from concurrent.futures import CancelledError
 from contextlib import ExitStack
@@ -11,7 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from distributed import Reschedule, get_worker
+from distributed import get_worker
 
 from fem_rd.driver.costs import require_room
 from fem_rd.driver.loop import Driver
@@ -78,15 +77,24 @@ def _mesh_key(scenario: Scenario) -> tuple[Any, ...]:
     return replace(domain, mesh=None), file, method.space, method.element
 
 
-_benches: dict[int, _Bench] = {}
+_benches: dict[tuple[str, str], _Bench] = {}  # by worker and sweep
 
 
-def _bench(parcel: np.ndarray) -> _Bench:
+def _bench(parcel: np.ndarray, name: str) -> _Bench:
     """It lasts as long as Dask keeps the parcel here, which ends with the sweep or with its client."""
-    if id(parcel) not in _benches:
-        _benches[id(parcel)] = _Bench(parcel)
-        weakref.finalize(parcel, _benches.pop, id(parcel))
-    return _benches[id(parcel)]
+    worker = get_worker()
+    key = worker.id, name
+
+    def clear_away() -> None:
+        while worker.status.name in ("running", "paused") and name in worker.state.tasks:
+            clock.sleep(_LOOK / 4)
+        with _SYMBOLIC:
+            _benches.pop(key).opened.close()
+
+    if key not in _benches:
+        _benches[key] = _Bench(parcel)
+        threading.Thread(target=clear_away, daemon=True).start()
+    return _benches[key]
 
 
 class _Ending(MemoryStore):
@@ -113,7 +121,7 @@ class _Ending(MemoryStore):
     def save_state(self, state: State) -> None:
         """Dask cannot stop a task that has begun, so the run must notice."""
         if self._task is None or self._task.state == "cancelled":
-            raise CancelledError
+            raise CancelledError("Dask withdrew the run.")
 
 
 class _Quiet(Driver):
@@ -124,22 +132,22 @@ class _Quiet(Driver):
             self.ledger.warnings.append(message)
 
 
-def work(parcel: np.ndarray, pickled: bytes, version: str) -> Delivery:
+def work(parcel: np.ndarray, name: str, pickled: bytes, version: str) -> Delivery:
+    """`name` is the parcel's key in Dask."""
     order: Order = pickle.loads(pickled)
     outcome = Outcome(order.labels, order.scenario, FINISHED, version=version)
-    with _SYMBOLIC:
-        bench = _bench(parcel)
-    try:
-        with sharing(order.threads):
-            result, series = _simulate(bench, order.settings)
-    except (ScenarioError, SimulationError) as error:
-        reason, summary = bench.opened.without_folder(str(error)), getattr(error, "summary", None) or {}
-        status = LOST if "of memory" in reason else FAILED  # another machine may have enough
-        return deliver(replace(outcome, status=status, reason=reason, warnings=" ".join(summary.get("warnings", []))))
-    except CancelledError:  # in case the scheduler takes the task up again
-        raise Reschedule from None
-    except Exception as error:  # it must not stop the other runs
-        return deliver(replace(outcome, status=LOST, reason=f"The worker met {type(error).__name__}: {error}"))
+    with ExitStack() as setting_up, sharing(order.threads):
+        setting_up.enter_context(_SYMBOLIC)
+        bench = _bench(parcel, name)
+        try:
+            result, series = _simulate(bench, order.settings, setting_up.close)
+        except (ScenarioError, SimulationError) as error:
+            reason, summary = bench.opened.without_folder(str(error)), getattr(error, "summary", None) or {}
+            status = LOST if "of memory" in reason else FAILED  # another machine may have enough
+            warnings = " ".join(summary.get("warnings", []))
+            return deliver(replace(outcome, status=status, reason=reason, warnings=warnings))
+        except Exception as error:  # it must not stop the other runs
+            return deliver(replace(outcome, status=LOST, reason=f"The worker met {type(error).__name__}: {error}"))
     mesh = outcomes.mesh_digest(mesh_of(result), result.weights)
     outcome = replace(
         outcome, warnings=" ".join(result.summary["warnings"]), measures=outcomes.measures_of(result.summary), mesh=mesh
@@ -148,11 +156,9 @@ def work(parcel: np.ndarray, pickled: bytes, version: str) -> Delivery:
     return deliver(outcome, result, series, file)
 
 
-def _simulate(bench: _Bench, settings: Settings) -> tuple[Result, bytes]:
-    with ExitStack() as setting_up:
-        setting_up.enter_context(_SYMBOLIC)
-        began, prepared = clock.perf_counter(), bench.prepare(settings)
-        require_room(prepared, in_memory=False)
-        scenario = replace(prepared.scenario, output=replace(prepared.scenario.output, checkpoint=_LOOK))
-        state, store = first_state(scenario, prepared.initial), _Ending(prepared.space, setting_up.close)
-        return _Quiet(replace(prepared, scenario=scenario), state, store, began).run([], progress=False), store.series
+def _simulate(bench: _Bench, settings: Settings, on_start: Callable[[], object]) -> tuple[Result, bytes]:
+    began, prepared = clock.perf_counter(), bench.prepare(settings)
+    require_room(prepared, in_memory=False)
+    scenario = replace(prepared.scenario, output=replace(prepared.scenario.output, checkpoint=_LOOK))
+    state, store = first_state(scenario, prepared.initial), _Ending(prepared.space, on_start)
+    return _Quiet(replace(prepared, scenario=scenario), state, store, began).run([], progress=False), store.series

@@ -45,6 +45,10 @@ class Cluster:
         self.processes.append(process)
         return process
 
+    def parcels(self, within=""):
+        """The folders in which workers have unpacked a sweep's files. They may vanish while they are listed."""
+        return [name for _, names, _ in os.walk(self.folder / within) for name in names if name.startswith("fem-rd-")]
+
     def __enter__(self):
         return self
 

@@ -57,7 +57,7 @@ def test_killing_a_worker_and_then_the_client_loses_and_doubles_no_row(cluster):
         client.kill()
     before = stamps("out")
     assert 12 <= len(before) < 60
-    wait_until(lambda: not tasks(cluster) and not list(cluster.folder.glob("worker-2/**/fem-rd-*")))
+    wait_until(lambda: not tasks(cluster) and not cluster.parcels("worker-2"))
 
     done = command(*MANY, "--scheduler", cluster.address, "--json")
     assert json.loads(done.stdout)["runs"] == {"finished": 60, "failed": 0, "lost": 0, "made": 60 - len(before)}
@@ -119,10 +119,10 @@ def test_ctrl_c_frees_a_shared_worker_of_its_run(shared):
 
     endless = "--set", "time.end=1e9", "--vary", "a=0"
     with started(*COMMAND, "sweep", "decay.json", *endless, "--scheduler", shared.address) as client:
-        wait_until(lambda: list(shared.folder.rglob("fem-rd-*")) and busy())
+        wait_until(lambda: shared.parcels() and busy())
         client.send_signal(signal.SIGINT)
         assert client.wait() == 130 and "goes on from" in client.stderr.read()
-    wait_until(lambda: not busy() and not tasks(shared), 30)
+    wait_until(lambda: not busy() and not tasks(shared) and not shared.parcels(), 30)
 
 
 def test_the_local_cluster_keeps_to_loopback_and_dies_with_its_client():
@@ -151,7 +151,7 @@ def test_a_script_needs_no_main_guard():
 
 
 @pytest.mark.parametrize(
-    ("cap", "runs", "workers", "expected"), [("", 20, None, (8, 1)), ("6", 2, None, (2, 3)), ("", 20, 3, (3, 2))]
+    ("cap", "runs", "workers", "expected"), [("", 20, None, (8, 1)), ("6", 2, None, (2, 3)), ("", 20, 3, (3, 1))]
 )
 def test_local_workers_and_their_threads_fill_the_cores_and_no_more(shared, monkeypatch, cap, runs, workers, expected):
     monkeypatch.setenv("FEM_RD_THREADS", cap)

@@ -101,7 +101,7 @@ def test_a_mesh_is_made_once_a_model_compiles_once_and_nothing_stays(shared, swe
     sweep(scenario, {"a": [0, 0.5, 1, 2], "D": [0.1, 1]})
     assert list(shared.client.run(counted).values()) == [(1, kernels)]
     wait_until(lambda: not shared.client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)))
-    wait_until(lambda: not list(shared.folder.rglob("fem-rd-*")), 20)
+    wait_until(lambda: not shared.parcels(), 20)
 
 
 def test_a_run_that_is_invalid_or_blows_up_is_a_row(sweep, caplog):
