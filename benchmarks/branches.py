@@ -7,7 +7,7 @@ from pathlib import Path
 
 from timing import command, measured, missed, score
 
-HEXAGONS = ("parameters.S=1", "domain.rectangle=[8*pi/k, 12*pi/(sqrt(3)*k)]", "domain.nodes=[109, 92]")
+HEXAGONS = ("domain.rectangle=[8*pi/k, 12*pi/(sqrt(3)*k)]", "domain.nodes=[109, 92]")
 
 
 def branches() -> None:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from itertools import groupby, pairwise
 from string import ascii_lowercase
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -54,7 +55,7 @@ def diagram(atlas: Atlas) -> Figure:
         entry = atlas.entries[index]
         drawing = draw_field(figure, slots[place], mesh, atlas.fields(index)[species], label=species)
         state = _MARKERS[entry.event][0] if entry.event else _STYLES[entry.is_stable][0]
-        drawing.axes[0].set_title(f"({letter}) {_parameter(atlas)} = {entry.value:.5g}, {state}", size=10)
+        drawing.axes[0].set_title(f"({letter}) {_parameter(atlas)} = {entry.value:.5g}, {state}", size=10, loc="left")
     return figure
 
 
@@ -91,8 +92,8 @@ def _draw_curves(axes: Axes, atlas: Atlas, measure: Callable[[Entry], float], ch
 
 
 def _stability_between(one: Entry, other: Entry) -> bool | None:
-    """An event is stable if either side of it is, so the less stable end decides."""
-    ends = one.is_stable, other.is_stable
+    """An event lies on the edge, and does not speak for either side."""
+    ends = [entry.is_stable for entry in (one, other) if not entry.event] or [one.is_stable, other.is_stable]
     return False if False in ends else None if None in ends else True
 
 
@@ -127,14 +128,15 @@ def _chosen(atlas: Atlas) -> list[int]:
     branches = [list(listed) for _, listed in groupby(patterned, lambda index: entries[index].branch)]
 
     def merit(index: int) -> tuple[bool, float]:
-        return bool(entries[index].is_stable and not entries[index].event), entries[index].measures[species]["std"]
+        return bool(entries[index].is_stable), entries[index].measures[species]["std"]
 
     strongest = [max(branch, key=merit) for branch in branches]
     folds = [index for index in patterned if entries[index].event == "fold"]
-    others = [branch[int(share * (len(branch) - 1))] for share in (1, 0.5, 0.25, 0.75) for branch in branches]
-    # A pattern and its shifted copy have one place in the diagram, and one picture serves for both.
-    places: dict[str, int] = {}
+    others = [branch[int(share * (len(branch) - 1))] for share in (1, 0.25, 0.75, 0.5) for branch in branches]
+    # States that lie close together in the diagram share one picture, as a pattern and its shifted copy do.
+    places = np.array([(entry.value, entry.measures[species]["std"]) for entry in entries])
+    places, apart = places / np.maximum(np.ptp(places, axis=0), 1e-300), list[int]()
     for index in (*strongest, *folds, *others):
-        places.setdefault(f"{entries[index].value:.5g} {entries[index].measures[species]['std']:.3g}", index)
-    room = _COLUMNS if len(set(strongest) & set(places.values())) <= _COLUMNS else _PICTURES
-    return sorted(list(places.values())[:room])
+        if all(np.linalg.norm(places[index] - places[other]) > 0.08 for other in apart):
+            apart.append(index)
+    return sorted(apart[: _COLUMNS if len(set(strongest) & set(apart)) <= _COLUMNS else _PICTURES])

@@ -13,12 +13,13 @@ from scipy import sparse
 from fem_rd.arrays import Floats
 from fem_rd.continuation.bordered import Bordered
 from fem_rd.continuation.equations import Failure
-from fem_rd.continuation.metric import Metric
+from fem_rd.continuation.metric import Metric, pace
 from fem_rd.continuation.problem import Problem
 
 _TOLERANCE = 1e-11  # of the last step at any node, in the metric's units
 _NOISE = 1e-6  # the largest step that rounding in an ill-conditioned problem may be blamed for
-_LEAST_DAMPING = 1e-5
+_LEAST_DAMPING = 1e-3
+_STRIDE = 0.1  # the change at any node that a step in time aims for
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,7 @@ class Plane:
     normal: Floats | None = None
     motions: int | None = None  # as in Problem.neutral
     held: tuple[Floats, ...] = ()  # changes of the state that are forbidden too, by a force along each
+    inertia: float = 0.0  # 1/Δt, which makes a step of Newton's one of implicit Euler's
 
     @cached_property
     def row(self) -> Floats:
@@ -78,7 +80,7 @@ class Slope:
     def factor(self) -> Bordered:
         """Of the Jacobian shifted by a little more than rounding, since neutral modes make it singular."""
         unknowns, jacobian = self.plane.problem.unknowns, self.linear.jacobian
-        shift = 1e-13 * (np.median(abs(jacobian).sum(axis=1) / unknowns.volumes) or 1)
+        shift = self.plane.inertia + 1e-13 * (np.median(abs(jacobian).sum(axis=1) / unknowns.volumes) or 1)
         return Bordered(jacobian - shift * unknowns.mass, self._columns, self._rows, self._corner)
 
     def step(self, position: Floats) -> Floats:
@@ -135,7 +137,7 @@ def corrected(plane: Plane, guess: Floats, patient: bool = False) -> tuple[Float
     raise Failure("Newton's method did not converge")
 
 
-def damped(plane: Plane, guess: Floats, most: int = 100) -> tuple[Floats, int]:
+def damped(plane: Plane, guess: Floats, most: int = 40) -> tuple[Floats, int]:
     """From a guess that may be far, with the number of steps. Each is cut until the next would be shorter."""
     position, damping = guess, 1.0
     for count in range(1, most + 1):
@@ -151,6 +153,26 @@ def damped(plane: Plane, guess: Floats, most: int = 100) -> tuple[Floats, int]:
                 raise Failure(f"Newton's method stalled after {count} steps")
         position = position + damping * step
     raise Failure(f"Newton's method did not converge in {most} steps")
+
+
+def relaxed(plane: Plane, guess: Floats, most: int = 200) -> tuple[Floats, int]:
+    """Where damping stalls, as among spots that are still moving: ever longer steps in time, which end as Newton's."""
+    position, rate = guess, pace(Slope(plane, guess).linear, plane.problem.unknowns)
+    inertia = rate
+    for count in range(most):
+        try:
+            step = Slope(replace(plane, inertia=inertia), position).step(position)
+            plane.problem.residual(position + step)
+        except Failure:
+            inertia *= 4
+            continue
+        if (size := _size(plane, step)) < 3 * _STRIDE:
+            position = position + step
+        inertia *= float(np.clip(size / _STRIDE, 0.3, 4))
+        if size < 1e-4 and inertia < 1e-5 * rate:
+            position, more = damped(plane, position)
+            return position, count + 1 + more
+    raise Failure("Newton's method did not converge, nor did long steps in time")
 
 
 def _is_shorter(slope: Slope, position: Floats, length: float) -> bool:

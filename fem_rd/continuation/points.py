@@ -8,7 +8,7 @@ import numpy as np
 from fem_rd.arrays import Floats
 from fem_rd.continuation.equations import Failure
 from fem_rd.continuation.metric import Metric, metric_at
-from fem_rd.continuation.newton import Plane, Slope, corrected, damped
+from fem_rd.continuation.newton import Plane, Slope, corrected, damped, relaxed
 from fem_rd.continuation.problem import Problem
 from fem_rd.continuation.stability import Spectrum, spectrum
 from fem_rd.continuation.symmetries import UNIFORM
@@ -76,7 +76,10 @@ def first_point(problem: Problem) -> FirstPoint:
     """By damped Newton from the scenario's start."""
     rough = metric_at(problem, problem.start)
     try:
-        position, iterations = damped(Plane(problem, rough), problem.start)
+        try:
+            position, iterations = damped(Plane(problem, rough), problem.start)
+        except Failure:
+            position, iterations = relaxed(Plane(problem, rough), problem.start)
         metric = _widened(problem, position, metric_at(problem, position, rough.scales))
         position = _pinned(problem, position, metric)
         point = examined(Plane(problem, metric), position)

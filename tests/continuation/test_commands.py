@@ -57,6 +57,12 @@ def test_steady_polishes_an_earlier_run_and_says_when_it_has_lost_the_pattern():
     assert list(Path().iterdir()) == []
 
 
+def test_steady_gets_past_a_place_where_newtons_method_stalls():
+    # The residual is least near u = −1, but 0 only at the real root of the cubic.
+    given = {"equations": {"u": "lap(u) + 3 + 3*u - u^3"}, "domain": {"interval": 1, "nodes": [5]}, "signed": ["u"]}
+    assert fem_rd.steady(given | {"initial": {"u": -1.2}})["u"] == pytest.approx(np.roots([-1, 0, 3, 3]).real.max())
+
+
 def test_steady_from_the_command_line():
     done = command("steady", "bratu-fold", "--json")
     assert json.loads(done.stdout) == fem_rd.open("results/bratu-fold-steady").summary

@@ -39,7 +39,7 @@ def test_hexagons_fold_below_the_turing_point_and_time_stepping_confirms_the_hys
     assert fold["value"] + 0.002 < point["value"] < TURING - 0.002
 
     def contrast(s, initial):
-        changes = {"parameters.S": s, "initial": initial, "time": {"end": 4000, "step": 0.5}}
+        changes = {"parameters.S": s, "initial": initial, "time": {"end": 6000, "step": 0.5}}
         summary = fem_rd.run(fem_rd.load(HEXAGONS, changes)).summary
         return summary["species"]["N"]["std"], summary["pattern"]["N"]["kind"]
 
@@ -60,3 +60,9 @@ def test_the_fold_of_the_hexagons_converges_with_the_mesh():
     folds = [fold(cells) for cells in (8, 16, 32)]
     assert observed_order(abs(np.diff(folds))) == pytest.approx(2, abs=0.2)
     assert folds[-1] == pytest.approx(0.970, abs=2e-4)
+
+
+def test_the_manuals_python_runs():
+    page = (Path(__file__).parents[2] / "docs" / "branches.md").read_text(encoding="utf-8")
+    exec(page.split("```python")[1].split("```")[0], names := {})
+    assert names["fold"]["kind"] == "fold" and names["result"].summary["unstable"] == 1
