@@ -14,7 +14,7 @@ import fem_rd
 from fem_rd.continuation.atlas import Atlas
 
 BRATU = fem_rd.load("bratu-fold", {"domain.spacing": 0.1})
-STORED = Path(__file__).parents[1] / "stored" / "format-1-branch"
+STORED = Path(__file__).parents[1] / "stored" / "branch-format-1"
 
 
 def bratu(x, c):
