@@ -10,11 +10,15 @@ from fem_rd.errors import ScenarioError, SimulationError
 
 if TYPE_CHECKING:
     from fem_rd.commands.analyse import analyse
+    from fem_rd.commands.branch import branch
     from fem_rd.commands.catalogue import examples, models
     from fem_rd.commands.check import check
     from fem_rd.commands.compare import compare
     from fem_rd.commands.plot import plot
+    from fem_rd.commands.reproduce import reproduce
     from fem_rd.commands.run import run
+    from fem_rd.commands.steady import steady
+    from fem_rd.commands.sweep import sweep
     from fem_rd.commands.verify import verify
     from fem_rd.commands.view import view
     from fem_rd.observe.result import Result
@@ -27,6 +31,7 @@ _HOMES = {
     "Result": "observe.result:Result",
     "Scenario": "scenario.scenario:Scenario",
     "analyse": "commands.analyse:analyse",
+    "branch": "commands.branch:branch",
     "check": "commands.check:check",
     "compare": "commands.compare:compare",
     "examples": "commands.catalogue:examples",
@@ -34,9 +39,12 @@ _HOMES = {
     "models": "commands.catalogue:models",
     "open": "observe.result:open_result",
     "plot": "commands.plot:plot",
+    "reproduce": "commands.reproduce:reproduce",
     "run": "commands.run:run",
-    "verify": "commands.verify:verify",
     "schema": "scenario.schema:schema",
+    "steady": "commands.steady:steady",
+    "sweep": "commands.sweep:sweep",
+    "verify": "commands.verify:verify",
     "view": "commands.view:view",
 }
 
@@ -46,6 +54,7 @@ __all__ = [
     "ScenarioError",
     "SimulationError",
     "analyse",
+    "branch",
     "check",
     "compare",
     "examples",
@@ -53,8 +62,11 @@ __all__ = [
     "models",
     "open",
     "plot",
+    "reproduce",
     "run",
     "schema",
+    "steady",
+    "sweep",
     "verify",
     "view",
 ]

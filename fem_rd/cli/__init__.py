@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 import fem_rd
-from fem_rd.cli import analyse, catalogue, check, compare, plot, run, verify, view
+from fem_rd.cli import analyse, branch, catalogue, check, compare, plot, reproduce, run, steady, sweep, verify, view
 from fem_rd.errors import ScenarioError, SimulationError
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -30,6 +30,10 @@ app.command()(plot.plot)
 app.command()(view.view)
 app.command()(compare.compare)
 app.command()(verify.verify)
+app.command()(sweep.sweep)
+app.command()(steady.steady)
+app.command()(branch.branch)
+app.command()(reproduce.reproduce)
 app.command()(catalogue.models)
 app.command()(catalogue.examples)
 app.command()(catalogue.schema)
