@@ -13,6 +13,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
+import sweeps
+from branches import branches
 from timing import Timed, ask, command, measured, missed, ours, score, square, theirs
 
 import fem_rd
@@ -167,7 +169,7 @@ def inputs() -> None:
 
 SECTIONS = {
     section.__name__: section for section in (basics, explicit, imex, models, whole, sharing, scaling, memory, inputs)
-}
+} | {"workers": sweeps.speed, "client": sweeps.memory, "branches": branches}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(SECTIONS):

@@ -1,5 +1,5 @@
 #!/bin/sh
-# Makes the README's pictures. It needs fem-rd, and the Python that it is installed in, on PATH.
+# Makes the manual's pictures. It needs fem-rd, and the Python that it is installed in, on PATH.
 set -eu
 images=$(cd "$(dirname "$0")" && pwd)
 work=$(mktemp -d)
@@ -13,8 +13,12 @@ for name in spots lake sphere; do
 done
 fem-rd analyse ratio-dependent --vary S=0.5:1.4 --vary D1=0:0.2 -o theory
 cp theory/diagram.png .
+fem-rd sweep ratio-dependent-atlas --vary S=0.89:1.22:12 --vary D1=0.01:0.1:10 -o plane
+cp plane/atlas.png .
+fem-rd branch ratio-dependent-hexagons --vary S=0.96:0.99 --switch 1 --step 0.05 -o hexagons
+cp hexagons/diagram.png branch-hexagons.png
 
-# A palette of 256 colours keeps each picture under 200 kB.
+# A palette of 256 colours keeps them small.
 python - "$images" *.png <<'PYTHON'
 import sys
 from PIL import Image

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fem_rd.arrays import Floats
-from fem_rd.continuation.atlas import Atlas
 from fem_rd.continuation.files import STATES, STUDY, BranchFolder, check_replaceable, stored_document
+from fem_rd.continuation.findings import Findings
 from fem_rd.continuation.parameter import varied
 from fem_rd.continuation.points import first_point
 from fem_rd.continuation.problem import Problem
@@ -34,8 +34,8 @@ class Branches:
     `document` is the plain data that `--json` prints; `branches["events"]` reads a key of it.
     """
 
-    def __init__(self, atlas: Atlas, document: dict[str, Any]) -> None:
-        self._atlas, self.document = atlas, document
+    def __init__(self, findings: Findings, document: dict[str, Any]) -> None:
+        self._findings, self.document = findings, document
 
     def __getitem__(self, key: str) -> Any:
         return self.document[key]
@@ -43,17 +43,17 @@ class Branches:
     @property
     def nodes(self) -> Floats:
         """(nodes, axes), where the values of a state lie."""
-        return self._atlas.problem.space.points
+        return self._findings.problem.space.points
 
     def state(self, point: int) -> Fields:
         """Each species at `branches["points"][point]`. It can serve as a scenario's `initial`."""
-        return self._atlas.fields(point)
+        return self._findings.fields(point)
 
     def figure(self) -> "Figure":
         """The diagram, as a new matplotlib figure."""
         from fem_rd.continuation.diagram import diagram
 
-        return diagram(self._atlas)
+        return diagram(self._findings)
 
     def __repr__(self) -> str:
         return describe(self.document)
@@ -88,31 +88,31 @@ def branch(
         check_replaceable(path, overwrite)
         refuse_inputs([path / STATES], loaded)
     problem = Problem(loaded, parameter)
-    atlas = Atlas(problem, parameter, Remarks(problem))
-    report = _reporter(atlas, sys.stderr.isatty() if progress is None else progress)
+    findings = Findings(problem, parameter, Remarks(problem))
+    report = _reporter(findings, sys.stderr.isatty() if progress is None else progress)
     if path is None:
-        Survey(atlas, plan, report).run(first_point(problem))
-        return Branches(atlas, publish(None, STUDY, atlas.document()))
+        Survey(findings, plan, report).run(first_point(problem))
+        return Branches(findings, publish(None, STUDY, findings.document()))
 
     with claimed_folder(path, STUDY):
         check_replaceable(path, overwrite)
         try:
             first = first_point(problem)
         except SimulationError as error:
-            failed = atlas.document() | {"status": "failed", "error": str(error)}
+            failed = findings.document() | {"status": "failed", "error": str(error)}
             error.summary = publish(None if stored_document(path).get("points") else path, STUDY, failed)
             raise
-        folder = BranchFolder(path, atlas)
+        folder = BranchFolder(path, findings)
 
         def on_entry() -> None:
             folder.catch_up()
             report()
 
         try:
-            Survey(atlas, plan, on_entry).run(first)
+            Survey(findings, plan, on_entry).run(first)
         finally:
             document = folder.finish()
-    return Branches(atlas, document)
+    return Branches(findings, document)
 
 
 def _plan(switch: str | int | Iterable[int], step: float, points: int) -> Plan:
@@ -129,15 +129,15 @@ def _plan(switch: str | int | Iterable[int], step: float, points: int) -> Plan:
     return Plan(tuple(sorted(set(map(int, numbers)))), float(step), int(points))
 
 
-def _reporter(atlas: Atlas, is_wanted: bool) -> Callable[[], None]:
+def _reporter(findings: Findings, is_wanted: bool) -> Callable[[], None]:
     """A line on stderr every few seconds."""
     shown = clock.monotonic()
 
     def report() -> None:
         nonlocal shown
         if is_wanted and clock.monotonic() - shown > 5:
-            shown, entry = clock.monotonic(), atlas.entries[-1]
-            place = f"branch {entry.branch}, {atlas.parameter.name} = {entry.value:.6g}"
-            print(f"point {len(atlas.entries) - 1}: {place}", file=sys.stderr, flush=True)
+            shown, entry = clock.monotonic(), findings.entries[-1]
+            place = f"branch {entry.branch}, {findings.parameter.name} = {entry.value:.6g}"
+            print(f"point {len(findings.entries) - 1}: {place}", file=sys.stderr, flush=True)
 
     return report

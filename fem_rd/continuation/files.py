@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from fem_rd.continuation.atlas import Atlas
+from fem_rd.continuation.findings import Findings
 from fem_rd.errors import Place, ScenarioError
 from fem_rd.observe import layout
 from fem_rd.observe.files import PARTIAL, write
@@ -45,9 +45,9 @@ def check_replaceable(path: Path, overwrite: bool) -> None:
 
 
 class BranchFolder:
-    def __init__(self, path: Path, atlas: Atlas) -> None:
+    def __init__(self, path: Path, findings: Findings) -> None:
         """Removes what an earlier branch left, and nothing else."""
-        self._path, self._atlas, self._format = path, atlas, FrameFormat(atlas.problem.space)
+        self._path, self._findings, self._format = path, findings, FrameFormat(findings.problem.space)
         self._written, self._due = 0, 0.0
         (path / STATES).mkdir(exist_ok=True)
         self._write_lists()
@@ -67,8 +67,8 @@ class BranchFolder:
 
         self._write_states()
         document = self._write_lists()
-        if self._atlas.entries:
-            figure = diagram(self._atlas)
+        if self._findings.entries:
+            figure = diagram(self._findings)
             for name in DIAGRAMS:
                 write(self._path / name, picture(figure, name[-3:], 150))
         return document
@@ -77,16 +77,16 @@ class BranchFolder:
         return f"{STATES}/{index:06d}{self._format.suffix}"
 
     def _write_states(self) -> None:
-        while self._written < len(self._atlas.entries):
-            self._format.write(self._path / self._name(self._written), self._atlas.fields(self._written))
+        while self._written < len(self._findings.entries):
+            self._format.write(self._path / self._name(self._written), self._findings.fields(self._written))
             self._written += 1
 
     def _write_lists(self) -> dict[str, Any]:
-        document = self._atlas.document()
+        document = self._findings.document()
         for index, point in enumerate(document["points"]):
             point["file"] = self._name(index)
         write_index(self._path / INDEX, [(index, self._name(index)) for index in range(self._written)])
-        write(self._path / TABLE, _table(document["points"], self._atlas.problem.species))
+        write(self._path / TABLE, _table(document["points"], self._findings.problem.species))
         return publish(self._path, STUDY, document)
 
 

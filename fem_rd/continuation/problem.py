@@ -39,8 +39,7 @@ class Problem:
     """A position is a state with the parameter's value after it. Without a parameter that value is 0."""
 
     def __init__(self, scenario: Scenario, parameter: Parameter | None = None) -> None:
-        if scenario.domain is None:
-            scenario.runnable()  # which says how to add one
+        scenario.required_domain()
         self.scenario, self.parameter, self.initial = scenario, parameter, prepare_start(scenario)
         system = self.initial.system
         require_steady_states(scenario, system)

@@ -14,25 +14,11 @@ from fem_rd.observe.store import Store
 from fem_rd.observe.summary import summarise
 from fem_rd.observe.tracks import Tracker
 from fem_rd.patterns.measure import measure
-from fem_rd.scenario.method import TOLERANCE, Time
-from fem_rd.yaml_files import dump
-
-
-class _SteadyRecord(Record):
-    @property
-    def text(self) -> str:
-        remark = (
-            f"Resolved by fem-rd, result format {layout.FORMAT}. `fem-rd steady` on this file finds the state again."
-        )
-        return f"# {remark}\n{dump(self.document)}"
 
 
 def steady_record(problem: Problem) -> Record:
-    scenario = problem.scenario
-    # A record is made for a run, which has a time. A fixed step adds nothing to what was written.
-    timed = replace(scenario, time=scenario.time or Time(1.0, 1.0, TOLERANCE, None, scenario.sections["time"].place))
-    made = record(timed, problem.initial.starts)
-    return _SteadyRecord(made.document, made.inputs)
+    made = record(problem.scenario, problem.initial.starts)
+    return replace(made, use="`fem-rd steady` on this file finds the state again.")
 
 
 class SteadyOutput:

@@ -36,12 +36,11 @@ _FREE = {
 class Record:
     document: dict[str, Any]
     inputs: dict[str, bytes]  # by path within the folder
+    use: str = "Running this file repeats the run."
 
     @property
     def text(self) -> str:
-        return (
-            f"# Resolved by fem-rd, result format {FORMAT}. Running this file repeats the run.\n{dump(self.document)}"
-        )
+        return f"# Resolved by fem-rd, result format {FORMAT}. {self.use}\n{dump(self.document)}"
 
     def changes_from(self, stored: dict[str, Any], folder: Path) -> list[str]:
         changes = list(differences(stored, self.document, _FREE))
@@ -67,7 +66,7 @@ def resolved(scenario: Scenario) -> dict[str, Any]:
 
 
 def record(scenario: Scenario, starts: Sequence[Expr | Floats]) -> Record:
-    domain, model, document = scenario.runnable()[0], scenario.model, resolved(scenario)
+    domain, model, document = scenario.required_domain(), scenario.model, resolved(scenario)
     inputs: dict[str, bytes] = {}
 
     def keep(name: str, content: bytes) -> str:

@@ -49,14 +49,18 @@ class Scenario:
     def __repr__(self) -> str:
         return f"<Scenario {self.name}: {', '.join(self.model.species)}>"
 
-    def runnable(self) -> tuple[Domain, Time]:
-        """Analysis needs neither a domain nor a time; a run needs both."""
+    def required_domain(self) -> Domain:
         if self.domain is None:
             remedy = "Add one, such as `domain: {rectangle: [50, 50], spacing: 0.25}`, or see `fem-rd examples`."
             raise self.sections["domain"].error("there is no domain", remedy)
+        return self.domain
+
+    def runnable(self) -> tuple[Domain, Time]:
+        """Analysis needs neither a domain nor a time, a steady state needs the first, and a run needs both."""
+        domain = self.required_domain()
         if self.time is None:
             raise self.sections["time"].error("there is no time", "Add it, such as `time: {end: 100, step: 0.05}`.")
-        return self.domain, self.time
+        return domain, self.time
 
     @property
     def expressions(self) -> list[tuple[Expr, Place]]:

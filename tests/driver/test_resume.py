@@ -180,7 +180,9 @@ def test_the_history_does_not_grow_with_the_run(step):
     assert sizes[0] == sizes[1]
 
 
-@pytest.mark.parametrize("folder", sorted((Path(__file__).parents[1] / "stored").iterdir()), ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "folder", sorted(Path(__file__).parents[1].glob("stored/format-*")), ids=lambda path: path.name
+)
 def test_a_folder_stored_by_a_release_opens_and_resumes(folder):
     """Another machine may round differently, and a later release may choose other automatic steps."""
     within = 0.01 if "automatic" in folder.name else 1e-9

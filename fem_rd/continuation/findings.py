@@ -51,7 +51,7 @@ class Course:
 
 
 @dataclass
-class Atlas:
+class Findings:
     problem: Problem
     parameter: Parameter
     remarks: Remarks
