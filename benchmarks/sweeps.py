@@ -1,4 +1,4 @@
-"""How a sweep scales: `python benchmarks/sweeps.py [speed] [memory]`, on an idle machine with two cores or more."""
+"""How a sweep scales. It needs two cores or more."""
 
 import subprocess
 import sys
@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 import psutil
-from timing import command, measured, missed, score
+from timing import command, measured, score
 
 SMALL = ("--set", "domain={interval: 5, spacing: 0.5}", "--set", "time={end: 1, step: 0.1}")
 
@@ -37,9 +37,3 @@ def memory() -> None:
             sys.exit(f"failed: {sweep!r}")
     detail = f"{samples[0]:.0f} MB at run 200, then at most {max(samples):.0f} MB"
     score("sweep of 2,000 runs, growth of the client", detail, max(samples) / samples[0], most=1.1)
-
-
-if __name__ == "__main__":
-    for section in sys.argv[1:] or ("speed", "memory"):
-        {"speed": speed, "memory": memory}[section]()
-    sys.exit(bool(missed))

@@ -24,5 +24,5 @@ import sys
 from PIL import Image
 
 for name in sys.argv[2:]:
-    Image.open(name).convert("RGB").quantize(method=Image.MAXCOVERAGE).save(f"{sys.argv[1]}/{name}", optimize=True)
+    Image.open(name).convert("RGB").quantize(method=Image.MAXCOVERAGE, kmeans=1).save(f"{sys.argv[1]}/{name}", optimize=True)
 PYTHON

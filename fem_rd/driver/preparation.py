@@ -16,6 +16,7 @@ from fem_rd.observe.layout import read_summary
 from fem_rd.observe.result import Fields, mesh_of, open_frame, open_result
 from fem_rd.observe.series import Sampler
 from fem_rd.observe.tracks import Tracker
+from fem_rd.observe.vtk import is_frame
 from fem_rd.scenario.scenario import Scenario
 from fem_rd.scenario.start import EarlierResult, Start
 from fem_rd.space.meshes.locate import interpolation
@@ -173,7 +174,7 @@ def _start(start: Start, species: str, space: Space) -> Expr | Floats:
 
 def _earlier(earlier: EarlierResult, axes: int) -> tuple[Mesh, Fields]:
     source = earlier.source
-    if isinstance(source, Path) and source.suffix.lower() in (".vti", ".vtu") and source.is_file():
+    if isinstance(source, Path) and is_frame(source):
         return open_frame(source, axes)
     if isinstance(source, Path) and any(source.glob("*/*.vt[iu]")) and not read_summary(source):
         remedy = "Name one of the .vti or .vtu files within it."

@@ -67,6 +67,10 @@ def _array(name: str, kind: str, values: np.ndarray) -> bytes:
     return b"%s%s</DataArray>\n" % (tag.encode(), b64encode(raw.nbytes.to_bytes(8, "little") + raw.data))
 
 
+def is_frame(path: Path) -> bool:
+    return path.suffix.lower() in (".vti", ".vtu") and path.is_file()
+
+
 def read_frame(path: Path) -> dict[str, Floats]:
     """The point arrays of a frame that FrameFormat wrote."""
     return {name: values.astype(float) for name, values in _arrays(path.read_bytes(), b"PointData").items()}

@@ -25,7 +25,7 @@ from fem_rd.errors import ScenarioError, at
 from fem_rd.model.reading import MODEL_KEYS
 from fem_rd.observe import layout
 from fem_rd.observe.result import Result, mesh_of, open_result
-from fem_rd.observe.vtk import read_index
+from fem_rd.observe.vtk import is_frame, read_index
 from fem_rd.scenario.scenario import Scenario, load
 from fem_rd.scenario.start import Start
 from fem_rd.space.meshes.files import adopt, read_mesh
@@ -97,7 +97,7 @@ class _Packer:
             case ("domain", "outline") | ("parameters", _, "raster") | ("initial", _, "array"):
                 return self._file(entry.path())
             case ("initial", *_, "from") if len(key) > 2 or "from" not in self._scenario.model.species:
-                return self._result(value) if isinstance(value, Result) else self._folder(entry.path())
+                return self._result(value) if isinstance(value, Result) else self._earlier(entry.path())
             case ("initial", _) if callable(value):
                 return self._object(value, nodal_values(Start(value, entry.place), self._space).tobytes())
             case ("initial", _) if hasattr(value, "__array__"):
@@ -141,8 +141,10 @@ class _Packer:
         content = dump(document).encode()
         return self._keep(f"{digest(content)}.yaml", content)
 
-    def _folder(self, path: Path) -> str:
+    def _earlier(self, path: Path) -> str:
         """Of an earlier result, only the last frame is needed."""
+        if is_frame(path):
+            return self._file(path)
         earlier = open_result(path)
         path = earlier.folder or path  # which may have been named by its index
         name, frame = digest(*_last_frame(earlier)), read_index(path / layout.INDEX)[len(earlier.times) - 1][1]

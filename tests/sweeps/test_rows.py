@@ -63,6 +63,12 @@ def test_files_travel_to_a_worker_that_cannot_see_them(sweep):
         assert_equals_single_run(found, row, scenario, {"parameters.K": value})
 
 
+def test_a_frame_travels_as_a_start(sweep):
+    earlier = fem_rd.run(fem_rd.load(DECAY, {"initial.u": "2 + sin(x)"}), "earlier")
+    found = sweep(DECAY | {"initial": {"from": "earlier/frames/000000.vti"}}, {"a": [0]})
+    assert found["rows"][0]["u.mean"] == pytest.approx(earlier.series["u.mean"][0], rel=1e-12)
+
+
 def test_a_mesh_file_travels_and_is_refined_as_in_a_single_run(sweep):
     Path("reserve.msh").write_bytes((MESHES / "reserve.msh").read_bytes())
     scenario = DECAY | {"domain": {"mesh": "reserve.msh"}}
