@@ -1,4 +1,4 @@
-# fem-rd branch bratu-fold --vary c=0:4 --points 120
+# fem-rd branch bratu-fold --vary c=0:4
 # Two steady states meet at c = 3.5138 and vanish. Beyond that fold the temperature runs away.
 title: The fold of Bratu's problem
 equations:

@@ -23,6 +23,16 @@ class Bracket:
         return self.high.share - self.low.share
 
     @property
+    def reach(self) -> float:
+        """Its width in the parameter."""
+        return abs(self.high.point.value - self.low.point.value)
+
+    @property
+    def size(self) -> float:
+        assert self.arc.plane.problem.parameter is not None
+        return min(self.arc.plane.problem.parameter.size_at(end.point.value) for end in (self.low, self.high))
+
+    @property
     def slopes(self) -> tuple[float, float]:
         """Of the parameter along the branch."""
         return self.low.point.tangent[-1], self.high.point.tangent[-1]
@@ -71,6 +81,11 @@ class Bracket:
 
     def rates(self, index: int) -> tuple[float, float]:
         return self.low.point.spectrum.rate(index), self.high.point.spectrum.rate(index)
+
+    def error(self, index: int) -> float:
+        """How far the parameter goes while this eigenvalue is lost in rounding."""
+        blur, change = self.spectra[1].blur, np.ptp(self.rates(index))
+        return float(self.reach * blur / change) if change > 0 else self.reach
 
 
 def real_span(modes: Complexes) -> Floats:

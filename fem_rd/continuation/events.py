@@ -20,6 +20,7 @@ from fem_rd.continuation.symmetries import UNIFORM
 from fem_rd.space.space import Space
 
 _BRACKET, _CROWDED_BRACKET = 2e-3, 1e-5  # of a step; the second where other eigenvalues are near 0 too
+_OWN_BRACKET = 2e-4  # of the parameter's own size, which a wide range would otherwise hide
 _TURN_BRACKET = 4e-3  # in the metric; where no eigenvalue changes sign, one comes too near 0 in a narrower one
 
 
@@ -35,6 +36,7 @@ class Event:
     spread: float = 0.0  # the range of the parameter over which the mesh has smeared it
     gap: float = 0.0  # in the metric, where the branch is broken there
     turns: bool = False  # whether the branch goes back in the parameter
+    error: float = 0.0  # by which rounding in the eigenvalues may have moved the parameter
 
     @property
     def value(self) -> float:
@@ -67,6 +69,8 @@ def _within(bracket: Bracket, depth: int = 0) -> Iterator[Event]:
     elif bracket.groups or bracket.turns:
         enough = _BRACKET if bracket.groups or not bracket.is_known else max(_BRACKET, _TURN_BRACKET / arc.length)
         wanted = _CROWDED_BRACKET if width <= enough and bracket.is_crowded else enough
+        if bracket.groups and bracket.reach > (allowed := _OWN_BRACKET * bracket.size):
+            wanted = min(wanted, width * allowed / bracket.reach)
         if width <= wanted:
             yield from _interpolated(bracket)
             return
@@ -101,16 +105,21 @@ def _interpolated(bracket: Bracket) -> list[Event]:
 
     shares = [_zero(*bracket.rates(group[0])) for group in groups]
     real = [index for index, group in enumerate(groups) if abs(more.values[group[0]].imag) < 1e-6 * more.pace]
+    errors = [bracket.error(group[0]) for group in groups]
     folded = None
     if bracket.turns:
         share = _zero(*bracket.slopes)
         folded = min(real, key=lambda index: abs(shares[index] - share), default=None)
         # A branch that turns with no change of stability is passing through the tip of a pitchfork.
         kind = "branch" if bracket.is_known and folded is None else "fold"
+        if kind == "branch" and not np.any(abs(more.values) < 0.1 * more.pace):
+            raise Failure("the branch turns back where no eigenvalue is near 0")
         unstable = None if not bracket.is_known else fewer.count if folded is None else groups[folded][0]
-        found.append((share, replace(at(share, kind, np.zeros((0, len(units))), unstable), turns=True)))
+        error = max(errors, default=0.0)
+        found.append((share, replace(at(share, kind, np.zeros((0, len(units))), unstable), turns=True, error=error)))
     for index, (group, share) in enumerate(zip(groups, shares, strict=True)):
         event = at(share, "branch", real_span(more.modes[group]).T * units, group[0])
+        event = replace(event, error=errors[index])
         if index not in real:
             root = more.values[group[0]]
             roots = [end.point.spectrum.nearest(root) for end in (bracket.low, bracket.high)]

@@ -80,7 +80,8 @@ class Slope:
     def factor(self) -> Bordered:
         """Of the Jacobian shifted by a little more than rounding, since neutral modes make it singular."""
         unknowns, jacobian = self.plane.problem.unknowns, self.linear.jacobian
-        shift = self.plane.inertia + 1e-13 * (np.median(abs(jacobian).sum(axis=1) / unknowns.volumes) or 1)
+        units, share = self.plane.metric.units[:-1], 1e-13 if len(self.neutral) else 1e-15
+        shift = self.plane.inertia + share * (np.median(abs(jacobian) @ units / units / unknowns.volumes) or 1)
         return Bordered(jacobian - shift * unknowns.mass, self._columns, self._rows, self._corner)
 
     def step(self, position: Floats) -> Floats:

@@ -28,6 +28,11 @@ class Parameter:
     def bounds(self) -> tuple[float, float]:
         return min(self.first, self.last), max(self.first, self.last)
 
+    def size_at(self, value: float) -> float:
+        """What an error in this value is to be compared with. Near 0, that is a small part of the range."""
+        low, high = self.bounds
+        return max(abs(value), 1e-3 * self.span * (low <= 0 <= high))
+
 
 def varied(scenario: Scenario, vary: Mapping[str, Sequence[float]] | None) -> tuple[Scenario, Parameter]:
     if not isinstance(vary, Mapping) or len(vary) != 1:

@@ -80,6 +80,7 @@ def first_point(problem: Problem) -> FirstPoint:
             position, iterations = damped(Plane(problem, rough), problem.start)
         except Failure:
             position, iterations = relaxed(Plane(problem, rough), problem.start)
+        position = _without_remnants(problem, position, rough)
         metric = _widened(problem, position, metric_at(problem, position, rough.scales))
         position = _pinned(problem, position, metric)
         point = examined(Plane(problem, metric), position)
@@ -94,6 +95,17 @@ def first_point(problem: Problem) -> FirstPoint:
     # The default start is the equilibrium with a range of 2%, and nobody means that as a pattern.
     has_flattened = contrast(problem, problem.start, rough) > 0.025 and contrast(problem, position, metric) < UNIFORM
     return FirstPoint(point, metric, iterations, has_flattened)
+
+
+def _without_remnants(problem: Problem, position: Floats, metric: Metric) -> Floats:
+    """Newton's method only nears 0. A species that it has all but removed is absent, if it is then exactly at rest."""
+    unknowns, cleared = problem.unknowns, position.copy()
+    is_faint = (unknowns.largest(position[:-1]) < 1e-12 * metric.scales)[unknowns.species]
+    cleared[:-1][is_faint] = 0
+    with suppress(Failure):
+        if not problem.residual(cleared)[: unknowns.size][is_faint].any():
+            return cleared
+    return position
 
 
 def _pinned(problem: Problem, position: Floats, metric: Metric) -> Floats:

@@ -35,12 +35,22 @@ class Neutral:
         return len(self.totals) + len(self.motions)
 
 
+def _start(scenario: Scenario, parameter: Parameter | None) -> Initial:
+    try:
+        return prepare_start(scenario)
+    except ScenarioError as error:
+        if parameter and "equilibri" in error.problem:  # of which there may be one at every other value
+            problem = f"at {parameter.name} = {parameter.first:g}, where the branch starts, {error.problem}"
+            raise ScenarioError(problem, error.remedy, error.place) from None
+        raise
+
+
 class Problem:
     """A position is a state with the parameter's value after it. Without a parameter that value is 0."""
 
     def __init__(self, scenario: Scenario, parameter: Parameter | None = None) -> None:
         scenario.required_domain()
-        self.scenario, self.parameter, self.initial = scenario, parameter, prepare_start(scenario)
+        self.scenario, self.parameter, self.initial = scenario, parameter, _start(scenario, parameter)
         system = self.initial.system
         require_steady_states(scenario, system)
         refuse_negative_diffusion(system, self.initial.values, 0.0)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fem_rd.continuation.events import Event
 from fem_rd.continuation.metric import Metric
 from fem_rd.continuation.points import FirstPoint, Point
 from fem_rd.continuation.problem import Problem
@@ -13,6 +14,7 @@ from fem_rd.errors import ScenarioError
 from fem_rd.system.coefficients import peclet_warnings, refuse_negative_diffusion
 from fem_rd.system.habitat import point_text
 
+_BLUR = "It does so where some rates, such as that of diffusion across a cell, exceed others some 1e9 times."
 _log = logging.getLogger("fem_rd")
 
 
@@ -52,6 +54,16 @@ class Remarks:
         for subject, message in self._findings(point, metric):
             self.warn(f"{where}, {message}", f"{subject} {branch}")
 
+    def on_event(self, event: Event, branch: int) -> None:
+        parameter = self._problem.parameter
+        assert parameter is not None
+        if event.error > 1e-6 * parameter.size_at(event.value):
+            self.warn(
+                f"On branch {branch}, rounding blurs the events from {parameter.name} = {event.value:.6g} on: this one "
+                f"may be {event.error:.1g} away, or of another kind. {_BLUR}",
+                f"blur {branch}",
+            )
+
     def _findings(self, point: Point, metric: Metric) -> Iterator[tuple[str, str]]:
         problem, space = self._problem, self._problem.space
         system, values = problem.at(point.value).system, problem.values(point.position)
@@ -63,6 +75,12 @@ class Remarks:
         if doubt := point.spectrum.doubt:
             missed = " Where it is, some bifurcations may be missed." if problem.parameter else ""
             yield "doubt", f"the number of growing modes is unknown, since {doubt}.{missed}"
+        if point.spectrum.is_marginal:
+            yield (
+                "marginal",
+                f"a mode neither grows nor decays at a rate above {point.spectrum.blur:.1g}, and is counted as not "
+                f"growing. Either this is a bifurcation, or rounding hides the rate. {_BLUR}",
+            )
         if point.drift > 1e-8 * point.spectrum.pace:
             yield (
                 "drift",

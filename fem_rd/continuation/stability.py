@@ -26,6 +26,7 @@ class Spectrum:
     modes: Complexes  # (growing, size), in the metric's units
     pace: float
     doubt: str = ""  # why there may be more that grow
+    blur: float = 0.0  # rates below this are lost in rounding, and do not count as growth
 
     @property
     def count(self) -> int | None:
@@ -34,6 +35,10 @@ class Spectrum:
     @property
     def is_stable(self) -> bool | None:
         return False if len(self.modes) else None if self.doubt else True
+
+    @property
+    def is_marginal(self) -> bool:
+        return bool(np.any(abs(self.values.real) <= self.blur))
 
     def rate(self, index: int) -> float:
         """The real part of one of `values`, or NaN."""
@@ -80,11 +85,12 @@ def _growing(problem: Pencil, metric: Metric, rate: float) -> Spectrum:
 
     values, modes = _eigenpairs(problem, basis)
     stiffest = np.median(abs(problem.matrix.diagonal()) / problem.mass.diagonal())
-    grows = values.real > 1e-9 * rate + 1e-14 * stiffest
+    blur = float(1e-10 * rate + 2e-15 * stiffest)
+    grows = values.real > blur
     rest = np.concatenate([values[~grows], estimates[estimates.real < 0]])
     order = np.argsort(-values[grows].real, kind="stable")
     listed = np.concatenate([values[grows][order], rest[np.argsort(-rest.real, kind="stable")][:20]])
-    return Spectrum(listed, modes[grows][order][:, : metric.unknowns.size], rate, doubt)
+    return Spectrum(listed, modes[grows][order][:, : metric.unknowns.size], rate, doubt, blur)
 
 
 def _eigenpairs(problem: Pencil, basis: Floats) -> tuple[Complexes, Complexes]:

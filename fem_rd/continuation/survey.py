@@ -116,6 +116,7 @@ class Survey:
             self._forks[known.number].taken.extend([-event.tangent] + [event.tangent] * (not ending))
         if known not in own:
             findings.landmarks.append(Landmark(event, len(findings.entries) - 1, number))
+        findings.remarks.on_event(event, branch)
         if event.gap:
             findings.remarks.warn(
                 f"Branch {branch} steps across a gap at {findings.parameter.name} = {event.value:.6g}, where the "

@@ -13,6 +13,7 @@ from fem_rd.continuation.points import Point, examined
 
 _AIMED_TURN, _MOST_TURN = 0.15, 0.4  # radians between neighbouring tangents
 _CORNER, _SHORTEST = 1e-6, 1e-7  # steps: the first may pass a corner, such as min() or abs() makes
+_ALL_BUT_ZERO = 1e-6  # of a range that ends at 0, where states often grow without bound or cease to be defined
 
 
 def steps(plane: Plane, point: Point, length: float, longest: float) -> Iterator[tuple[Point | Event, Plane]]:
@@ -35,6 +36,8 @@ def steps(plane: Plane, point: Point, length: float, longest: float) -> Iterator
             reached = examined(replace(plane, normal=reached.tangent, motions=None), reached.position)
         yield from ((event, plane) for event in events)
         yield reached, plane
+        if 0 in (low, high) and abs(reached.value) < min(abs(point.value), _ALL_BUT_ZERO * (high - low)):
+            return
         before, point = point, reached
         length = min(longest, length * float(np.clip(_AIMED_TURN / (turn + 1e-9), 0.5, 1.6)))
 

@@ -25,7 +25,7 @@ def run_opening_command(name):
 def test_bratu():
     found, _, printed = run_opening_command("bratu-fold")
     assert [(e["kind"], e["value"]) for e in found["events"]] == [("fold", pytest.approx(3.513830719, abs=2e-4))]
-    assert "fold at c = 3.5136" in printed and len(found["points"]) == 120
+    assert "fold at c = 3.5136" in printed and found["branches"][0]["ending"] == "range"
 
 
 def test_hexagons_fold_below_the_turing_point_and_time_stepping_confirms_the_hysteresis():
