@@ -20,7 +20,7 @@ def blocks(page, language):
 def test_the_readme_commands_run_shortened():
     Path("prey.yaml").write_text(blocks("README.md", "yaml")[0], encoding="utf-8")
     lines = re.findall(r"^\$ fem-rd (.*)", "".join(blocks("README.md", "console")), re.MULTILINE)
-    assert len(lines) == 4
+    assert len(lines) == 6
     for line in lines:
         smaller = [] if line.startswith("plot") else ["--set", "domain.disc=2", "--set", "time.end=5"]
         done = command(*shlex.split(line, comments=True), *smaller)
