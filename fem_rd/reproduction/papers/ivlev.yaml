@@ -233,10 +233,10 @@ figures:
         printed: {from: 1}
         computed: {quantity: tips, run: a, step: 3000, where: *inside}
         note: Inside means within 100 of the centre.
-      - claim: The outer rings are then still whole, with no tip
-        printed: 0
-        computed: {quantity: tips, run: a, step: 3000, where: "hypot(x - 200, y - 200) > 150"}
-        note: The paper names no radius. This takes the outer quarter of the invaded disc, beyond 150.
+      - claim: The outer rings are then still whole
+        untested: >-
+          A count of tips cannot tell, since a whole ring that passes close to the equilibrium has some too. See
+          panel b.
       - {claim: Start A ends in chaos, printed: irregular, computed: {quantity: pattern, run: a, take: motion}}
       - {claim: Start B ends in chaos, printed: irregular, computed: {quantity: pattern, run: b, take: motion}}
       - {claim: Start C ends in chaos, printed: irregular, computed: {quantity: pattern, run: c, take: motion}}

@@ -162,7 +162,12 @@ figures:
           note: >-
             From t = 1800 on, when the swing has nearly stopped growing. 2% is allowed, since the point and the
             random start are not the paper's.
-      - {claim: The angular frequency, printed: 0.2685, computed: {<<: *period, as: 2*pi/value}, <<: *one-point}
+        inconclusive: &drift The period lengthens as the swing grows, and the paper does not say when it measured it.
+      - claim: The angular frequency
+        printed: 0.2685
+        computed: {<<: *period, as: 2*pi/value}
+        <<: *one-point
+        inconclusive: *drift
       - &cycle
         claim: The point settles on a limit cycle
         printed: {to: 0.1}
@@ -174,8 +179,7 @@ figures:
         computed: {quantity: root, take: modulus}
       - {claim: 2π over that, printed: 24.7738, computed: {quantity: root, take: modulus, as: 2*pi/value}}
     measures:
-      - measure: The period of the mean over the domain
-        computed: {quantity: series, species: P, during: [1800, 2000]}
+      - {measure: The period from t = 1000 to 1200, computed: {<<: *period, during: [1000, 1200]}}
 
   8:
     title: d2 = 2, δ = 0.34
