@@ -116,7 +116,8 @@ def sharing() -> None:
     for name, settings in (("semi-ratio-holes", ()), ("spots", ())):
         pair = [run_command(folder, name, *settings) for folder in "ab"]
         measured(pair[0])
-        in_a_row, at_once = sum(measured(one)[0] for one in pair), measured(*pair)[0]
+        turns = [(sum(measured(one)[0] for one in pair), measured(*pair)[0]) for _ in range(3)]
+        in_a_row, at_once = np.min(turns, axis=0)
         score(
             f"two runs of {name} at once, over in a row",
             f"{at_once:.1f} s and {in_a_row:.1f} s",

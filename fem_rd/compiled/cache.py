@@ -63,7 +63,18 @@ def generated(source: str) -> Any:
             path.write_bytes(source.encode())
         module = sys.modules[f"fem_rd_{folder.name}"] = ModuleType(f"fem_rd_{folder.name}")
         exec(compile(source, path, "exec"), module.__dict__)
-        return numba.cfunc(ROW_SIGNATURE, cache=True, error_model="numpy")(module.entry)
+        with _one_vector_at_a_time():
+            return numba.cfunc(ROW_SIGNATURE, cache=True, error_model="numpy")(module.entry)
+
+
+@contextmanager
+def _one_vector_at_a_time() -> Iterator[None]:
+    """LLVM would unroll the loop of a model with few constants, and leave up to 31 nodes of each row unvectorised."""
+    binding.set_option("fem-rd", "--force-vector-interleave=1")
+    try:
+        yield
+    finally:
+        binding.set_option("fem-rd", "--force-vector-interleave=0")
 
 
 @contextmanager

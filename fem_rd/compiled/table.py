@@ -10,7 +10,8 @@ VALUES, VALUE_STRIDE, OUTPUT, OUTPUT_STRIDE, FIELDS, FIELD_STRIDE = range(_MARGI
 OUTER_HIGH = _MARGIN + 6  # the higher neighbour along the slowest axis
 INNER_LOW, INNER_HIGH = _MARGIN + 7, _MARGIN + 8  # the neighbours along y in a box
 WEST_IMAGE, EAST_IMAGE = _MARGIN + 9, _MARGIN + 10  # the nodes of the row that those beyond its ends repeat
-DELAYS = _MARGIN + 11  # then, for each delay, the stored rows after and before the delayed time
+SCRATCH = _MARGIN + 11  # rows for a staged kernel's own use, with the values' stride
+DELAYS = _MARGIN + 12  # then, for each delay, the stored rows after and before the delayed time
 
 
 def table_width(delays: int) -> int:

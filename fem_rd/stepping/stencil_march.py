@@ -99,7 +99,8 @@ class StencilMarch:
         self._depth = max(
             1, min((_CACHE_BYTES // slab - 1) // 2, grid.slabs // size // 10 if grid.reach else SPARE, SPARE)
         )
-        self._caches = [np.zeros((2 * self._depth + 1) * slab + 3 * _ALIGN, dtype=np.uint8) for _ in range(size)]
+        ring, scratch = (2 * self._depth + 1) * slab, self.kernel.stages * grid.rows * grid.pitch
+        self._caches = [np.zeros(ring + scratch + 3 * _ALIGN, dtype=np.uint8) for _ in range(size)]
         self._plan = _Plan(
             grid,
             self.kernel.address,
@@ -118,7 +119,7 @@ class StencilMarch:
         )
         tables, wraps = self._plan.tables, 0 in space.periodic
         tables[:, T.VALUE_STRIDE] = tables[:, T.OUTPUT_STRIDE] = grid.rows * grid.pitch
-        tables[:, T.FIELD_STRIDE] = grid.stride
+        tables[:, T.FIELD_STRIDE], tables[:, T.SCRATCH] = grid.stride, self._plan.caches + ring
         tables[:, [T.WEST_IMAGE, T.EAST_IMAGE]] = (grid.width - 1, 0) if wraps else (1, grid.width - 2)
         self._timing: tuple[float, float] = step, 0.0
         self._taps: Taps | None = None

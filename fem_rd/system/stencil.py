@@ -66,7 +66,7 @@ def stencil_kernel(system: System) -> RowKernel:
         else:
             held = field(np.isin(space.unknown_of, space.unknown_of[boundaries.nodes_of(placed.facets)]).astype(float))
             outputs[species] = Where(held, expression.xreplace({TIME: TIME + STEP}), outputs[species])
-    return RowKernel(system, outputs, tuple(neighbours), data)
+    return RowKernel(system, outputs, tuple(neighbours), data, staged=True)
 
 
 def _pair(species: int, axis: int, dimension: int) -> tuple[Neighbour, Neighbour]:

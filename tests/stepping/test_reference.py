@@ -115,6 +115,19 @@ def test_uneven_and_periodic_grids(nodes, periodic):
     assert np.abs(result["u"] - u.ravel()).max() < 1e-13
 
 
+def test_several_and_nested_exponentials_in_a_box():
+    equation = "0.1*lap(u) + exp(-exp(u)) - u*exp(u*x - t)/(1 + exp(u))"
+    domain, time = {"box": [2, 1, 1], "nodes": [21, 3, 3]}, {"steps": 40, "step": 0.01}
+    result = simulate(
+        {"u": equation}, domain, {"u": "uniform(0, 1)"}, time, method={"space": "fd"}, output={"times": [0]}
+    )
+    u, x = result.frame(0)["u"].reshape(3, 3, 21), np.linspace(0, 2, 21)
+    for n in range(40):
+        reaction = np.exp(-np.exp(u)) - u * np.exp(u * x - 0.01 * n) / (1 + np.exp(u))
+        u = u + 0.01 * (0.1 * laplacian(u, [0.1, 0.5, 0.5]) + reaction)
+    assert np.abs(result["u"] - u.ravel()).max() < 1e-13
+
+
 @pytest.mark.parametrize("boundary", ["zero-flux", "periodic"])
 @pytest.mark.parametrize("model", ["ivlev", "holling3-delay"])
 def test_shifting_bands_leave_every_bit(model, boundary, monkeypatch):
