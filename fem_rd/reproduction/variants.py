@@ -17,7 +17,7 @@ from fem_rd.scenario.scenario import Scenario, load
 
 SPACES = ("fd", "fem")
 
-QUICK_WORK = 1e10  # nodes times steps of the stencil: some ten seconds
+QUICK_WORK = 1e10  # nodes times steps of the stencil: some seconds
 _SOLVE_COST = 30  # a step that is not the stencil's, in steps of the stencil
 _AUTOMATIC_STEPS = 10_000  # a guess, since they cannot be counted beforehand
 

@@ -37,6 +37,12 @@ def ring_rows(model: Model) -> Ints:
     return np.searchsorted(delayed_species(model), [delay.species for delay in model.delays]).astype(np.int64)
 
 
+def _aligned(shape: tuple[int, ...]) -> Floats:
+    """Empty, and starting on a cache line, so that a vector of it need not straddle two."""
+    room = np.empty(math.prod(shape) + 7)
+    return room[-room.ctypes.data % 64 // 8 :][: math.prod(shape)].reshape(shape)
+
+
 @dataclass
 class History:
     ring: Floats  # (slots, delayed species, unknowns)
@@ -47,7 +53,7 @@ class History:
     def of(initial: Initial, step: float) -> "History":
         species, slots = delayed_species(initial.system.model), capacity(initial.system.model, step)
         history = History(
-            np.empty((slots, len(species), initial.values.shape[1])), -step * (-np.arange(slots) % slots).astype(float)
+            _aligned((slots, len(species), initial.values.shape[1])), -step * (-np.arange(slots) % slots).astype(float)
         )
         history.ring[:] = initial.values[species]
         for row in (row for row in range(len(species)) if initial.changes(species[row])):
