@@ -31,7 +31,7 @@ def local_cluster(workers: int) -> Iterator[str]:
         tempfile.TemporaryFile() as log,
     ):
         command = [sys.executable, "-P", "-m", __name__, str(workers), scratch]
-        # In a session of its own, Ctrl-C does not reach it.
+        # In a process group of its own, Ctrl-C does not reach it.
         with subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, env=environment, start_new_session=True
         ) as process:
