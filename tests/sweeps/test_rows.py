@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import rasterio
 from skfem import BilinearForm
 from sweeps.samples import DECAY, PREY, assert_equals_single_run, table, wait_until
 
@@ -61,6 +62,18 @@ def test_files_travel_to_a_worker_that_cannot_see_them(sweep):
     found = sweep(scenario, {"K": [0.1, 0.2, {"raster": "wet.npy"}, {"raster": "dry.npy"}]})
     for row, value in zip(found["rows"], (0.1, 0.2, {"raster": "wet.npy"}, {"raster": "dry.npy"}), strict=True):
         assert_equals_single_run(found, row, scenario, {"parameters.K": value})
+
+
+@pytest.mark.filterwarnings("ignore:Dataset has no geotransform")
+def test_the_files_beside_a_map_travel_with_it(sweep):
+    with rasterio.open("Rain 2.0.TIF", "w", driver="GTiff", width=4, height=1, count=1, dtype="float64") as file:
+        file.write(np.arange(4.0).reshape(1, 1, 4))
+    Path("Rain 2.0.TFW").write_text("1\n0\n0\n-1\n-1\n0.5\n")  # pixel i has its centre at x = i - 1
+    scaled = '<PAMDataset><PAMRasterBand band="1"><Scale>3</Scale></PAMRasterBand></PAMDataset>'
+    Path("Rain 2.0.TIF.aux.xml").write_text(scaled)
+    scenario = fem_rd.load(DECAY, {"equations.u": "D*lap(u) + a", "initial.u": 0, "parameters.D": 0})
+    result = sweep(scenario, {"a": [{"raster": "Rain 2.0.TIF"}]}).result(0)
+    assert result["u"] == pytest.approx(3 * (result.points[:, 0] + 1))
 
 
 def test_a_frame_travels_as_a_start(sweep):
