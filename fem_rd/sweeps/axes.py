@@ -84,12 +84,12 @@ def read_axes(scenario: Scenario, vary: Mapping[str, Iterable[Any]], seeds: int 
         axes.append(_axis(SEED, _seeds(scenario.seed, seeds), _SEEDS))
     if not axes:
         raise ScenarioError("nothing is varied", "Give --vary P=LO:HI:COUNT, --vary Q=A,B or --seeds N.")
+    if all(axis.key != SEED for axis in axes):
+        axes.append(_axis(SEED, [scenario.seed], _SEEDS))
     for first, second in combinations((axis.key for axis in axes), 2):
         if _overlap(first, second):
             problem = f"{first} is varied twice" if first == second else f"{first} and {second} set the same thing"
             raise ScenarioError(problem, "Keep one of them.", _VARY)
-    if all(axis.key != SEED for axis in axes):
-        axes.append(_axis(SEED, [scenario.seed], _SEEDS))
     require_few(prod(len(axis.values) for axis in axes))
     return sorted(axes, key=lambda axis: axis.key == SEED)
 

@@ -96,6 +96,7 @@ class SweepFolder:
             raise ScenarioError(problem, "Upgrade fem-rd.", Place(str(path)))
         self.runs = Runs(path)
         if self.runs.outcomes and not overwrite:
+            plan.spell_as(outcome.scenario for outcome in self.runs.outcomes.values())
             self._refuse_changes(stored.get("scenario", plan.base))
         self._keys: list[str] = stored.get("keys", [])  # all that the table has had a column for
         self.table = self._table()

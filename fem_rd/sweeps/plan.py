@@ -2,7 +2,8 @@
 
 import json
 import random
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
@@ -32,12 +33,23 @@ class Plan:
         self.opened, self.axes = opened, axes
         self._tokens = {id(value): token for token, value in opened.parcel.objects.items()}
         self._frames: dict[str, dict[str, Any] | None] = {}
-        self.base: dict[str, Any] = self._meaning(resolved(opened.load({})))
+        self._spellings: dict[str, str] = {}  # of stored runs, by `_unspaced`
+        self.base = self._document({})
         positions = list(product(*(range(len(axis.values)) for axis in axes)))
         self.sample = self._sample(random.Random(0).sample(positions, min(len(positions), _TRIED)))
-        self.jobs = [Job(digest(self.resolved(position).encode()), position) for position in positions]
+        self.jobs = self._jobs(positions)
         frames = [frame for frame in self._frames.values() if frame] or [self.base]
         self.species = list(dict.fromkeys(name for frame in frames for name in frame["equations"]))
+
+    def spell_as(self, stored: Iterable[str]) -> None:
+        """A run that differs from a stored one only in the spaces of its expressions is that run."""
+        asked = {job.name for job in self.jobs}
+        self._spellings = {_unspaced(text): text for text in stored if digest(text.encode()) not in asked}
+        if self._spellings:
+            self.jobs = self._jobs(job.position for job in self.jobs)
+
+    def _jobs(self, positions: Iterable[Position]) -> list[Job]:
+        return [Job(digest(self.resolved(position).encode()), position) for position in positions]
 
     def settings(self, position: Position) -> Settings:
         return {axis.key: axis.values[index] for axis, index in zip(self.axes, position, strict=True)}
@@ -58,15 +70,22 @@ class Plan:
         for key in written_in:
             section, _, name = key.partition(".")
             document = document | {section: document.get(section, {}) | {name: plain[key]} if name else plain[key]}
-        return json.dumps(document | {"species": list(document["equations"])}, sort_keys=True, separators=(",", ":"))
+        text = json.dumps(document | {"species": list(document["equations"])}, sort_keys=True, separators=(",", ":"))
+        return self._spellings.get(_unspaced(text), text) if self._spellings else text
 
     def _frame(self, settings: Settings) -> dict[str, Any] | None:
         key = json.dumps({key: entry.plain() for key, entry in settings.items()})
         if key not in self._frames:
             self._frames[key] = None
             with suppress(ScenarioError):
-                self._frames[key] = _without_free(self._meaning(resolved(self.opened.load(settings))))
+                self._frames[key] = _without_free(self._document(settings))
         return self._frames[key]
+
+    def _document(self, settings: Settings) -> dict[str, Any]:
+        """Keys are compared in any order, but where two boundaries meet the later one holds."""
+        document: dict[str, Any] = self._meaning(resolved(self.opened.load(settings)))
+        parts = list(boundary) if isinstance(boundary := document["boundary"], dict) else []
+        return document | ({"the order of boundaries": ", ".join(parts)} if len(parts) > 1 else {})
 
     def _meaning(self, value: Any) -> Any:
         """Text, with one spelling for each number."""
@@ -103,6 +122,11 @@ class Plan:
         parts = {part for axis in self.axes for part in axis.key.split(".")}
         if error.problem.startswith("unknown") and any(f"'{part}'" in error.problem for part in parts):
             raise error
+
+
+def _unspaced(text: str) -> str:
+    """A digest. Only a space between two words counts."""
+    return digest(re.sub(r" (?!\w)|(?<!\w) ", "", text).encode())
 
 
 def _is_independent(key: str) -> bool:

@@ -49,6 +49,25 @@ def test_a_default_that_follows_another_key_is_not_mistaken(sweep):
         assert_equals_single_run(found, row, scenario, {key: row[key] for key in ("method.space", "method.scheme")})
 
 
+def test_other_spaces_in_an_expression_repeat_and_double_nothing(sweep):
+    sweep(DECAY, {"a": [1, 2]}, "out")
+    respaced = DECAY | {"equations": {"u": "D * lap(u)-a * u"}}
+    assert sweep(respaced, {"a": [1, 2, 3], "initial.u": ["1+uniform(0,1)"]}, "out")["runs"]["made"] == 1
+    assert sweep(DECAY, {"a": [1, 2, 3]}, "out")["runs"]["made"] == 0
+    assert [line["a"] for line in table("out")] == ["1", "2", "3"]
+
+
+def test_the_order_of_boundaries_tells_runs_apart(sweep):
+    """At a corner the later value holds."""
+    square = DECAY | {"domain": {"rectangle": [1, 1], "spacing": 0.5}}
+    left, bottom = {"left": {"u": {"value": 2}}}, {"bottom": {"u": {"value": 5}}}
+    found = sweep(square, {"boundary": [left | bottom, bottom | left]})
+    assert [found.result(index)["u"][0] for index in (0, 1)] == [5, 2]
+    sweep(square | {"boundary": left | bottom}, {"a": [1]}, "out")
+    with pytest.raises(ScenarioError, match="order of boundaries was"):
+        sweep(square | {"boundary": bottom | left}, {"a": [2]}, "out")
+
+
 def test_a_changed_scenario_is_refused_by_name_and_overwrite_spares_other_files(sweep):
     np.save("rate.npy", np.ones(3))
     scenario = fem_rd.load(DECAY, {"parameters.a": {"raster": "rate.npy"}})

@@ -158,6 +158,7 @@ def test_without_output_nothing_is_left(sweep, monkeypatch):
         ({"S": [1], "parameters.S": [2]}, {}, "varied twice"),
         ({"time.end": [1], "time.steps": [2]}, {}, "the same thing"),
         ({"seed": [1]}, {"seeds": 2}, "varied twice"),
+        ({"seed.first": [1]}, {}, "the same thing"),
         ({"S": [1, 1.0]}, {}, "given twice"),
         ({"S": 1.1}, {}, "not a sequence"),
         ({"S": "1,2"}, {}, "not a sequence"),
