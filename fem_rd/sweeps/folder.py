@@ -15,7 +15,7 @@ from fem_rd.observe.files import PARTIAL, write
 from fem_rd.observe.record import differences
 from fem_rd.observe.result import Result
 from fem_rd.studies.folder import publish
-from fem_rd.sweeps.axes import SEED, column_name
+from fem_rd.sweeps.axes import SEED
 from fem_rd.sweeps.outcomes import DAMAGE, LOST, Delivery, Outcome, read_fields, read_outcome, read_result
 from fem_rd.sweeps.parcel import DIGEST, OBJECT, digest
 from fem_rd.sweeps.plan import FREE, Job, Plan
@@ -95,6 +95,7 @@ class SweepFolder:
             problem = f"this sweep has format {stored.get('format')}, and this release reads {FORMAT}"
             raise ScenarioError(problem, "Upgrade fem-rd.", Place(str(path)))
         self.runs = Runs(path)
+        self._contents = plan.contents | (stored.get("contents", {}) if self.runs.outcomes and not overwrite else {})
         if self.runs.outcomes and not overwrite:
             plan.spell_as(outcome.scenario for outcome in self.runs.outcomes.values())
             self._refuse_changes(stored.get("scenario", plan.base))
@@ -137,9 +138,8 @@ class SweepFolder:
         self.table.append(self.runs.add(delivery))
 
     def publish(self, document: dict[str, Any]) -> dict[str, Any]:
-        return publish(
-            self.path, STUDY, {"format": FORMAT} | document | {"keys": self._keys, "scenario": self._plan.base}
-        )
+        memory = {"keys": self._keys, "scenario": self._plan.base, "contents": self._contents}
+        return publish(self.path, STUDY, {"format": FORMAT} | document | memory)
 
     def _clear(self) -> None:
         found = [path for folder in (RUNS, MESHES, layout.INPUTS) for path in (self.path / folder).rglob("*")]
@@ -148,22 +148,12 @@ class SweepFolder:
                 path.rmdir() if path.is_dir() else path.unlink()
 
     def _refuse_changes(self, stored: dict[str, Any]) -> None:
-        changes = list(differences(stored, self._plan.base, FREE)) or list(self._changed_values())
+        edited = [value for value, content in self._plan.contents.items() if self._contents[value] != content]
+        changes = [*differences(stored, self._plan.base, FREE), *(f"{value} has other content now" for value in edited)]
         if changes:
             named = "; ".join(_OTHER_CONTENT.sub("has other content now", change) for change in changes[:5])
             remedy = "Undo the change to go on, pass --overwrite to begin again, or choose another folder with -o."
             raise ScenarioError(f"this sweep was made with another scenario: {named}", remedy, Place(str(self.path)))
-
-    def _changed_values(self) -> Iterable[str]:
-        """A varied value that is spelt as before and means something else, such as a file that has been edited."""
-        names = {frozenset(outcome.labels.items()): name for name, outcome in self.runs.outcomes.items()}
-        for job in self._plan.jobs:
-            labels = self._plan.labels(job.position)
-            if job.name not in self.runs.outcomes and (name := names.get(frozenset(labels.items()))):
-                old, new = self.runs.outcomes[name].scenario, self._plan.resolved(job.position)
-                where = ", ".join(f"{column_name(key)} = {value}" for key, value in labels.items())
-                return [f"at {where}, {change}" for change in differences(json.loads(old), json.loads(new), FREE)]
-        return []
 
 
 def _write(path: Path, content: bytes) -> None:

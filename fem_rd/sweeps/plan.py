@@ -6,15 +6,17 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 from typing import Any
 
 from fem_rd.driver.preparation import Prepared, prepare
 from fem_rd.errors import ScenarioError
+from fem_rd.observe import layout
 from fem_rd.observe.record import resolved
 from fem_rd.scenario.scenario import Scenario
-from fem_rd.sweeps.axes import SEED, Axis, Label, number
-from fem_rd.sweeps.parcel import Opened, Settings, digest
+from fem_rd.sweeps.axes import SEED, Axis, Label, as_yaml, number
+from fem_rd.sweeps.parcel import OBJECT, Opened, Settings, digest
 
 Position = tuple[int, ...]  # an index into each axis
 
@@ -40,6 +42,16 @@ class Plan:
         self.jobs = self._jobs(positions)
         frames = [frame for frame in self._frames.values() if frame] or [self.base]
         self.species = list(dict.fromkeys(name for frame in frames for name in frame["equations"]))
+
+    @cached_property
+    def contents(self) -> dict[str, str]:
+        """What each varied file or Python object holds, by digest. Its label stays the same when it is edited."""
+        return {
+            f"{axis.name} = {label}": text
+            for axis in self.axes
+            for label, value in zip(axis.labels, axis.values, strict=True)
+            if f"{layout.INPUTS}/" in (text := as_yaml(value.plain())) or OBJECT in text
+        }
 
     def spell_as(self, stored: Iterable[str]) -> None:
         """A run that differs from a stored one only in the spaces of its expressions is that run."""

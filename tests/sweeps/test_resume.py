@@ -94,8 +94,12 @@ def test_a_changed_file_among_the_values_or_a_changed_function_is_refused(sweep)
     np.save("wet.npy", np.ones(3))
     sweep(DECAY, {"a": [{"raster": "wet.npy"}]}, "out")
     np.save("wet.npy", np.zeros(3))
-    with pytest.raises(ScenarioError, match=r"wet\.npy.*other content"):
-        sweep(DECAY, {"a": [{"raster": "wet.npy"}]}, "out")
+    sweep(DECAY, {"a": [2]}, "out")
+    for further in ({}, {"D": [0.25, 1]}, {"seed": [7]}):
+        with pytest.raises(ScenarioError, match=r"wet\.npy.*other content"):
+            sweep(DECAY, {"a": [{"raster": "wet.npy"}]} | further, "out")
+    for overwrite in (True, False):
+        assert sweep(DECAY, {"a": [{"raster": "wet.npy"}]}, "out", overwrite=overwrite)["runs"]["made"] == overwrite
     sweep(fem_rd.load(DECAY, {"initial.u": lambda x: x}), {"a": [1]}, "own")
     assert sweep(fem_rd.load(DECAY, {"initial.u": lambda y: y + 0}), {"a": [1]}, "own")["runs"]["made"] == 0
     with pytest.raises(ScenarioError, match=r"initial\.u has other content"):
