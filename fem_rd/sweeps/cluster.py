@@ -27,8 +27,8 @@ _NAP, _LOOK = 0.02, 1.0  # seconds, between looks at the results and at the sche
 _CONNECT, _SILENCE = 10, 120  # seconds that a scheduler may take to answer, at first and later
 _IDLE, _REMINDER = 5, 300  # seconds without a worker, until it is said and said again
 _RESUME = "The finished runs are kept, and the same command goes on from them."
-# Their tracebacks would bury the one message that says what happened.
-_TALKERS = ("distributed", "distributed.client", "tornado", "asyncio")
+# Their tracebacks would bury the one message that says what happened. Dask gives some a level of their own.
+_TALKERS = ("distributed", "distributed.client", "tornado", "tornado.application", "asyncio")
 _log = logging.getLogger("fem_rd")
 
 
