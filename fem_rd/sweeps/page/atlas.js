@@ -86,18 +86,19 @@ function draw() {
     for (const [name, value] of Object.entries(box(centre(tile.column, tile.row)))) frame.setAttribute(name, value);
     show(tile, index);
   };
+  const [tiles, lines, marks] = ["tiles", "lines", "marks"].map((id) => add(svg, "g", { id })); // from below
   leaf.tiles.forEach((tile, number) => {
     const [x, y] = centre(tile.column, tile.row), { kind, picture } = tile.fields[index];
-    const group = add(svg, "g", { class: "tile", tabindex: 0, role: "button" });
+    const group = add(tiles, "g", { class: "tile", tabindex: 0, role: "button" });
     add(group, "title", {}, `${tile.heading}: ${atlas.marks[kind].caption}`);
     add(group, "rect", box([x, y]));
     if (picture) add(group, "image", { href: picture, preserveAspectRatio: "none", ...box([x, y]) });
-    mark(group, kind, x, y, markSize);
-    if (tile.differ[index]) mark(group, atlas.differ, x - width / 2 + inset, y - height / 2 + inset, markSize);
+    mark(marks, kind, x, y, markSize);
+    if (tile.differ[index]) mark(marks, atlas.differ, x - width / 2 + inset, y - height / 2 + inset, markSize);
     kinds.add(kind).add(tile.differ[index] ? atlas.differ : kind);
     for (const event of ["click", "focus"]) group.addEventListener(event, () => choose(number));
   });
-  for (const { kind, points } of curves) curve(svg, kind, points.map((point) => centre(...point)).join(" "));
+  for (const { kind, points } of curves) curve(lines, kind, points.map((point) => centre(...point)).join(" "));
   const frame = add(svg, "rect", { id: "chosen" });
   explain(species, kinds, new Set(curves.map(({ kind }) => kind)));
   remark.textContent = `${species.remark} ${leaf.note} Click a tile to see its run.`;
