@@ -35,6 +35,9 @@ def _warnings(plan: Plan, outcomes: Sequence[Outcome]) -> Iterator[str]:
             count = "Every run" if len(reasons) == len(outcomes) else f"{len(reasons):,} of {len(outcomes):,} runs"
             verb = "failed" if status == FAILED else "met a fault of the cluster, which the same command tries again"
             yield f"{count} {verb}. The first: {reasons[0]}"
+    if twins := len(plan.jobs) - len({job.name for job in plan.jobs}):
+        share = f"{twins:,} of {len(plan.jobs):,} combinations"
+        yield f"Some values mean the same, so sweep.csv has no row of its own for {share}."
     if len(plan.axes[-1].values) > 1 and plan.sample and not has_chance(plan.sample.scenario):
         yield "Nothing in the scenario is random, so every seed gives the same run."
     if len(versions := {outcome.version for outcome in outcomes} - {""}) > 1:

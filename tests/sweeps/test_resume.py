@@ -57,6 +57,13 @@ def test_other_spaces_in_an_expression_repeat_and_double_nothing(sweep):
     assert [line["a"] for line in table("out")] == ["1", "2", "3"]
 
 
+def test_values_that_mean_the_same_share_a_row_and_say_so(sweep, caplog):
+    for name in ("wet", "copy"):
+        np.save(name, np.ones(3))
+    found = sweep(DECAY, {"a": [{"raster": "wet.npy"}, {"raster": "copy.npy"}, 2]}, "out")
+    assert (len(found["rows"]), len(table("out"))) == (3, 2) and "for 1 of 3 combinations" in caplog.text
+
+
 def test_the_order_of_boundaries_tells_runs_apart(sweep):
     """At a corner the later value holds."""
     square = DECAY | {"domain": {"rectangle": [1, 1], "spacing": 0.5}}
