@@ -67,7 +67,7 @@ class Bracket:
         fewer, more = self.spectra
         if not (self.is_known and len(fewer.modes)):
             return True
-        inner, outer = real_span(fewer.modes), real_span(more.modes)
+        inner, outer = real_span(fewer.span), real_span(more.span)
         return inner.shape[1] <= outer.shape[1] and np.linalg.svd(inner.T @ outer, compute_uv=False).min() > 0.7
 
     @property
@@ -88,7 +88,7 @@ class Bracket:
         return float(self.reach * blur / change) if change > 0 else self.reach
 
 
-def real_span(modes: Complexes) -> Floats:
+def real_span(modes: Complexes | Floats) -> Floats:
     """(size, dimensions), real and orthonormal."""
     modes = modes / np.linalg.norm(modes, axis=1, keepdims=True)
     return orth(np.vstack([modes.real, modes.imag]).T, rcond=1e-6)

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import eig
+from scipy.linalg import eig, ordqz
 
 from fem_rd.analysis.linearisation import Complexes
 from fem_rd.arrays import Floats
@@ -24,6 +24,7 @@ class Spectrum:
 
     values: Complexes
     modes: Complexes  # (growing, size), in the metric's units
+    span: Floats  # (growing, size): all changes that grow, which `modes` fail to span where two of them merge
     pace: float
     doubt: str = ""  # why there may be more that grow
     blur: float = 0.0  # rates below this are lost in rounding, and do not count as growth
@@ -60,7 +61,8 @@ def spectrum(slope: Slope, with_delays: bool = True) -> Spectrum:
             raise Failure("the reactions have no Jacobian where species are absent")
         return _growing(pencil(linear, slope.neutral, metric), metric, rate)
     except Failure as failure:
-        return Spectrum(np.zeros(0, complex), np.zeros((0, len(state)), complex), rate, str(failure))
+        none = np.zeros((0, len(state)))
+        return Spectrum(np.zeros(0, complex), none.astype(complex), none, rate, str(failure))
 
 
 def _growing(problem: Pencil, metric: Metric, rate: float) -> Spectrum:
@@ -83,22 +85,27 @@ def _growing(problem: Pencil, metric: Metric, rate: float) -> Spectrum:
         middle = math.sqrt(region.inner * region.outer) or region.outer / 30
         pending[:0] = [Region(region.inner, middle), Region(middle, region.outer)]
 
-    values, modes = _eigenpairs(problem, basis)
     stiffest = np.median(abs(problem.matrix.diagonal()) / problem.mass.diagonal())
     blur = float(1e-10 * rate + 2e-15 * stiffest)
-    grows = values.real > blur
+    values, modes, span = _eigenpairs(problem, basis, blur)
+    grows, size = values.real > blur, metric.unknowns.size
     rest = np.concatenate([values[~grows], estimates[estimates.real < 0]])
     order = np.argsort(-values[grows].real, kind="stable")
     listed = np.concatenate([values[grows][order], rest[np.argsort(-rest.real, kind="stable")][:20]])
-    return Spectrum(listed, modes[grows][order][:, : metric.unknowns.size], rate, doubt, blur)
+    return Spectrum(listed, modes[grows][order][:, :size], span[:, :size], rate, doubt, blur)
 
 
-def _eigenpairs(problem: Pencil, basis: Floats) -> tuple[Complexes, Complexes]:
-    """Within an invariant subspace. The forces on neutral modes are projected out."""
+def _eigenpairs(problem: Pencil, basis: Floats, blur: float) -> tuple[Complexes, Complexes, Floats]:
+    """Within an invariant subspace, and a basis of its growing part. Forces on neutral modes are projected out."""
     if not len(basis):
-        return np.zeros(0, complex), basis.astype(complex)
+        return np.zeros(0, complex), basis.astype(complex), basis
     forces = np.linalg.qr(problem.columns.T)[0].T
     loads = basis @ problem.mass
     tests = loads - loads @ forces.T @ forces
-    values, mixtures = eig(tests @ (problem.matrix @ basis.T), tests @ loads.T)
-    return values, (mixtures.T @ basis).astype(complex)
+    matrix, mass = tests @ (problem.matrix @ basis.T), tests @ loads.T
+    values, mixtures = eig(matrix, mass)
+    try:
+        *_, ordered = ordqz(matrix, mass, sort=lambda alpha, beta: alpha.real * beta > blur * beta**2)
+    except ValueError:
+        raise Failure("modes that grow cannot be told from those that do not") from None
+    return values, (mixtures.T @ basis).astype(complex), ordered.T[: np.sum(values.real > blur)] @ basis

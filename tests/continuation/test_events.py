@@ -63,6 +63,13 @@ def test_hopf_point_of_the_brusselator():
     assert all(point["unstable"] == 2 * (point["value"] > 5 + 1e-6) for point in found["points"])
 
 
+def test_a_branch_goes_on_where_two_growing_modes_merge():
+    # At p = 9 the Jacobian has the double eigenvalue 2, with one eigenvector.
+    equations = {"u": "lap(u) + 2 - (p + 1)*u + u^2*v", "v": "lap(v) + p*u - u^2*v"}
+    found = fem_rd.branch(small(equations, {"u": 2, "v": 4}), {"p": (8, 9)}, step=0.3)
+    assert (found["status"], found["events"], found["points"][-1]["unstable"]) == ("finished", [], 2)
+
+
 def test_several_crossings_in_one_step_are_told_apart():
     found = fem_rd.branch(small({"u": "lap(u) + p*u - u^3"}, {"u": 0}, length=100), {"p": (-1, 1)}, step=1)
     assert events(found) == near(*(("branch", (2 / 25 * np.sin(np.pi * n / 8)) ** 2) for n in range(5)), error=1e-10)
