@@ -12,10 +12,11 @@ from fem_rd.continuation.problem import Problem
 from fem_rd.continuation.symmetries import UNIFORM
 
 _NEAR = 0.01  # of the parameter's size or range
+_ALIKE = 0.1  # between two blends
 
 
 def joined(problem: Problem, metric: Metric, first: Event, second: Event) -> Event | None:
-    """The two as one multiple event, if their modes' wavenumbers agree within the error of the mesh."""
+    """The two as one multiple event, if their modes blend the species alike at one wavenumber, to the mesh's error."""
     space, apart = problem.space, abs(second.value - first.value)
     if first.kind != second.kind or first.turns or second.turns or space.mesh.dimension == 1:
         return None
@@ -25,8 +26,10 @@ def joined(problem: Problem, metric: Metric, first: Event, second: Event) -> Eve
             return None
     elif apart > _NEAR * max(abs(first.value), problem.span):
         return None
-    overlaps = _directions(first, metric).T @ _directions(second, metric)
-    if np.linalg.norm(overlaps, 2) > 0.5:  # one mode that crosses twice
+    ours, theirs = _directions(first, metric), _directions(second, metric)
+    if np.linalg.norm(ours.T @ theirs, 2) > 0.5:  # one mode that crosses twice
+        return None
+    if np.linalg.norm(_blend(ours, metric) - _blend(theirs, metric)) > _ALIKE:  # as where two species invade in turn
         return None
     one, other = (_squared_wavenumber(event.kernel, metric) for event in (first, second))
     blur = 0.05 * one * space.spacing**2 + 2 * is_simplicial * fineness(space) ** 2
@@ -43,6 +46,12 @@ def joined(problem: Problem, metric: Metric, first: Event, second: Event) -> Eve
 
 def _directions(event: Event, metric: Metric) -> Floats:
     return np.linalg.qr((event.kernel * np.sqrt(metric.weights[:-1])).T)[0]
+
+
+def _blend(directions: Floats, metric: Metric) -> Floats:
+    """(species, species), with a trace of 1: how much of each species the modes hold, and with what signs."""
+    fields = np.hstack([metric.unknowns.spread(direction) for direction in directions.T])
+    return fields @ fields.T / directions.shape[1]
 
 
 def _squared_wavenumber(modes: Floats, metric: Metric) -> float:

@@ -50,6 +50,18 @@ def test_a_rectangle_that_is_nearly_square_has_two_simple_branch_points():
     assert [event["value"] for event in found["events"]] == pytest.approx([square / 1.005**2, square], abs=1e-9)
 
 
+def test_two_species_that_invade_in_turn_are_not_one_double_event():
+    given = {
+        "equations": {"u": "lap(u) + u*(p - u)", "v": "lap(v) + v*(p - 0.01 - v)"},
+        "parameters": {"p": 1},
+        "domain": {"rectangle": [np.pi, np.pi], "nodes": [9, 9], "cells": "quad"},
+        "boundary": {"all": {"u": {"value": 0}, "v": {"value": 0}}},
+        "initial": {"u": 0, "v": 0},
+    }
+    found, square = fem_rd.branch(given, {"p": (1, 3)}, step=0.3), 2 * (16 / np.pi * np.sin(np.pi / 16)) ** 2
+    assert [event["value"] for event in found["events"]] == pytest.approx([square, square + 0.01], abs=1e-8)
+
+
 def test_a_discs_double_eigenvalue_gives_one_branch_whose_turning_is_no_instability():
     wavenumber = jnp_zeros(1, 1)[0]
     found = fem_rd.branch(allen_cahn({"disc": 1, "spacing": 0.1}), {"p": (3, 5)}, switch="all", step=0.1)
