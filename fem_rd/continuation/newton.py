@@ -109,6 +109,18 @@ class Slope:
                     return metric.unit(self._as_change(found))
         return metric.unit(self._as_change(found))
 
+    def sliding_rate(self) -> float:
+        """The fastest growth along a shift or turn, which is 0 if the mesh keeps the symmetry.
+
+        The forces that hold the state a little way along each of them show it.
+        """
+        neutral, size = self.neutral, len(self.position) - 1
+        places = size + len(neutral.totals) + np.arange(len(neutral.motions))
+        moves = np.zeros((len(places), size + len(self._rows)))
+        moves[:, places] = neutral.motions @ self._rows[places - size].T
+        forces = np.array([self.factor.solve(move)[places] for move in moves])
+        return float(np.linalg.eigvals(-forces).real.max())
+
     def is_rounding(self, position: Floats) -> bool:
         """Whether no residual is left but what rounding makes, and the forces on neutral modes."""
         size, residual = len(position) - 1, self._residual(position)

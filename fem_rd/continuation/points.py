@@ -26,6 +26,7 @@ class Point:
     motions: int  # shifts and turns that move the state
     evident: int  # those of them that the state shows by itself
     drift: float  # the rate at which the mesh moves it along them, in the metric
+    sliding: float  # the rate at which the mesh makes a move along them grow
 
     @property
     def value(self) -> float:
@@ -49,8 +50,9 @@ def examined(plane: Plane, position: Floats, near: Slope | None = None, with_del
         values = plane.problem.values(position) / metric.scales[:, None]
         if drift > _TRAVELS * found.pace * np.linalg.norm(values.std(axis=1)):
             raise Failure("the pattern travels or turns, so it is no steady state")
-    evident = len(plane.problem.neutral(position, metric.scales).motions)
-    return Point(position, tangent, found, len(slope.neutral.totals), len(slope.neutral.motions), evident, drift)
+    motions, evident = len(slope.neutral.motions), len(plane.problem.neutral(position, metric.scales).motions)
+    sliding = slope.sliding_rate() if motions else 0.0
+    return Point(position, tangent, found, len(slope.neutral.totals), motions, evident, drift, sliding)
 
 
 def rates_of_change(problem: Problem, position: Floats) -> Floats:

@@ -87,6 +87,12 @@ class Remarks:
                 "the pattern is steady only up to a slow shift or turn, because the mesh lacks the symmetry of the "
                 "domain. The residual shows its speed, which a finer mesh reduces.",
             )
+        if point.sliding > 0.01 * point.spectrum.pace:
+            yield (
+                "sliding",
+                f"a shift or turn of the pattern is counted as neutral, but on this mesh it grows at a rate of about "
+                f"{point.sliding:.2g}. The mesh is too coarse for the pattern, or its domain is not quite round.",
+            )
         try:
             refuse_negative_diffusion(system, values, 0.0)
         except ScenarioError as error:

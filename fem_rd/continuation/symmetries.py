@@ -21,7 +21,6 @@ from fem_rd.system.terms import Integral
 Motion = Callable[[Floats], Floats]
 
 UNIFORM = 1e-6  # of a species' scale: a smaller contrast may be Newton's error near a branch point
-_SAMPLES = 300
 # The share of a state's gradient that a symmetric state seems to have along the motion, on a grid and off one.
 _STILL_ON_GRID, _STILL = 1e-4, 0.03
 
@@ -32,7 +31,7 @@ class Symmetries:
         self._unknowns, space = unknowns, system.space
         sites, self._generators = space.flux_sites, []
         for move, velocity in _candidates(system):
-            if _keeps_equations(system, move) and _keeps_domain(system, move):
+            if _keeps_domain(system, move) and _keeps_equations(system, move):
                 speeds = velocity(sites.points)
                 speeds = speeds / np.sqrt(sites.weights @ (speeds**2).sum(axis=1) / sites.weights.sum())
                 slope = sum(sparse.diags_array(sites.weights * v) @ sites.gradients[a] for a, v in enumerate(speeds.T))
@@ -84,37 +83,33 @@ def _candidates(system: System) -> Iterator[tuple[Motion, Motion]]:
 
 
 def _keeps_equations(system: System, move: Motion) -> bool:
-    """By trial, so that a habitat that depends only on the radius is seen to be round."""
-    model, points = system.model, _sample(system.space.points)
+    """By trial, so that a habitat that depends only on the radius is seen to be round.
+
+    Every site is tried: a patch of one node is enough to hold a pattern, or to repel it.
+    """
+    model, space = system.model, system.space
+    points = np.vstack([space.points, space.flux_sites.points, space.gauss_sites.points])
     parts = [*model.reactions, *(part for term in model.transport for part in term.parts)]
     parts += [placed.condition.expression for placed in system.conditions]
     if any(part.has(*model.fields) for part in parts):
         return False
     random = np.random.default_rng(0)
     inputs = (*model.symbols, *(delay.symbol for delay in model.delays))
-    known = system.habitat.known([], system.space.nodes) | {s: random.uniform(0.1, 0.9, len(points)) for s in inputs}
+    known = system.habitat.known([], space.nodes) | {s: random.uniform(0.1, 0.9, len(points)) for s in inputs}
     here, there = (known | dict(zip(COORDINATES, p.T, strict=False)) for p in (points, move(points)))
-    return all(
-        np.allclose(evaluate(part, here), evaluate(part, there), rtol=1e-6, atol=0, equal_nan=True)
-        for part in parts
-        if part.has(*COORDINATES)
-    )
+    pairs = (np.nan_to_num([evaluate(part, here), evaluate(part, there)]) for part in parts if part.has(*COORDINATES))
+    return all(np.allclose(one, other, rtol=1e-6, atol=1e-12 * np.median(abs(one))) for one, other in pairs)
 
 
 def _keeps_domain(system: System, move: Motion) -> bool:
-    space = system.space
-    if not space.grid:
-        rim = space.mesh.boundaries["all"]
-        points = np.vstack([_sample(space.points), *([_sample(space.points[boundaries.nodes_of(rim)])] if rim else [])])
-        if interpolation(space.mesh, move(points))[1].max() > 0.15:
+    """No node may land off the mesh, nor a boundary off itself, as that of an island off the centre does."""
+    space, (low, high) = system.space, system.space.bounds
+    for facets in filter(None, (space.mesh.boundaries["all"], *(placed.facets for placed in system.conditions))):
+        nodes = space.points[boundaries.nodes_of(facets)]
+        tree, depths = KDTree(nodes), np.minimum(nodes - low, high - nodes)
+        is_wall = (depths > 1e-9 * (high - low))[:, list(space.periodic)].all(axis=1)  # a periodic side is none
+        if tree.query(move(nodes[is_wall]))[0].max(initial=0) > tree.query(nodes, 2)[0].max():
             return False
-    for placed in system.conditions:
-        nodes = space.points[boundaries.nodes_of(placed.facets)]
-        tree = KDTree(nodes)
-        if tree.query(move(nodes))[0].max() > tree.query(nodes, 2)[0].max():
-            return False
-    return True
-
-
-def _sample(points: Floats) -> Floats:
-    return points[np.random.default_rng(0).permutation(len(points))[:_SAMPLES]]
+    # A few nodes first, since the search is slow for points that lie far off.
+    misses = (interpolation(space.mesh, move(points))[1].max() for points in (space.points[::50], space.points))
+    return bool(space.grid) or all(miss <= 0.15 for miss in misses)

@@ -1,10 +1,12 @@
 """Multiple eigenvalues, and the modes that a symmetry or a conserved total leaves neutral."""
 
+import meshio
 import numpy as np
 import pytest
 from scipy.special import j1, jnp_zeros
 
 import fem_rd
+from fem_rd.continuation.problem import Problem
 
 
 def allen_cahn(domain, **more):
@@ -109,10 +111,50 @@ def test_a_pattern_on_a_ring_is_stable_although_it_can_slide():
     assert (summary["neutral"], summary["stable"], expected["neutral"]) == (1, True, 0)
 
 
+@pytest.mark.parametrize("method", [{"space": "fd"}, {}, {"element": "P2"}], ids=["fd", "P1", "P2"])
+def test_a_pattern_can_slide_along_a_periodic_channel_whose_habitat_varies_across_it(method):
+    given = allen_cahn({"rectangle": [6, 2], "spacing": 0.25}, boundary={"periodic": ["x"]}, method=method)
+    given |= {"equations": {"u": "lap(u) + (2 + 0.1*cos(y))*u - u^3"}, "initial": {"u": "sin(pi*x/3)"}}
+    summary = fem_rd.steady(given).summary
+    assert (summary["neutral"], summary["unstable"]) == (1, 1)
+
+
 def test_a_habitat_that_varies_along_a_ring_leaves_nothing_neutral():
     given = {"equations": {"u": "lap(u) + u*(2 + cos(x) - u)"}, "domain": {"interval": "2*pi", "nodes": [30]}}
     summary = fem_rd.steady(given | {"boundary": "periodic", "initial": {"u": "2 + sin(x)"}}).summary
     assert summary["neutral"] == 0 and summary["residual"] < 1e-10
+
+
+def dense_growing_rates(given, result):
+    problem = Problem(fem_rd.load(given, {"initial": {"from": result}}))
+    jacobian = problem.at(0.0).linearise(problem.start[:-1]).jacobian.toarray()
+    rates = np.linalg.eigvals(problem.unknowns.rates(jacobian.T)).real
+    return sorted(rates[rates > 0], reverse=True)
+
+
+def test_a_patch_of_one_node_on_a_ring_leaves_nothing_neutral():
+    given = allen_cahn({"interval": 6, "nodes": [601]}, boundary="periodic", initial={"u": "sin(pi*(x - 1)/3)"})
+    given["equations"] = {"u": "lap(u) + (2 + 5*(abs(x - 1) < 0.001))*u - u^3"}
+    result = fem_rd.steady(given)
+    assert (result.summary["neutral"], result.summary["unstable"]) == (0, 2)
+    assert [root[0] for root in result.summary["growing"]] == pytest.approx(dense_growing_rates(given, result))
+
+
+def test_a_small_island_off_the_centre_of_a_disc_leaves_nothing_neutral():
+    disc = Problem(fem_rd.load(allen_cahn({"disc": 1, "spacing": 0.04}))).space.mesh
+    triangles = disc.cells[0].nodes
+    is_water = np.linalg.norm(disc.points[triangles].mean(axis=1) - [0.3, 0], axis=1) > 0.05
+    meshio.write_points_cells("lake.vtu", np.pad(disc.points, ((0, 0), (0, 1))), [("triangle", triangles[is_water])])
+    summary = fem_rd.steady(allen_cahn({"mesh": "lake.vtu"}, initial={"u": "2*x"}, parameters={"p": 6})).summary
+    assert summary["neutral"] == 0 and summary["residual"] < 1e-9
+
+
+def test_a_shift_that_a_coarse_mesh_makes_grow_is_warned_of():
+    given = allen_cahn({"interval": 20, "nodes": [21]}, boundary="periodic", initial={"u": "tanh(4*sin(pi*x/10))"})
+    result = fem_rd.steady(given)
+    (warning,) = result.summary["warnings"]
+    rate = float(warning.partition("rate of about ")[2].partition(". ")[0])
+    assert result.summary["neutral"] == 1 and rate == pytest.approx(dense_growing_rates(given, result)[0], rel=0.1)
 
 
 def test_a_travelling_wave_is_not_passed_off_as_steady():
