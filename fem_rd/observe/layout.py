@@ -21,7 +21,7 @@ _OWN = re.compile(
     "({}|{}|{})({})?".format(
         "|".join(map(re.escape, (SUMMARY, SCENARIO, INDEX, MESH, WEIGHTS, CHECKPOINT, REPORT, *GROWING))),
         rf"{FRAMES}/\d{{6,}}\.vt[iu]",
-        rf"{INPUTS}/(mesh\.npz|outline\.geojson|start-\d+\.npy|raster-\d+(\.\w+)?)",
+        rf"{INPUTS}/(mesh\.npz|outline\.geojson|start-\d+\.npy|raster-\d+(\.\w+)*)",
         re.escape(PARTIAL),
     )
 )

@@ -12,9 +12,12 @@ import numpy as np
 from sympy import Expr
 
 from fem_rd.arrays import Floats
-from fem_rd.observe.layout import FORMAT, INPUTS
+from fem_rd.errors import ScenarioError
+from fem_rd.observe.files import PARTIAL
+from fem_rd.observe.layout import FORMAT, INPUTS, own_files
 from fem_rd.scenario.scenario import Scenario
 from fem_rd.space.meshes.store import save_mesh
+from fem_rd.space.raster import sidecars
 from fem_rd.yaml_files import dump
 
 # These change no step, so a resumed run may differ in them.
@@ -43,9 +46,16 @@ class Record:
         return f"# Resolved by fem-rd, result format {FORMAT}. {self.use}\n{dump(self.document)}"
 
     def changes_from(self, stored: dict[str, Any], folder: Path) -> list[str]:
-        changes = list(differences(stored, self.document, _FREE))
-        for name, content in self.inputs.items():
-            if not changes and not _same_content(folder / name, content):
+        if changes := list(differences(stored, self.document, _FREE)):
+            return changes
+        files = (file.relative_to(folder).as_posix() for file in own_files(folder) if file.suffix != PARTIAL)
+        kept = {name for name in files if name.startswith(INPUTS)}
+        for name in sorted(kept | self.inputs.keys()):
+            if name not in kept:
+                changes.append(f"there is an input that was not stored, and would be {name}")
+            elif name not in self.inputs:
+                changes.append(f"the input stored as {name} is gone")
+            elif not _same_content(folder / name, self.inputs[name]):
                 changes.append(f"the input stored as {name} has other content now")
         return changes
 
@@ -82,15 +92,26 @@ def record(scenario: Scenario, starts: Sequence[Expr | Floats]) -> Record:
     for index, (name, entry) in enumerate(scenario.sections["parameters"].map().items()):
         if entry.is_map and "raster" in entry.map():
             path = entry.map()["raster"].path()
-            suffix = "." + re.sub(r"\W", "", path.suffix, flags=re.ASCII).lower()
-            document["parameters"][name]["raster"] = keep(f"raster-{index}{suffix}", path.read_bytes())
-            if path.with_suffix(".prj").is_file():
-                keep(f"raster-{index}.prj", path.with_suffix(".prj").read_bytes())
+            files = by_ending(path, *sidecars(path)).items()
+            names = [keep(f"raster-{index}{ending}", content) for ending, content in files]
+            document["parameters"][name]["raster"] = names[0]
     for index, (name, start) in enumerate(zip(model.species, starts, strict=True)):
         if not isinstance(start, Expr):
             np.save(buffer := io.BytesIO(), start)
             document["initial"][name] = {"array": keep(f"start-{index}.npy", buffer.getvalue())}
     return Record(_as_text(document), inputs)
+
+
+def by_ending(path: Path, *beside: Path) -> dict[str, bytes]:
+    """The contents of files that share a stem, by what follows it, so that they can be stored under another."""
+    contents = {}
+    for file in (path, *beside):
+        ending = re.sub(r"[^\w.]", "", file.name[len(path.stem) :], flags=re.ASCII).lower()
+        try:
+            contents[ending] = file.read_bytes()
+        except OSError as error:
+            raise ScenarioError(f"{file} cannot be read: {error.strerror}", "Check the path.") from None
+    return contents
 
 
 def _as_text(value: Any) -> Any:
@@ -110,9 +131,9 @@ def differences(old: Any, new: Any, free: Container[str], key: str = "") -> Iter
     if key == "output":
         old, new = old or {}, new or {}
     if isinstance(old, dict) and isinstance(new, dict):
-        ordered = key in ("equations", "output.probes", "output.lines", "output.integrals")
+        ordered = key in ("equations", "boundary", "output.probes", "output.lines", "output.integrals")
         if ordered and old.keys() == new.keys() and list(old) != list(new):
-            yield f"{key} are in another order"
+            yield f"the entries of {key} are in another order"
         for name in old | new:
             yield from differences(old.get(name), new.get(name), free, f"{key}.{name}".lstrip("."))
     elif _meaning(old) != _meaning(new):
@@ -132,8 +153,6 @@ def _meaning(value: Any) -> Any:
 
 
 def _same_content(path: Path, content: bytes) -> bool:
-    if not path.is_file():
-        return False
     if path.suffix != ".npz":
         return path.read_bytes() == content
     with np.load(path) as old, np.load(io.BytesIO(content)) as new:

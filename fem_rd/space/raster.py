@@ -4,8 +4,11 @@ In every format the first row is the top one, and a value belongs to the centre 
 """
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -128,21 +131,37 @@ def _band(path: Path, band: int | None, count: int) -> int:
     return band or 1
 
 
-def _read_map(path: Path, band: int | None) -> Raster:
+def sidecars(path: Path) -> list[Path]:
+    """The files beside a map that GDAL reads with it. They can place it, scale it and mask it."""
+    if path.suffix.lower() in _DRIVERS:
+        with suppress(Exception), _opened(path) as file:  # `read_raster` says what is wrong with it
+            own, *others = map(Path, file.files)
+            # One of another stem holds a satellite's metadata.
+            return sorted(other for other in others if other.name.casefold().startswith(f"{own.stem}.".casefold()))
+    return []
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
     import rasterio
 
     with warnings.catch_warnings(), rasterio.Env(AAIGRID_DATATYPE="Float64"):
         warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
         with rasterio.open(path.resolve(), driver=_DRIVERS[path.suffix.lower()]) as file:
-            band = _band(path, band, file.count)
-            stored = file.read(band, masked=True).astype(float).filled(np.nan)
-            values = stored * file.scales[band - 1] + file.offsets[band - 1]
-            if not file.transform.is_identity:
-                to_pixels = np.reshape(tuple(~file.transform)[:6], (2, 3))
-                return Raster(path, values, to_pixels, file.crs.to_wkt() if file.crs else None)
-            if file.gcps[0] or file.rpcs:
-                raise ValueError("it is placed by control points, and has not been warped onto a grid")
-            return Raster(path, values)
+            yield file
+
+
+def _read_map(path: Path, band: int | None) -> Raster:
+    with _opened(path) as file:
+        band = _band(path, band, file.count)
+        stored = file.read(band, masked=True).astype(float).filled(np.nan)
+        values = stored * file.scales[band - 1] + file.offsets[band - 1]
+        if not file.transform.is_identity:
+            to_pixels = np.reshape(tuple(~file.transform)[:6], (2, 3))
+            return Raster(path, values, to_pixels, file.crs.to_wkt() if file.crs else None)
+        if file.gcps[0] or file.rpcs:
+            raise ValueError("it is placed by control points, and has not been warped onto a grid")
+        return Raster(path, values)
 
 
 def _read_array(path: Path, band: int | None) -> Raster:

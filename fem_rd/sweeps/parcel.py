@@ -10,10 +10,8 @@ import os
 import re
 import shutil
 import tempfile
-import warnings
 import weakref
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -26,6 +24,7 @@ from fem_rd.document import Entry, from_python
 from fem_rd.errors import ScenarioError, at
 from fem_rd.model.reading import MODEL_KEYS
 from fem_rd.observe import layout
+from fem_rd.observe.record import by_ending
 from fem_rd.observe.result import Result, mesh_of, open_result
 from fem_rd.observe.vtk import is_frame, read_index
 from fem_rd.scenario.scenario import Scenario, load
@@ -33,7 +32,7 @@ from fem_rd.scenario.start import Start
 from fem_rd.space.meshes.files import adopt, read_mesh
 from fem_rd.space.meshes.mesh import Mesh
 from fem_rd.space.meshes.store import save_mesh
-from fem_rd.space.raster import _DRIVERS
+from fem_rd.space.raster import sidecars
 from fem_rd.space.space import Space
 from fem_rd.sweeps.axes import Axis
 from fem_rd.system.spaces import build_space
@@ -100,7 +99,7 @@ class _Packer:
             case ("domain", "outline") | ("initial", _, "array"):
                 return self._file(entry.path())
             case ("parameters", _, "raster"):
-                return self._file(entry.path(), *_sidecars(entry.path()))
+                return self._file(entry.path(), *sidecars(entry.path()))
             case ("initial", *_, "from") if len(key) > 2 or "from" not in self._scenario.model.species:
                 return self._result(value) if isinstance(value, Result) else self._earlier(entry.path())
             case ("initial", _) if callable(value):
@@ -125,15 +124,8 @@ class _Packer:
         self.files[f"{layout.INPUTS}/{name}"] = content
         return f"{layout.INPUTS}/{name}"
 
-    def _file(self, path: Path, *sidecars: Path) -> str:
-        """They share a stem, before and after."""
-        contents = {}
-        for file in (path, *sidecars):
-            ending = re.sub(r"[^\w.]", "", file.name[len(path.stem) :], flags=re.ASCII).lower()
-            try:
-                contents[ending] = file.read_bytes()
-            except OSError as error:
-                raise ScenarioError(f"{file} cannot be read: {error.strerror}", "Check the path.") from None
+    def _file(self, path: Path, *beside: Path) -> str:
+        contents = by_ending(path, *beside)
         stem = digest(*contents.values())
         names = [self._keep(stem + ending, content) for ending, content in contents.items()]
         return names[0]
@@ -171,20 +163,6 @@ class _Packer:
         while self.objects.setdefault(name, value) is not value and not isinstance(value, Result):
             name = OBJECT + digest(name.encode())  # two functions may agree on one mesh and not on another
         return name
-
-
-def _sidecars(raster: Path) -> list[Path]:
-    """The files beside a map that GDAL reads with it. They can place it, scale it and mask it."""
-    if not (driver := _DRIVERS.get(raster.suffix.lower())):
-        return []
-    import rasterio
-
-    with warnings.catch_warnings(), suppress(rasterio.errors.RasterioError):  # the runs say what is wrong with it
-        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-        with rasterio.open(raster, driver=driver) as opened:
-            files = sorted({*map(Path, opened.files)} - {raster})  # one of another stem holds a satellite's metadata
-            return [file for file in files if file.name.casefold().startswith(f"{raster.stem}.".casefold())]
-    return []
 
 
 def _last_frame(result: Result) -> list[bytes]:

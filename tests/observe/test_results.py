@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import pyvista
+import rasterio
 
 import fem_rd
 
@@ -94,6 +95,34 @@ def test_the_stored_scenario_repeats_the_run():
     assert "model:" not in Path("first/scenario.yaml").read_text(encoding="utf-8")
     assert np.array_equal(fem_rd.run("first/scenario.yaml")["N"], first["N"])
     assert np.array_equal(fem_rd.run("first", "first", overwrite=True)["N"], fem_rd.open("first")["N"])
+
+
+@pytest.mark.filterwarnings("ignore:Dataset has no geotransform")
+def test_the_files_beside_a_map_are_stored_with_it():
+    with rasterio.open("Rain 2.0.TIF", "w", driver="GTiff", width=5, height=1, count=1, dtype="float64") as file:
+        file.write(np.arange(5.0).reshape(1, 1, 5))
+    Path("Rain 2.0.TFW").write_text("1\n0\n0\n-2\n-1\n1\n")  # pixel i has its centre at x = i - 1
+    scale = Path("Rain 2.0.TIF.aux.xml")
+    scale.write_text('<PAMDataset><PAMRasterBand band="1"><Scale>3</Scale></PAMRasterBand></PAMDataset>')
+    rainy = scenario(equations__v="a", initial__v=0, parameters={"a": {"raster": "Rain 2.0.TIF"}})
+    x = fem_rd.run(rainy, "out").points[:, 0]
+    assert fem_rd.run("out/scenario.yaml")["v"] == pytest.approx(3 * (x + 1))
+    scale.rename("aside")
+    with pytest.raises(fem_rd.ScenarioError, match=r"aux\.xml is gone"):
+        fem_rd.run(rainy, "out", resume=True)
+    fem_rd.run(rainy, "out", overwrite=True)
+    assert fem_rd.run("out/scenario.yaml")["v"] == pytest.approx(x + 1)
+    Path("aside").rename(scale)
+    with pytest.raises(fem_rd.ScenarioError, match=r"not stored.*aux\.xml"):
+        fem_rd.run(rainy, "out", resume=True)
+
+
+def test_boundaries_in_another_order_are_another_run():
+    sides = {"left": {"v": {"value": 5}}, "bottom": {"v": {"value": 2}}}
+    first, turned = scenario(boundary=sides), scenario(boundary=dict(reversed(sides.items())))
+    assert (fem_rd.run(first, "out")["v"][0], fem_rd.run(turned)["v"][0]) == (2, 5)
+    with pytest.raises(fem_rd.ScenarioError, match="boundary are in another order"):
+        fem_rd.run(turned, "out", resume=True)
 
 
 def test_starts_from_results_arrays_and_functions():
