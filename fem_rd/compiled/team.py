@@ -22,6 +22,7 @@ from fem_rd.compiled.instructions import atomic_add, atomic_read, inner, integer
 # Byte offsets into the board, each on a cache line of its own.
 _LINE = 128
 _SIZE, _CLOSED, _ANNOUNCED, _POSTED, _ARRIVED, _ALARMS, _TAKEN = (line * _LINE for line in range(7))
+_SIGNAL = _LINE // 2  # beside each thread's count of orders taken
 _SPINS = 200  # some microseconds
 _IDLE_YIELDS = 2000  # about a millisecond
 
@@ -94,18 +95,42 @@ def meet(board: int, alarm: bool) -> bool:
     size = team_size(board)
     if size == 1:
         return alarm
-    meeting = atomic_read(board + _ARRIVED) // size + 1
+    meeting = _next_meeting(board)
     alarms = integers(board + _ALARMS)  # two, since a fast thread may already be at the next meeting
     if alarm:
         alarms[meeting & 1] = meeting
     atomic_add(board + _ARRIVED, 1)
+    return not _reaches(board, _ARRIVED, meeting * size) or alarms[meeting & 1] == meeting
+
+
+@inner
+def signal(board: int, rank: int) -> None:
+    """Say, once between two meetings, that what this thread has written so far may be read."""
+    own = board + _TAKEN + rank * _LINE + _SIGNAL
+    atomic_add(own, _next_meeting(board) - atomic_read(own))
+
+
+@inner
+def await_signal(board: int, rank: int) -> None:
+    if team_size(board) > 1:
+        _reaches(board, _TAKEN + rank * _LINE + _SIGNAL, _next_meeting(board))
+
+
+@inner
+def _next_meeting(board: int) -> int:
+    return atomic_read(board + _ARRIVED) // team_size(board) + 1
+
+
+@inner
+def _reaches(board: int, counter: int, least: int) -> bool:
+    """Wait for a counter. False means that the team was closed first."""
     waited = 0
-    while atomic_read(board + _ARRIVED) < meeting * size:
+    while atomic_read(board + counter) < least:
         waited += 1
         if waited < _SPINS:
             pause()
         elif atomic_read(board + _CLOSED):
-            return True
+            return False
         else:
             yield_core()
-    return alarms[meeting & 1] == meeting
+    return True

@@ -2,9 +2,11 @@
 
 Each thread takes a band of slabs (rows in a rectangle, planes in a box) and sweeps it once per pass,
 computing each step one slab behind the step before. A new slab overwrites the neighbour that nothing
-needs any more, so d steps live in a ring of 2d + 1 slabs, which stays in the cache. The few slabs beyond
-its band that a thread needs, it computes itself: threads meet once per pass, and neither their number nor
-the bands can change a bit of the result.
+needs any more, so d steps live in a ring of 2d + 1 slabs, which stays in the cache.
+
+A band moves up by one slab with each step, so it never needs the band below. Of the band above it needs
+the first two slabs of each step, the seam, which that thread computes first and this one reads last.
+Every slab is thus computed once, and neither the number of threads nor the bands can change a bit.
 """
 
 from typing import NamedTuple
@@ -28,7 +30,7 @@ from fem_rd.compiled.instructions import (
     restore_float_mode,
     stream_doubles,
 )
-from fem_rd.compiled.team import Team, next_order
+from fem_rd.compiled.team import Team, await_signal, next_order, signal
 from fem_rd.machine import threads
 from fem_rd.space.differences import FiniteDifferences
 from fem_rd.stepping.history import SPARE, Taps, delayed_species, ring_rows
@@ -38,6 +40,7 @@ from fem_rd.system.system import System
 
 _CACHE_BYTES = 700_000  # for the ring, in a core's own cache
 _NODES_PER_THREAD = 4000
+_DEEPEST = 32
 _ALIGN = 64
 
 
@@ -68,6 +71,7 @@ class _Plan(NamedTuple):
     constants: Floats
     fields: Floats
     caches: Ints  # each thread's, by address
+    seams: Ints  # likewise
     tables: Ints
     bands: Bands
     order: Ints  # first step, count, steps per pass, head, slot
@@ -95,12 +99,12 @@ class StencilMarch:
         )
         size = max(1, min(threads(), space.size // _NODES_PER_THREAD, grid.slabs // 4))
         slab = species * grid.rows * grid.pitch
-        # A pass of depth d computes d − 1 slabs more than the band holds.
-        self._depth = max(
-            1, min((_CACHE_BYTES // slab - 1) // 2, grid.slabs // size // 10 if grid.reach else SPARE, SPARE)
-        )
+        # A band is at least half an even share, and must be past its own seam before it waits for another.
+        deepest = min(SPARE if model.delays else _DEEPEST, grid.slabs // size // 4 if size > 1 else _DEEPEST)
+        self._depth = max(1, min((_CACHE_BYTES // slab - 1) // 2, deepest))
         ring, scratch = (2 * self._depth + 1) * slab, self.kernel.stages * grid.rows * grid.pitch
-        self._caches = [np.zeros(ring + scratch + 3 * _ALIGN, dtype=np.uint8) for _ in range(size)]
+        self._caches = [np.zeros(2 * ring + scratch + 3 * _ALIGN, dtype=np.uint8) for _ in range(size)]
+        caches = np.array([(cache.ctypes.data // _ALIGN + 2) * _ALIGN for cache in self._caches], dtype=np.int64)
         self._plan = _Plan(
             grid,
             self.kernel.address,
@@ -111,7 +115,8 @@ class StencilMarch:
             np.zeros((len(model.delays), 2), dtype=np.int64),
             self.kernel.constant_values(step),
             self.kernel.field_values(step),
-            np.array([(cache.ctypes.data // _ALIGN + 2) * _ALIGN for cache in self._caches], dtype=np.int64),
+            caches,
+            caches + ring + scratch,
             np.zeros((size, T.table_width(len(model.delays))), dtype=np.int64),
             even_bands(grid.slabs, size),
             np.zeros(5, dtype=np.int64),
@@ -119,7 +124,7 @@ class StencilMarch:
         )
         tables, wraps = self._plan.tables, 0 in space.periodic
         tables[:, T.VALUE_STRIDE] = tables[:, T.OUTPUT_STRIDE] = grid.rows * grid.pitch
-        tables[:, T.FIELD_STRIDE], tables[:, T.SCRATCH] = grid.stride, self._plan.caches + ring
+        tables[:, T.FIELD_STRIDE], tables[:, T.SCRATCH] = grid.stride, caches + ring
         tables[:, [T.WEST_IMAGE, T.EAST_IMAGE]] = (grid.width - 1, 0) if wraps else (1, grid.width - 2)
         self._timing: tuple[float, float] = step, 0.0
         self._taps: Taps | None = None
@@ -169,8 +174,8 @@ def _march(board: int, rank: int, plan: _Plan) -> tuple[int, int]:
         while done < count:
             left = -((done - count) // deepest)
             depth = -((done - count) // left)  # the passes that are left share the steps evenly
-            band, present = band_of(plan.bands, rank), (slot + done) % len(plan.ring)
-            sound = _sweep(plan, rank, band, depth, (head + passes) % 2, present, first + done, step, origin)
+            present = (slot + done) % len(plan.ring)
+            sound = _sweep(plan, board, rank, depth, (head + passes) % 2, present, first + done, step, origin)
             if meet_and_rebalance(board, rank, plan.bands, not sound):
                 break
             done, passes = done + depth, passes + 1
@@ -182,44 +187,52 @@ def _march(board: int, rank: int, plan: _Plan) -> tuple[int, int]:
 
 @inner
 def _sweep(
-    plan: _Plan,
-    rank: int,
-    band: tuple[int, int],
-    depth: int,
-    head: int,
-    slot: int,
-    first: int,
-    step: float,
-    origin: float,
+    plan: _Plan, board: int, rank: int, depth: int, head: int, slot: int, first: int, step: float, origin: float
 ) -> bool:
-    """One pass. A row takes well under 100 ns, so the loop over levels does nothing that it can leave out."""
-    grid, (low, high), cache = plan.grid, band, plan.caches[rank]
+    """One pass. At each front a slab enters at some level, and level k after it is computed k slabs behind.
+
+    A row takes well under 100 ns, so the loop over levels does nothing that it can leave out.
+    """
+    grid, cache, after = plan.grid, plan.caches[rank], (rank + 1) % len(plan.caches)
     source, target = address_of(plan.levels[head]), address_of(plan.levels[1 - head])
     table, constants = address_of(plan.tables[rank]), address_of(plan.constants)
     slab_bytes = grid.species * grid.rows * grid.pitch
-    ring_bytes = (2 * depth + 1) * slab_bytes
+    ring_bytes, lag = (2 * depth + 1) * slab_bytes, grid.reach * depth
+    low, high = band_of(plan.bands, rank)
+    opens, closes = low == 0 and not grid.wraps_slabs, high == grid.slabs and not grid.wraps_slabs
+    low, high = low if opens else low - lag // 2, high if closes else high - lag // 2  # the middle level is the band
     is_plain = not (grid.is_box or len(plan.fields) or len(plan.ring_rows))
     at, sound, entering = integers(table), True, 0
-    for front in range(low - grid.reach * depth, high + grid.reach * depth):
+    for front in range(low, high + (lag if closes else 2 * lag)):
         entering = entering + slab_bytes if entering + slab_bytes < ring_bytes else 0
-        _exchange(grid, cache + entering, source + _place(grid, front), True)
-        levels = min(depth, (front - low + depth) // 2) if grid.reach else depth
-        lower, coming = entering, source + _place(grid, front + 1)
-        for level in range(1, levels + 1):
+        if front == high and not closes:
+            await_signal(board, after)
+        entry = 0 if front < high else front - high if closes else (front - high) // 2
+        last = min(depth, front if opens else (front - low) // 2) if lag else depth
+        lower, coming = _behind(entering, 2 * entry * slab_bytes, ring_bytes), source + _place(grid, front + 1)
+        if front < high:
+            _exchange(grid, cache + lower, source + _place(grid, front), True)
+        else:
+            mirror = cache + _behind(lower, 2 * slab_bytes, ring_bytes)
+            seam = plan.seams[after] + (front - high) * slab_bytes
+            copy_doubles(cache + lower, mirror if closes else seam, slab_bytes // 8)
+        first_slab = front if opens else 0  # the level at which it is due
+        for level in range(entry + 1, last + 1):
             higher = lower
             centre = (higher or ring_bytes) - slab_bytes
             lower = (centre or ring_bytes) - slab_bytes
             centre = centre if grid.reach else higher
             time = origin + (first + level - 1) * step
+            if level == first_slab:
+                copy_doubles(cache + lower, cache + higher, slab_bytes // 8)
             if grid.ahead and level <= grid.species:
                 _fetch(coming + (level - 1) * grid.stride, grid.ahead)
             if is_plain:
                 at[T.VALUES], at[T.OUTER_HIGH], at[T.OUTPUT] = cache + centre, cache + higher, cache + lower
                 sound &= call_row(plan.kernel, grid.width, time, constants, table) != 0
                 continue
-            slab = front - grid.reach * level
             for row in range(grid.rows):
-                node, own = _place(grid, slab) + 8 * row * grid.width, cache + row * grid.pitch
+                node, own = _place(grid, front - grid.reach * level) + 8 * row * grid.width, cache + row * grid.pitch
                 at[T.VALUES], at[T.OUTER_HIGH], at[T.OUTPUT] = own + centre, own + higher, own + lower
                 at[T.FIELDS] = address_of(plan.fields) + node
                 if grid.is_box:
@@ -232,14 +245,23 @@ def _sweep(
                 sound &= call_row(plan.kernel, grid.width, time, constants, table) != 0
                 for delay in range(len(plan.ring_rows)):
                     _fetch(at[T.DELAYS + 2 * delay + 1] + 8 * grid.width, 8 * grid.width)
-                for index in range(len(plan.stored) if low <= slab < high else 0):
+                for index in range(len(plan.stored)):
                     kept = _stored(plan, slot + level, index) + node
                     stream_doubles(kept, own + lower + plan.stored[index] * grid.rows * grid.pitch, grid.width)
                     prefetch(kept + 16 * grid.width)  # the line that two rows share is not streamed
-        if levels == depth:
-            _exchange(grid, cache + lower, target + _place(grid, front - grid.reach * depth), False)
+        if last == depth:
+            _exchange(grid, cache + lower, target + _place(grid, front - lag), False)
+        elif not opens:
+            copy_doubles(plan.seams[rank] + (front - low) * slab_bytes, cache + lower, slab_bytes // 8)
+            if front - low == 2 * depth - 1:
+                signal(board, rank)
     finish_streams()
     return sound
+
+
+@inlined
+def _behind(place: int, distance: int, ring_bytes: int) -> int:
+    return place - distance if place >= distance else place - distance + ring_bytes
 
 
 @inlined
@@ -277,7 +299,4 @@ def _fold(index: int, count: int, wraps: bool) -> int:
     """The node that one beyond the grid repeats: across the period, or in the mirror."""
     if 0 <= index < count:
         return index
-    if wraps:
-        return index % count
-    index %= 2 * (count - 1)
-    return min(index, 2 * (count - 1) - index)
+    return index % count if wraps else 1 if index < 0 else count - 2

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from runs import simulate
+from runs import drift_of_total, simulate
 
 import fem_rd
 from fem_rd.stepping import stencil_march
@@ -156,6 +156,25 @@ def test_the_fused_kernel_equals_the_matrices_with_boundaries_and_varying_coeffi
 
     # Noise of amplitude 0 changes nothing but the path that is taken.
     assert np.abs(solve()["u"] - solve(noise={"u": 0})["u"]).max() < 1e-13
+
+
+@pytest.mark.parametrize("threads", [1, 2, 7])
+@pytest.mark.parametrize("nodes", [(5, 65), (4, 9), (3, 4, 41)])
+@pytest.mark.parametrize("boundary", ["zero-flux", "periodic"])
+def test_a_diffusivity_that_varies_across_the_bands_loses_no_mass(boundary, nodes, threads, monkeypatch):
+    """The faces of a slab are not those of its mirror image, however many steps a pass takes."""
+
+    def solve(**more):
+        domain = {SHAPES[len(nodes)]: [(count - 1) / 8 for count in nodes], "nodes": list(nodes)}
+        equation = f"div((1 + 0.9*sin(9*{'xyz'[len(nodes) - 1]}))*grad(u))"
+        more |= {"boundary": boundary, "method": {"space": "fd"}, "output": {"times": [0], "sample": 1e9}}
+        return simulate({"u": equation}, domain, {"u": "uniform(1, 2)"}, {"steps": 900, "step": 1e-4}, **more)
+
+    monkeypatch.setattr(stencil_march, "threads", lambda: threads)
+    monkeypatch.setattr(stencil_march, "_NODES_PER_THREAD", 1)
+    fused = solve()
+    assert drift_of_total(fused) < 1e-13
+    assert np.abs(fused["u"] - solve(noise={"u": 0})["u"]).max() < 1e-13
 
 
 @pytest.mark.parametrize(("method", "limit"), [({"space": "fd"}, "0.078125"), ({"scheme": "euler"}, "0.07")])
