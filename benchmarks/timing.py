@@ -42,9 +42,10 @@ def ours(scenario: fem_rd.Scenario, repeats: int = 5) -> Timed:
     result = min(
         (fem_rd.run(scenario, progress=False) for _ in range(repeats)), key=lambda r: r.summary["seconds"]["stepping"]
     )
-    return Timed(
-        result, 1e9 * result.summary["seconds"]["stepping"] / result.summary["steps"] / result.summary["nodes"]
-    )
+    nodes = result.summary["nodes"]
+    if scenario.boundary.periodic:  # opposite edges are computed once
+        nodes = (nodes**0.5 - 1) ** 2
+    return Timed(result, 1e9 * result.summary["seconds"]["stepping"] / result.summary["steps"] / nodes)
 
 
 def ask(rival: str, start: np.ndarray, **given: Any) -> tuple[dict[str, np.ndarray], float]:
