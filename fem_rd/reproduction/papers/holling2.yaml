@@ -214,8 +214,9 @@ figures:
   boundaries:
     title: Dirichlet and Robin boundaries
     caption: >-
-      Not in the paper, which leaves them to later work. The prey at δ = 0.3, as in figure 6b but for longer: with
-      zero flux, with a leaky edge whose outward flux is 0.1 times the density, and with a lethal edge.
+      Not in the paper, which leaves them to later work. The prey at δ = 0.3, as in figure 6b, but for longer and
+      at a larger step: with zero flux, with a leaky edge whose outward flux is 0.1 times the density, and with a
+      lethal edge.
     scenario: holling2-boundaries
     columns: 3
     runs:

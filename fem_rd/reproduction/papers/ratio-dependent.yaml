@@ -20,6 +20,8 @@ figures:
     title: The S–D1 diagram
     caption: The computed regions and thresholds, with the two sloping lines of the paper's caption in purple.
     scenario: ratio-dependent-figure-1
+    runs:
+      hexagons: {scenario: ratio-dependent-hexagons, set: {time.step: 0.01}}
     panels:
       - panel: diagram
         vary: &plane {D1: [0.005, 0.2], S: [0.85, 1.24]}
@@ -68,8 +70,15 @@ figures:
         note: >-
           Regions are counted by regime, up to S = 1.22; the double-zero curve changes none. Just below S = 1.25,
           where coexistence ends, lies a thin further one in which the growing roots are real.
-      - claim: The Turing bifurcation is supercritical
-        untested: That takes a nonlinear analysis for each shape of pattern. `fem-rd branch` can follow one.
+      - claim: The Turing bifurcation is supercritical, so a pattern dies out on its stable side
+        printed: uniform
+        computed: {quantity: pattern, run: hexagons}
+        note: >-
+          A test of our own, from hexagons at S = 0.975. The paper names no shape, and its claim may hold for
+          stripes alone.
+    measures:
+      - {measure: The regime of that test, computed: {quantity: regime, run: hexagons}}
+      - {measure: Its final motion, computed: {quantity: pattern, run: hexagons, take: motion}}
 
   2:
     title: Dispersion at S = 1.2

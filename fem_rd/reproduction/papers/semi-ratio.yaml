@@ -24,6 +24,14 @@ figures:
     scenario: semi-ratio-figure-1
     runs:
       two: {set: {parameters.d2: 2}}
+      hexagons:
+        scenario:
+          model: semi-ratio
+          parameters: {d2: 7, delta: 0.656, k: 0.364352}
+          define: {hexagons: cos(k*x) + 2*cos(k*x/2)*cos(sqrt(3)*k*y/2)}
+          domain: {rectangle: [4*pi/k, 6*pi/(sqrt(3)*k)], nodes: [41, 37], cells: quad}
+          initial: {N: N_eq*(1 - hexagons/5), P: P_eq*(1 - hexagons/20)}
+          time: {end: 5000, step: 0.01}
     panels:
       - {panel: diagram, vary: &plane {d2: [1, 10], delta: [0.04, 1]}}
     claims:
@@ -68,8 +76,15 @@ figures:
         printed: 5
         computed: {quantity: regions, vary: {d2: [1, 10], delta: [0.1, 1]}}
         note: Regions are counted by regime, from δ = 0.1. The double-zero curve changes none.
-      - claim: The Turing bifurcation is supercritical
-        untested: That takes a nonlinear analysis for each shape of pattern. `fem-rd branch` can follow one.
+      - claim: The Turing bifurcation is supercritical, so a pattern dies out on its stable side
+        printed: uniform
+        computed: {quantity: pattern, species: P, run: hexagons}
+        note: >-
+          A test of our own, from hexagons at d2 = 7 and δ = 0.656. The paper names no shape, and its claim may
+          hold for stripes alone.
+    measures:
+      - {measure: The regime of that test, computed: {quantity: regime, run: hexagons}}
+      - {measure: Its final motion, computed: {quantity: pattern, species: P, run: hexagons, take: motion}}
 
   2:
     title: Dispersion
