@@ -89,6 +89,12 @@ def pointers_do_not_overlap(builder: Any) -> None:
             argument.add_attribute("noalias")
 
 
+@_instruction(types.void())
+def use_whole_vectors(builder: Any) -> None:
+    """Left to itself, LLVM fills only half of each vector on Intel's processors with AVX-512."""
+    set.add(builder.function.attributes, '"prefer-vector-width"="512"')  # llvmlite's own `add` does not know it
+
+
 @_instruction(types.void(types.int64, types.int64, types.int64))
 def copy_doubles(builder: Any, target: Any, source: Any, count: Any) -> None:
     pointer = _F64.as_pointer()
