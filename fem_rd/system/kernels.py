@@ -177,8 +177,7 @@ class RowKernel:
             loads.append(f"{name} = out{n.species}_row[i]" if n.slot == "OUTER_LOW" else f"{name} = {name}_row[i]")
         for d in range(self.delays):
             streams[f"d{d}_after"], streams[f"d{d}_before"] = (f"at[T.DELAYS + {2 * d + k}]" for k in (0, 1))
-            # The compiler makes two loops of this, and most delays are a whole number of steps.
-            loads += [f"d{d} = d{d}_after[i]", f"if weight{d} != 0: d{d} += weight{d} * (d{d}_before[i] - d{d})"]
+            loads.append(f"d{d} = d{d}_after[i] + weight{d} * (d{d}_before[i] - d{d}_after[i])")
         for f in range(len(self.fields)):
             streams[f"f{f}_row"] = f"at[T.FIELDS] + {f} * at[T.FIELD_STRIDE]"
             loads.append(f"f{f} = f{f}_row[i]")
