@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from fem_rd.arrays import Floats, Ints
-from fem_rd.compiled.instructions import inner, multiply_add
+from fem_rd.compiled.instructions import address_of, atomic_add, inlined, inner, multiply_add, prefetch
 from fem_rd.compiled.team import meet, team_size
 from fem_rd.linalg.rows import ONE, RightSide, Rows, form
 from fem_rd.linalg.subtrees import cut
@@ -22,6 +22,8 @@ from fem_rd.linalg.triangles import decompose
 from fem_rd.machine import threads
 
 _SIDE_BY_SIDE = 300_000  # unknowns up to which blocks are factorised at the same time; it doubles the memory
+_AHEAD = 512  # entries: a page of memory, past which the processor does not look by itself
+_LINE = 16  # counters that share a cache line
 
 
 class Factor(NamedTuple):
@@ -35,6 +37,7 @@ class Factor(NamedTuple):
     parts: Ints  # for each: its first row and the one after its last, and the same for its slots
     tops: Ints  # likewise, with the slots of all its parts
     positions: Floats  # the share of its block's work that comes before the middle of each part
+    claims: Ints  # how often each part has been asked for
     targets: Ints  # the unknown that each slot stands for
     work: Floats
 
@@ -89,6 +92,7 @@ def factorise(matrix: sparse.csr_array, blocks: Sequence[Ints], prune: Sequence[
         np.concatenate(parts).astype(np.uint64),
         np.array(tops, dtype=np.uint64),
         np.concatenate(positions),
+        np.zeros((sum(map(len, parts)), _LINE), dtype=np.int64),
         np.concatenate([block.targets + first for block, first in zip(made, firsts, strict=False)]).astype(np.uint32),
         np.zeros(slots[-1]),
     )
@@ -97,8 +101,8 @@ def factorise(matrix: sparse.csr_array, blocks: Sequence[Ints], prune: Sequence[
 def no_factor() -> Factor:
     """Stands in the plan of a run that iterates instead."""
     indices, numbers, ranges = np.zeros(0, np.uint32), np.zeros(0), np.zeros((0, 4), np.uint64)
-    rows = Rows(indices, indices, numbers)
-    return Factor(indices, indices, rows, rows, numbers, ranges, ranges, numbers, indices, numbers)
+    rows, claims = Rows(indices, indices, numbers), np.zeros((0, _LINE), np.int64)
+    return Factor(indices, indices, rows, rows, numbers, ranges, ranges, numbers, claims, indices, numbers)
 
 
 def _lay_out(matrix: sparse.csr_array, unknowns: Ints, prune: bool) -> _Block:
@@ -128,8 +132,9 @@ def _lay_out(matrix: sparse.csr_array, unknowns: Ints, prune: bool) -> _Block:
 def solve(board: int, rank: int, factor: Factor, right: RightSide, solution: Floats) -> None:
     """The whole team calls this. `solution` is complete after its next meeting."""
     size, work, unknowns = team_size(board), factor.work, np.uint64(len(factor.rows))
-    for part in range(len(factor.parts)):
-        if int(factor.positions[part] * size) == rank:
+    for turn in range(2 * len(factor.parts)):
+        part = _claim(factor, rank, size, turn, False)
+        if part >= 0:
             first, last, first_slot, last_slot = factor.parts[part]
             for slot in range(first_slot, last_slot):
                 work[slot] = 0.0
@@ -146,9 +151,30 @@ def solve(board: int, rank: int, factor: Factor, right: RightSide, solution: Flo
         for slot in range(first_slot, last_slot):
             work[slot] = work[factor.targets[slot - unknowns]]
     meet(board, False)
-    for part in range(len(factor.parts) - 1, -1, -1):  # the last to be swept forward is still in the cache
-        if int(factor.positions[part] * size) == rank:
+    for turn in range(2 * len(factor.parts)):  # the last to be swept forward is still in the cache
+        part = _claim(factor, rank, size, turn, True)
+        if part >= 0:
             _backward(factor, factor.parts[part, 0], factor.parts[part, 1], solution)
+
+
+@inner
+def _claim(factor: Factor, rank: int, size: int, turn: int, backwards: bool) -> int:
+    """The part to sweep at this turn, or −1: first the thread's own, then any that others have not yet reached.
+
+    Each thread asks once for each part, so just one of them finds its count at a multiple of the team's size.
+    """
+    count = len(factor.parts)
+    is_helping = turn >= count
+    part = turn % count if is_helping == backwards else count - 1 - turn % count
+    if (int(factor.positions[part] * size) == rank) == is_helping:
+        return -1
+    return -1 if atomic_add(address_of(factor.claims[part]), 1) % size else part
+
+
+@inlined
+def _look_ahead(rows: Rows, entry: int) -> None:
+    prefetch(address_of(rows.data) + 8 * entry)
+    prefetch(address_of(rows.indices) + 4 * entry)
 
 
 @inner
@@ -156,6 +182,7 @@ def _forward(factor: Factor, first: int, last: int) -> None:
     (starts, indices, data), work = factor.lower, factor.work
     for column in range(first, last):
         value = -work[column]
+        _look_ahead(factor.lower, starts[column] + _AHEAD)
         for k in range(starts[column], starts[column + ONE]):
             work[indices[k]] = multiply_add(data[k], value, work[indices[k]])
 
@@ -170,6 +197,7 @@ def _backward(factor: Factor, first: int, last: int, solution: Floats) -> None:
     )
     for offset in range(last - first):
         row = last - ONE - offset
+        _look_ahead(factor.upper, starts[row] - _AHEAD)
         # Two sums, farthest entries first: the nearest unknown may only just have been found.
         k, start, even, odd = np.uint64(starts[row + ONE]), starts[row], 0.0, 0.0
         while k > start + ONE:
