@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,9 @@ os.environ.setdefault("FEM_RD_CACHE", str(Path(__file__).resolve().parents[1] / 
 
 # Tests run side by side, so each takes one thread unless threads are what it tests.
 os.environ["FEM_RD_THREADS"] = "1"
+
+# A job that a script starts in the background ignores Ctrl-C, and so would the commands that tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

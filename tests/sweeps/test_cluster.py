@@ -121,7 +121,7 @@ def test_ctrl_c_frees_a_shared_worker_of_its_run(shared):
     with started(*COMMAND, "sweep", "decay.json", *endless, "--scheduler", shared.address) as client:
         wait_until(lambda: shared.parcels() and busy())
         client.send_signal(signal.SIGINT)
-        assert client.wait() == 130 and "goes on from" in client.stderr.read()
+        assert client.wait(60) == 130 and "goes on from" in client.stderr.read()
     wait_until(lambda: not busy() and not tasks(shared) and not shared.parcels(), 30)
 
 
