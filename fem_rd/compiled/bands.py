@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fem_rd.arrays import Ints
-from fem_rd.compiled.instructions import address_of, atomic_add, inner
+from fem_rd.compiled.instructions import MARGIN, address_of, atomic_add, inner
 from fem_rd.compiled.team import meet
 
-_MARGIN = 16  # what one thread writes shares no cache line with what another does
 _FINEST_SHIFT = 256  # a shift is this part of the range, and at least 1
 
 
@@ -22,9 +21,9 @@ class Bands(NamedTuple):
 
 
 def even_bands(count: int, size: int) -> Bands:
-    edges = np.zeros((size, size + 1 + _MARGIN), dtype=np.int64)
+    edges = np.zeros((size, size + 1 + MARGIN), dtype=np.int64)
     edges[:, : size + 1] = count * np.arange(size + 1) // size
-    return Bands(edges, np.zeros((size, _MARGIN), dtype=np.int64), np.zeros(2 * _MARGIN, dtype=np.int64))
+    return Bands(edges, np.zeros((size, MARGIN), dtype=np.int64), np.zeros(2 * MARGIN, dtype=np.int64))
 
 
 @inner
@@ -38,7 +37,7 @@ def meet_and_rebalance(board: int, rank: int, bands: Bands, alarm: bool) -> bool
     edges, places, size = bands.edges[rank], bands.places, len(bands.edges)
     places[rank, 2] += 1
     turn = places[rank, 2] & 1  # a fast thread may reach the next meeting while the others read this one
-    places[rank, turn] = atomic_add(address_of(bands.queue) + 8 * _MARGIN, 1)
+    places[rank, turn] = atomic_add(address_of(bands.queue) + 8 * MARGIN, 1)
     alarm = meet(board, alarm)
     shift, least = max(1, edges[size] // _FINEST_SHIFT), max(1, edges[size] // size // 2)
     for upper in range(1, size):

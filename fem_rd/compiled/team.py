@@ -17,10 +17,10 @@ from typing import Any
 import numpy as np
 
 from fem_rd.compiled.cache import Kernel
-from fem_rd.compiled.instructions import atomic_add, atomic_read, inner, integers, pause, yield_core
+from fem_rd.compiled.instructions import MARGIN, atomic_add, atomic_read, inner, integers, pause, yield_core
 
 # Byte offsets into the board, each on a cache line of its own.
-_LINE = 128
+_LINE = 8 * MARGIN
 _SIZE, _CLOSED, _ANNOUNCED, _POSTED, _ARRIVED, _ALARMS, _TAKEN = (line * _LINE for line in range(7))
 _SIGNAL = _LINE // 2  # beside each thread's count of orders taken
 _SPINS = 200  # some microseconds

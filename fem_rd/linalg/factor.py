@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from fem_rd.arrays import Floats, Ints
-from fem_rd.compiled.instructions import address_of, atomic_add, inlined, inner, multiply_add, prefetch
+from fem_rd.compiled.instructions import MARGIN, address_of, atomic_add, inlined, inner, multiply_add, prefetch
 from fem_rd.compiled.team import meet, team_size
 from fem_rd.linalg.rows import ONE, RightSide, Rows, form
 from fem_rd.linalg.subtrees import cut
@@ -23,7 +23,6 @@ from fem_rd.machine import threads
 
 _SIDE_BY_SIDE = 300_000  # unknowns up to which blocks are factorised at the same time; it doubles the memory
 _AHEAD = 512  # entries: a page of memory, past which the processor does not look by itself
-_LINE = 16  # counters that share a cache line
 
 
 class Factor(NamedTuple):
@@ -92,7 +91,7 @@ def factorise(matrix: sparse.csr_array, blocks: Sequence[Ints], prune: Sequence[
         np.concatenate(parts).astype(np.uint64),
         np.array(tops, dtype=np.uint64),
         np.concatenate(positions),
-        np.zeros((sum(map(len, parts)), _LINE), dtype=np.int64),
+        np.zeros((sum(map(len, parts)), MARGIN), dtype=np.int64),
         np.concatenate([block.targets + first for block, first in zip(made, firsts, strict=False)]).astype(np.uint32),
         np.zeros(slots[-1]),
     )
@@ -101,7 +100,7 @@ def factorise(matrix: sparse.csr_array, blocks: Sequence[Ints], prune: Sequence[
 def no_factor() -> Factor:
     """Stands in the plan of a run that iterates instead."""
     indices, numbers, ranges = np.zeros(0, np.uint32), np.zeros(0), np.zeros((0, 4), np.uint64)
-    rows, claims = Rows(indices, indices, numbers), np.zeros((0, _LINE), np.int64)
+    rows, claims = Rows(indices, indices, numbers), np.zeros((0, MARGIN), np.int64)
     return Factor(indices, indices, rows, rows, numbers, ranges, ranges, numbers, claims, indices, numbers)
 
 
