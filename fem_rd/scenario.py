@@ -7,16 +7,22 @@ scenario is made by changing them.
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from sympy import Expr, Symbol
 
+from fem_rd.data.calendar import Calendar, time_text
+from fem_rd.data.sources import Source
 from fem_rd.errors import Place, ScenarioError
+from fem_rd.maps.fields import Footprint
 from fem_rd.mesh.coordinates import CARTESIAN, Coordinates
 from fem_rd.mesh.mesh import Grid, Mesh
+from fem_rd.model.measured import Measurements
 from fem_rd.model.model import Model, NodalField
+
+if TYPE_CHECKING:
+    from fem_rd.mesh.outline import Outline
 
 TOLERANCE = 1e-3  # of an automatic step
 FRAMES, SAMPLES = 20, 2000  # of a run whose output names no interval
@@ -38,10 +44,31 @@ class Domain:
     refine: int = 0
     grid: Grid | None = None  # of a structured domain, refinement included
     mesh: Mesh | None = None
-    outline: Path | None = None
+    outline: "Outline | None" = None
     notes: tuple[str, ...] = ()  # warnings about it
     parameters: frozenset[Symbol] = frozenset()  # those that its sizes were computed from
     coordinates: Coordinates = CARTESIAN
+
+    @property
+    def projection(self) -> str | None:
+        """A PROJ definition of the coordinates, if they come from a map."""
+        return self.outline.projection if self.outline else self.mesh.projection if self.mesh else None
+
+    @property
+    def footprint(self) -> Footprint:
+        if self.outline:
+            bounds = np.reshape(self.outline.shape.bounds, (2, 2))
+        elif self.mesh:
+            bounds = np.array([self.mesh.points.min(axis=0), self.mesh.points.max(axis=0)])
+            pairs = np.concatenate([block.nodes[:, :2] for block in self.mesh.cells])
+            lengths = np.linalg.norm(np.diff(self.mesh.points[pairs], axis=1), axis=2)
+            return Footprint(bounds, self.projection, float(np.median(lengths)))
+        elif self.origin:
+            bounds = np.array([self.origin, np.add(self.origin, self.sizes)])
+        else:
+            bounds = np.outer([-1, 1], self.sizes * self.axes)
+        spacing = max(self.grid.spacing) * 2**self.refine if self.grid else self.spacing
+        return Footprint(bounds, self.projection, spacing or 0.0)
 
     def refined(self, halvings: int) -> "Domain":
         """With every cell halved so many times more."""
@@ -175,6 +202,8 @@ class Time:
     steady: float | None  # the distance from a stable steady state at which to stop
     place: Place  # of the step
     start: float = 0.0  # never negative, so a share of any time serves as its rounding
+    unit: str | None = None
+    calendar: Calendar | None = None  # if the start is a date
 
     @property
     def has_end(self) -> bool:
@@ -273,9 +302,12 @@ class Scenario:
     places: Mapping[str, Place]  # where each section was written
     settled: frozenset[Symbol]  # the parameters from which numbers above, such as the domain's size, were computed
     has_default_start: bool  # whether some species starts from the equilibrium for want of a start of its own
+    measurements: tuple[Measurements, ...]  # the tables and maps that vary in time
+    notes: tuple[str, ...]  # warnings about its input
     # The rest belongs to `fem_rd.config`, which needs it to store the scenario and to apply overrides.
     document: Any  # the entries as written, with their overrides
     sections: Mapping[str, Any]  # the same, with the model and the starts filled in
+    sources: Mapping[tuple[str, ...], Source]  # what it has read from files, under the path of keys to each entry
     as_written: "Scenario | None" = None  # of a variant: the values that those entries describe
 
     def __repr__(self) -> str:
@@ -294,6 +326,16 @@ class Scenario:
             remedy = "Give `time` an `end`, or `steps` with a `step`, as in `time: {end: 100, step: 0.05}`."
             raise ScenarioError("there is no time at which the run ends", remedy, self.places["time"])
         return domain, self.time
+
+    def require_measurements_until(self, end: float) -> None:
+        """Refuse a run up to this time that outlasts a table or a series of maps."""
+        start, calendar = self.time.start, self.time.calendar
+        for each in self.measurements:
+            (first, last), rounding = each.span, 1e-11 * max(end, start)
+            if start < first - rounding or end > last + rounding:
+                known, asked = (" to ".join(time_text(t, calendar) for t in span) for span in (each.span, (start, end)))
+                problem = f"the run goes from {asked}, and {each.name} has values only from {known}"
+                raise ScenarioError(problem, "Shorten the run, add values, or give `repeat: PERIOD`.", each.place)
 
     def require_step_for_noise(self) -> None:
         if self.noise and self.time.step is None:

@@ -174,10 +174,12 @@ class Simulation:
         if not (isinstance(time, Real) and self.time * (1 - ROUNDING) <= time < math.inf):
             remedy = f"Give a finite number, {self.time:g} or more. `reset` goes back to the start."
             raise ScenarioError(f"cannot advance to t = {time!r}", remedy)
+        self.scenario.require_measurements_until(time)
         self._advance(partial(self._loop.advance_to, float(time)))
 
     def step(self) -> None:
         """Take one step, of the fixed size or of the one that the error control chooses."""
+        self.scenario.require_measurements_until(self.time + (self.scenario.time.step or 1e-9 * self.time))
         self._advance(self._loop.step)
 
     def stop(self) -> None:

@@ -22,6 +22,7 @@ from fem_rd.backends.stencil_operands import NOW, STEP, Formula, Operands
 from fem_rd.fem import boundaries
 from fem_rd.fem.differences import EdgeMidpoints, FiniteDifferences
 from fem_rd.fem.sites import QuadraturePoints, Sites
+from fem_rd.model.measured import measured_maps
 from fem_rd.model.symbols import OrderedSum
 from fem_rd.problem import Problem
 from fem_rd.terms.diffusion import LinearDiffusion
@@ -65,6 +66,11 @@ def has_formulas(problem: Problem) -> bool:
     """Whether `StepFormulas` can express the problem."""
     space = problem.layout.spaces[0]
     if not isinstance(space, FiniteDifferences) or set(problem.layout.spaces) != {space} or problem.own_mass:
+        return False
+    formulas = [part for term in problem.terms for part in term.expressions] + [
+        each.amplitude for each in problem.noise
+    ]
+    if any(map(measured_maps, [*formulas, *problem.dirichlet.expressions])):
         return False
     return all(map(_is_local, problem.terms)) and not any(noise._filter for noise in problem.noise)
 

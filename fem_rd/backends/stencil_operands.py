@@ -14,6 +14,7 @@ from sympy import Expr, Symbol
 from fem_rd.arrays import Floats
 from fem_rd.backends.invariants import Invariants
 from fem_rd.model.evaluation import arguments_of, evaluate
+from fem_rd.model.measured import Handle
 from fem_rd.model.printing import is_divisor
 from fem_rd.model.symbols import TIME
 from fem_rd.terms.coefficients import Coefficients
@@ -108,7 +109,7 @@ class Operands:
 
     def _function_of_time(self, expression: Expr) -> Symbol:
         """Its form is kept, so that a switch such as floor(t/T) falls on the same step as in the plain back end."""
-        named = sorted(expression.free_symbols - {NOW}, key=str)
+        named = sorted(expression.free_symbols - {NOW}, key=str) + sorted(expression.atoms(Handle), key=str)
         constants = {symbol: self.constants.setdefault(symbol, Symbol(f"c{len(self.constants)}")) for symbol in named}
         return self.functions_of_time.setdefault(
             expression.xreplace(constants), Symbol(f"s{len(self.functions_of_time)}")

@@ -1,12 +1,14 @@
 """The `boundary` section."""
 
 import sympy
+from sympy import Expr
 
+from fem_rd.config.data_entries import names_file, read_file_values
 from fem_rd.config.entries import Entry
 from fem_rd.config.keys import ALIASES, SIDE, WHOLE_EDGE
 from fem_rd.config.numbers import only_one
-from fem_rd.config.scope import Dependence, Scope
-from fem_rd.mesh.mesh import Mesh
+from fem_rd.config.scope import Dependence
+from fem_rd.config.setting import Setting
 from fem_rd.mesh.structured import SIDES
 from fem_rd.model.symbols import COORDINATES
 from fem_rd.scenario import Boundary, Condition, HeldValue
@@ -16,8 +18,10 @@ _INSIDE = "inside"  # the whole habitat, unless the mesh has a part of that name
 _KNOWN = Dependence.PLACE | Dependence.TIME | Dependence.EQUILIBRIUM
 
 
-def read_boundary(entry: Entry, scope: Scope, mesh: Mesh | None) -> Boundary:
-    """The periodic axes and the conditions of a `boundary` section. `mesh` is that of a file, if any."""
+def read_boundary(entry: Entry, setting: Setting) -> Boundary:
+    """The periodic axes and the conditions of a `boundary` section."""
+    scope, domain = setting.scope, setting.domain
+    mesh = domain.mesh if domain else None
     if entry.is_text:
         word = entry.choice(WHOLE_EDGE, ALIASES)
         if word == "periodic":
@@ -34,9 +38,9 @@ def read_boundary(entry: Entry, scope: Scope, mesh: Mesh | None) -> Boundary:
             raise given.error("no condition is given", f"Write, for example, {{{scope.species[0]}: {{value: 0}}}}.")
         for name, item in by_species.items():
             if part in regions and part not in edges:
-                held.append(_held_value(part, scope.species.index(name), item, scope, region=regions[part]))
+                held.append(_held_value(part, scope.species.index(name), item, setting, region=regions[part]))
             else:
-                conditions.append(_condition(part, scope.species.index(name), item, scope))
+                conditions.append(_condition(part, scope.species.index(name), item, setting))
     return Boundary(
         tuple(sorted({axes.index(axis.choice(tuple(axes))) for axis in joined})),
         tuple(conditions),
@@ -45,7 +49,8 @@ def read_boundary(entry: Entry, scope: Scope, mesh: Mesh | None) -> Boundary:
     )
 
 
-def _held_value(part: str, species: int, entry: Entry, scope: Scope, *, region: str | None) -> HeldValue:
+def _held_value(part: str, species: int, entry: Entry, setting: Setting, *, region: str | None) -> HeldValue:
+    scope = setting.scope
     if not (entry.is_map and "value" in entry.map()):
         remedy = "Write {value: …}. A source there belongs in the equation."
         raise entry.error(f"'{part}' is no boundary but a region, on which only a value can be held", remedy)
@@ -54,10 +59,12 @@ def _held_value(part: str, species: int, entry: Entry, scope: Scope, *, region: 
         raise entry.error("the value would be held everywhere", "Say where, as in {value: 0, where: x < 1}.")
     where = scope.read(given["where"], Dependence.PLACE) if "where" in given else sympy.S.One
     scope.settled |= where.free_symbols.difference(COORDINATES)
-    return HeldValue(Condition(part, species, "value", scope.read(given["value"], _KNOWN), entry.place), region, where)
+    value = _amount(given["value"], (part, scope.species[species], "value"), setting)
+    return HeldValue(Condition(part, species, "value", value, entry.place), region, where)
 
 
-def _condition(part: str, species: int, entry: Entry, scope: Scope) -> Condition:
+def _condition(part: str, species: int, entry: Entry, setting: Setting) -> Condition:
+    scope = setting.scope
     if entry.is_text and entry.text()[:1].isalpha():
         word = entry.choice(SIDE, ALIASES)
         return Condition(part, species, "flux" if word == "zero-flux" else word, sympy.S.Zero, entry.place)
@@ -70,5 +77,13 @@ def _condition(part: str, species: int, entry: Entry, scope: Scope) -> Condition
     kind = only_one(given, "value", "flux")
     if kind is None:
         raise entry.error("no condition is given", "Write {value: …}, {flux: …}, zero-flux, zero-gradient or outflow.")
-    expression = scope.read(given[kind], _KNOWN | Dependence.SPECIES if kind == "flux" else _KNOWN)
-    return Condition(part, species, kind, expression, entry.place)
+    return Condition(
+        part, species, kind, _amount(given[kind], (part, scope.species[species], kind), setting), entry.place
+    )
+
+
+def _amount(entry: Entry, key: tuple[str, str, str], setting: Setting) -> Expr:
+    """A value or a flux, as a formula or from a file. `key` is the part, the species and which of the two it is."""
+    if names_file(entry):
+        return read_file_values(entry, ("boundary", *key), setting)
+    return setting.scope.read(entry, _KNOWN | Dependence.SPECIES if key[-1] == "flux" else _KNOWN)

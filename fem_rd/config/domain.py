@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from fem_rd.config import keys
 from fem_rd.config.coordinates import read_coordinates
@@ -11,6 +12,9 @@ from fem_rd.config.scope import Scope
 from fem_rd.errors import at
 from fem_rd.mesh.mesh import Grid
 from fem_rd.scenario import Domain
+
+if TYPE_CHECKING:
+    from fem_rd.config.setting import Setting
 
 _AXES = {"interval": 1, "rectangle": 2, "box": 3, "disc": 2, "sphere": 3, "ball": 3, "outline": 2}
 _CELLS = {
@@ -28,6 +32,11 @@ def read_shape(entry: Entry) -> Domain:
     shape = only_one(given, *keys.SHAPES)
     if shape is None:
         raise entry.error("the domain has no shape", f"Give one of: {', '.join(keys.SHAPES)}.")
+    if shape == "outline":
+        from fem_rd.mesh.outline import read_outline
+
+        with at(given[shape].place):
+            return Domain(shape, 2, given[shape].place, outline=read_outline(given[shape].path()))
     if shape != "mesh":
         return Domain(shape, _AXES[shape], given[shape].place)
     from fem_rd.mesh.files import convert_mesh, read_mesh
@@ -39,9 +48,9 @@ def read_shape(entry: Entry) -> Domain:
     return Domain(shape, mesh.points.shape[1], source.place, mesh=mesh)
 
 
-def read_domain(entry: Entry, domain: Domain, scope: Scope) -> Domain:
+def read_domain(entry: Entry, domain: Domain, setting: "Setting") -> Domain:
     """The shape from `read_shape`, with its sizes, resolution and coordinates."""
-    domain, named = _with_sizes(entry, domain, scope), _keys(entry).get("coordinates")
+    domain, named = _with_sizes(entry, domain, setting.scope), _keys(entry).get("coordinates")
     return replace(domain, coordinates=read_coordinates(named, domain)) if named else domain
 
 
@@ -69,7 +78,7 @@ def _with_sizes(entry: Entry, domain: Domain, scope: Scope) -> Domain:
         raise given["cells"].error(f"a {domain.shape} cannot have {cells} cells", f"Choose from: {', '.join(allowed)}.")
     spacing = read_positive(given["spacing"], scope) if resolution == "spacing" else None
     if domain.shape == "outline":
-        return replace(domain, spacing=spacing, outline=given["outline"].path())
+        return replace(domain, spacing=spacing)
     if domain.shape not in _CELLS:
         return replace(domain, sizes=(read_positive(given[domain.shape].items(1)[0], scope),), spacing=spacing)
     sides = given[domain.shape]

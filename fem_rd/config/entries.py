@@ -3,6 +3,7 @@
 Scalars stay text until their meaning is known, so `NO`, `on` and `1e-5` are never misread.
 """
 
+import datetime
 import inspect
 import numbers
 import os
@@ -175,6 +176,8 @@ def from_python(value: Any, place: Place, folder: Path, depth: int = 0) -> Entry
 
         with at(place):
             value = as_text(value)
+    elif isinstance(value, datetime.date | np.datetime64):
+        value = str(value)
     elif isinstance(value, bool):
         value = str(value).lower()
     elif isinstance(value, numbers.Integral | os.PathLike):

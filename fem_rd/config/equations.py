@@ -1,23 +1,27 @@
 """Reads a model from a scenario, a model file, or both."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import sympy
 from sympy import Expr, Symbol
 
+from fem_rd.config.data_entries import read_data_parameter
 from fem_rd.config.entries import Entry
 from fem_rd.config.scope import Dependence, Scope
+from fem_rd.config.setting import Setting
 from fem_rd.config.yaml_files import read_file
 from fem_rd.errors import at, suggest
 from fem_rd.model import syntax
 from fem_rd.model.evaluation import evaluate
 from fem_rd.model.gradients import GradientTerm
 from fem_rd.model.higher_derivatives import of_second_order
-from fem_rd.model.model import Field, MeshField, Model, NodalField, RasterField, RegionField
-from fem_rd.model.symbols import Where, as_written
+from fem_rd.model.model import Model
+from fem_rd.model.symbols import as_written
 from fem_rd.model.transport import Diffusion, OperatorTerm, Spatial, Transport, split, with_scalar_products
+from fem_rd.scenario import Domain
 from fem_rd.shipped_files import model_files
 
 MODEL_KEYS = ("title", "source", "equations", "constraints", "define", "parameters", "signed", "equilibrium")
@@ -28,17 +32,17 @@ _IN_EQUATIONS = Dependence.PLACE | Dependence.TIME | Dependence.SPECIES | Depend
 
 @dataclass(frozen=True)
 class ModelSection:
-    """A model, the scope for the rest of its scenario, and its keys as they stand once merged."""
+    """A model, the setting for the rest of its scenario, and its keys as they stand once merged."""
 
     model: Model
-    scope: Scope
+    setting: Setting
     keys: dict[str, Entry]
     inherited: frozenset[str]  # the parameters of the model file
 
 
-def read_model(scenario: Entry, dimension: int | None) -> ModelSection:
-    """The model of a scenario. `dimension` says which of x, y and z are coordinates; with None, each undeclared one."""
-    keys, inherited = _merge(scenario)
+def read_model(scenario: Entry, sections: Mapping[str, Entry], shape: Domain | None) -> ModelSection:
+    """The model of a scenario. The shape says which of x, y and z are coordinates; with none, all undeclared ones."""
+    (keys, inherited), dimension = _merge(scenario), shape.axes if shape else None
     equations, definitions, parameters = (keys[key].map() for key in ("equations", "define", "parameters"))
     if not 0 < len(equations) <= MAX_SPECIES:
         raise keys["equations"].error(
@@ -52,10 +56,10 @@ def read_model(scenario: Entry, dimension: int | None) -> ModelSection:
     _check_names([equations, constraints, parameters, *defined], dimension or 0)
     species = (*equations, *constraints)
     scope = Scope(species, parameters, definitions, dimension or 3)
-    fields: dict[Symbol, Field] = {}
+    setting = Setting(sections, shape, scope)
     for name, entry in parameters.items():
         if entry.is_map or entry.is_nodal or isinstance(entry.value, list):
-            scope.declare(name, _read_field(name, entry, scope, fields))
+            scope.declare(name, read_data_parameter(name, entry, setting))
     scope.read_declarations()
 
     right_sides, auxiliary = _read_right_sides([*equations.values(), *constraints.values()], scope)
@@ -75,7 +79,7 @@ def read_model(scenario: Entry, dimension: int | None) -> ModelSection:
         tuple(term for term in terms if isinstance(term, Transport)),
         dict(scope.constants),
         tuple(delay for symbol, delay in scope.delays.items() if any(r.has(symbol) for r in reactions)),
-        fields,
+        dict(scope.fields),
         frozenset(_species(item, species) for item in keys["signed"].items()).union(auxiliary),
         guess and guess + (sympy.S.Zero,) * len(auxiliary),
         tuple(entry.place for entry, _ in right_sides),
@@ -91,7 +95,7 @@ def read_model(scenario: Entry, dimension: int | None) -> ModelSection:
         if model.has_plain_diffusion(index):
             _check_diffusivity([term for term in terms if term.species == index], entry, scope, parameters)
         _check_delays(model, index, right_side, entry)
-    return ModelSection(model, scope, keys, inherited)
+    return ModelSection(model, setting, keys, inherited)
 
 
 def _read_right_sides(entries: list[Entry], scope: Scope) -> tuple[list[tuple[Entry, Expr]], tuple[str, ...]]:
@@ -164,47 +168,6 @@ def _check_names(groups: list[dict[str, Entry]], dimension: int) -> None:
         if form in seen:
             raise entry.error(f"'{name}' is declared twice, also as {seen[form].place.key}", "Rename one.")
         seen[form] = entry
-
-
-def _read_field(name: str, entry: Entry, scope: Scope, fields: dict[Symbol, Field]) -> Expr:
-    """Add the fields of a parameter that is given as data, and return what the parameter stands for."""
-    if isinstance(entry.value, list):
-        raise entry.error("expected a single value, but found a list", "For a value at each node, give a NumPy array.")
-    if entry.is_nodal:
-        fields[symbol := scope.declare_field(name)] = NodalField(entry.field(), entry.place)
-        return symbol
-    keys = entry.map(("raster", "extent", "band", "field", "regions", "array"))
-    kinds = [kind for kind in ("raster", "field", "regions", "array") if kind in keys]
-    if len(kinds) != 1 or (kinds != ["raster"] and len(keys) > 1):
-        raise entry.error(
-            "a parameter takes one source of data",
-            "Write {raster: FILE}, {field: NAME}, {array: FILE.npy} or {regions: {NAME: value}}.",
-        )
-    if "regions" in keys:
-        regions, total = keys["regions"].map(), sympy.S.Zero
-        if not regions:
-            raise entry.error("no region is named", "Write {regions: {NAME: value}}.")
-        for region, value in regions.items():
-            share = scope.declare_field(f"{name}[{region}]")
-            fields[share] = RegionField(region, tuple(regions), value.place)
-            total += share * Where(share, scope.read(value, Dependence.PLACE | Dependence.TIME), 0)
-        return total
-    symbol = scope.declare_field(name)
-    if "array" in keys:
-        fields[symbol] = NodalField(keys["array"].array(), entry.place)
-        return symbol
-    if "field" in keys:
-        fields[symbol] = MeshField(keys["field"].text(), keys["field"].place)
-        return symbol
-    extent = None
-    if "extent" in keys:
-        west, east, south, north = map(scope.number, keys["extent"].items(4))
-        extent = west, east, south, north
-    band = scope.number(keys["band"]) if "band" in keys else None
-    if band is not None and (band < 1 or band % 1):
-        raise keys["band"].error(f"the band is {band:g}", "Bands are counted 1, 2, 3, …")
-    fields[symbol] = RasterField(keys["raster"].path(), extent, None if band is None else int(band), entry.place)
-    return symbol
 
 
 def _check_diffusivity(terms: list[Spatial], entry: Entry, scope: Scope, parameters: dict[str, Entry]) -> None:

@@ -12,10 +12,10 @@ from typing import Any, TypeAlias
 from fem_rd.config import keys
 from fem_rd.config.boundary import read_boundary
 from fem_rd.config.coordinates import refuse_flat_forms
-from fem_rd.config.domain import read_domain, read_shape
+from fem_rd.config.domain import read_shape
 from fem_rd.config.entries import Entry, from_python
 from fem_rd.config.equations import ModelSection, parameter_names, read_model
-from fem_rd.config.method import read_method, read_time
+from fem_rd.config.method import read_method
 from fem_rd.config.numbers import read_whole_number
 from fem_rd.config.output import read_output
 from fem_rd.config.overrides import override
@@ -50,34 +50,39 @@ def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario
     sections = {key: given.get(key) or document.child(key, None) for key in keys.TOP}
 
     shape = read_shape(given["domain"]) if "domain" in given else None
-    reading = read_model(document, shape.axes if shape else None)
-    model, scope = reading.model, reading.scope
+    reading = read_model(document, sections, shape)
+    model, setting, scope = reading.model, reading.setting, reading.setting.scope
     declared = {*model.species, *model.parameters, *reading.keys["define"].map()}
     sections |= reading.keys | {"initial": with_default_starts(sections["initial"], model, declared)}
-    domain = read_domain(given["domain"], shape, scope) if shape else None
-    domain = domain and replace(domain, parameters=frozenset(scope.settled))
-    time = read_time(sections["time"], scope)
+    domain = setting.domain and replace(setting.domain, parameters=frozenset(scope.settled))
+    time, _ = setting.time, setting.places.named  # a mistake is found even in a place that nothing uses
+    parts: dict[str, Any] = {
+        "boundary": read_boundary(sections["boundary"], setting),
+        "initial": read_starts(sections["initial"], model, setting),
+        "seed": read_whole_number(given["seed"], scope, 0) if "seed" in given else 0,
+        "noise": read_noise(sections["noise"], scope),
+        "forms": read_forms(sections["forms"], model.declared),
+        "method": read_method(sections["method"], domain, time, has_constraints=bool(model.constrained)),
+        "output": read_output(sections["output"], setting),
+    }
     scenario = Scenario(
         name=name,
         title=model.title or name,
-        model=model,
+        model=replace(model, fields=scope.fields),
         domain=domain,
-        boundary=read_boundary(sections["boundary"], scope, domain.mesh if domain else None),
-        initial=read_starts(sections["initial"], model, scope),
         draws=scope.draws,
-        seed=read_whole_number(given["seed"], scope, 0) if "seed" in given else 0,
-        noise=read_noise(sections["noise"], scope),
-        forms=read_forms(sections["forms"], model.declared),
-        method=read_method(sections["method"], domain, time, has_constraints=bool(model.constrained)),
         time=time,
-        output=read_output(sections["output"], time, scope),
         places={key: entry.place for key, entry in sections.items()},
         settled=frozenset(scope.settled),
         has_default_start=not (
             "initial" in given and all(model.species[i] in given["initial"].map() for i in model.evolving)
         ),
+        measurements=tuple(scope.measurements),
+        notes=tuple(dict.fromkeys(setting.notes)),
         document=document,
         sections=sections,
+        sources=setting.sources,
+        **parts,
     )
     if not scenario.forms:  # which may read any parameter
         same_model = not {"model", "equations"} & set(overrides or ())
@@ -143,7 +148,7 @@ def _refuse_stray_parameters(reading: ModelSection, written: Entry, accepted: It
     if "equations" in written.map() and "parameters" in written.map():
         known |= set(written.map()["parameters"].map())
     parameters = reading.keys["parameters"].map()
-    valid = dict.fromkeys(name for name in parameters if name in known or name in reading.scope.used)
+    valid = dict.fromkeys(name for name in parameters if name in known or name in reading.setting.scope.used)
     for name, entry in parameters.items():
         if name not in valid:
             raise entry.error(f"unknown parameter '{name}': nothing uses it", suggest(name, valid))
@@ -154,7 +159,7 @@ def _warn_of_lost_derivatives(scenario: Scenario, reading: ModelSection) -> None
     model = scenario.model
     if not any(isinstance(entry.value, SympyText) for entry in reading.keys["equations"].map().values()):
         return
-    if unused := [name for name in model.parameters if name not in reading.scope.used]:
+    if unused := [name for name in model.parameters if name not in reading.setting.scope.used]:
         sign = f"Nothing uses {', '.join(unused)}."
     elif scenario.domain and not (model.transport or model.gradient_terms or model.operator_terms):
         sign = "No equation has a derivative in space."

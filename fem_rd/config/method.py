@@ -1,11 +1,16 @@
 """The `method` and `time` sections."""
 
 import math
+from datetime import datetime
 
 from fem_rd.config import keys
 from fem_rd.config.entries import Entry
 from fem_rd.config.numbers import only_one, read_positive, read_whole_number
 from fem_rd.config.scope import Scope
+from fem_rd.config.times import read_duration, read_moment
+from fem_rd.data.calendar import UNITS, Calendar
+from fem_rd.data.dates import parse_date
+from fem_rd.errors import at
 from fem_rd.scenario import AUTO, LIMITED, TOLERANCE, Domain, Method, Time, default_scheme
 from fem_rd.timestep.schemes import SCHEMES
 
@@ -60,17 +65,20 @@ def read_time(entry: Entry, scope: Scope) -> Time:
     """The `time` section. The end may be left out, and is then infinite."""
     given = entry.map(keys.TIME)
     automatic = "step" not in given or given["step"].text().casefold() == "auto"
-    step = None if automatic else read_positive(given["step"], scope)
-    start, length = scope.number(given["start"]) if "start" in given else 0.0, only_one(given, "end", "steps")
+    unit, calendar = _read_calendar(given)
+    step = None if automatic else read_duration(given["step"], unit, scope)
+    start = read_moment(given["start"], calendar, scope) if "start" in given else 0.0
+    length = only_one(given, "end", "steps")
     if start < 0:
         remedy = f"It must be 0 or more. Begin at 0, and write (t - {-start:g}) for t in the formulas."
         raise given["start"].error(f"the start is {start:g}", remedy)
     if length is None:
         end = math.inf
     elif length == "end":
-        if (end := read_positive(given["end"], scope)) <= start:
+        if (end := _read_end(given["end"], unit, calendar, scope)) <= start:
             remedy = "`end` is the time at which the run ends, and not its length."
-            raise given["end"].error(f"the end, {end:g}, is not after the start, {start:g}", remedy)
+            times = (calendar.text(time) if calendar else f"{time:g}" for time in (end, start))
+            raise given["end"].error("the end, {}, is not after the start, {}".format(*times), remedy)
     elif step is None:
         raise given["steps"].error("a number of steps needs a fixed step", "Give `step` a number, or use `end`.")
     else:
@@ -90,4 +98,25 @@ def read_time(entry: Entry, scope: Scope) -> Time:
     if item := given.get("steady"):
         is_flag = item.text().casefold() in ("true", "false", "yes", "no", "on", "off")
         steady = (STEADY_DISTANCE if item.flag() else None) if is_flag else read_positive(item, scope)
-    return Time(end, step, tolerance, steady, given.get("step", entry).place, start)
+    return Time(end, step, tolerance, steady, given.get("step", entry).place, start, unit, calendar)
+
+
+def _read_calendar(given: dict[str, Entry]) -> tuple[str | None, Calendar | None]:
+    unit = given["unit"].choice(UNITS, {f"{name}s": name for name in UNITS}) if "unit" in given else None
+    if "start" not in given:
+        return unit, None
+    with at(given["start"].place):
+        origin = parse_date(given["start"].text())
+    if origin and not unit:
+        remedy = "Add `unit: day`, or whichever unit the rates in the equations have."
+        raise given["start"].error("the start is a date, and t has no unit", remedy)
+    return unit, Calendar(origin, unit) if origin and unit else None
+
+
+def _read_end(entry: Entry, unit: str | None, calendar: Calendar | None, scope: Scope) -> float:
+    with at(entry.place):
+        is_date = parse_date(entry.text())
+    end = read_moment(entry, calendar, scope) if is_date else read_duration(entry, unit, scope)
+    if calendar and end > calendar.time_of(datetime(9999, 1, 1)):
+        raise entry.error("the end lies after the year 9998", "Count time in numbers, with no date as the start.")
+    return end

@@ -3,38 +3,33 @@
 from fem_rd.config import keys
 from fem_rd.config.entries import Entry
 from fem_rd.config.numbers import only_one, read_positive
-from fem_rd.config.scope import Dependence, Scope
-from fem_rd.scenario import Output, Probe, RecordedIntegral, Time, Transect
+from fem_rd.config.scope import Dependence
+from fem_rd.config.setting import Setting
+from fem_rd.config.times import read_duration, read_moment
+from fem_rd.scenario import Output, RecordedIntegral, Transect
 
 MAX_FRAMES, MAX_SAMPLES = 100_000, 100_000_000
 
 
-def read_output(entry: Entry, time: Time, scope: Scope) -> Output:
+def read_output(entry: Entry, setting: Setting) -> Output:
     """The `output` section."""
-    given = entry.map(keys.OUTPUT)
+    given, time, scope, places = entry.map(keys.OUTPUT), setting.time, setting.scope, setting.places
 
     def interval(key: str, most: int) -> float | None:
         if key not in given:
             return None
-        value = read_positive(given[key], scope)
+        value = read_duration(given[key], time, scope)
         if time.has_end and time.duration / value > most:
             raise given[key].error(f"this asks for {time.duration / value:.3g} records", f"The limit is {most:,}.")
         return value
 
     listed = only_one(given, "every", "times") == "times"
-    times = sorted({scope.number(item) for item in given["times"].items()}) if listed else []
+    times = sorted({read_moment(item, time.calendar, scope) for item in given["times"].items()}) if listed else []
     if times and times[0] < time.start:
         raise given["times"].error(f"a time is {times[0]:g}", f"Times must be {time.start:g} or more.")
-    probes = tuple(
-        Probe(name, tuple(map(scope.number, point.items(scope.dimension))), point.place)
-        for name, point in (given["probes"].map() if "probes" in given else {}).items()
-    )
+    probes = places.sites(given["probes"], ("output", "probes")) if "probes" in given else ()
     lines = tuple(
-        Transect(
-            name,
-            tuple(tuple(map(scope.number, end.items(scope.dimension))) for end in line.items(2)),
-            line.place,
-        )
+        Transect(name, tuple(map(places.location, line.items(2))), line.place)
         for name, line in (given["lines"].map() if "lines" in given else {}).items()
     )
     allowed = Dependence.PLACE | Dependence.TIME | Dependence.SPECIES | Dependence.EQUILIBRIUM

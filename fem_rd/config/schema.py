@@ -52,6 +52,7 @@ def schema() -> Schema:
             _map(part) | {"properties": {"periodic": _one_or_list({"enum": list("xyz")})}},
         ),
         "initial": _map(_either(_FORMULA, _record({"from": _TEXT, "array": _TEXT}))),
+        "places": _either(_TEXT, _map(point)),
         "seed": _FORMULA,
         "noise": _map(_either(_FORMULA, _record(noise))),
         "method": _record(methods, keys.METHOD),

@@ -1,7 +1,7 @@
 """What the names in a scenario mean, and which of them each expression may use."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import Flag, auto
@@ -12,11 +12,12 @@ from sympy.core.symbol import Str
 
 from fem_rd.config.entries import Entry
 from fem_rd.config.sympy_input import SympyText
-from fem_rd.errors import ScenarioError, at, suggest
+from fem_rd.errors import Place, ScenarioError, at, suggest
 from fem_rd.model import functions, syntax
 from fem_rd.model.evaluation import evaluate, number_of
 from fem_rd.model.limits import with_limits
-from fem_rd.model.model import Delay, equilibrium_symbol
+from fem_rd.model.measured import Measured, Measurements
+from fem_rd.model.model import Delay, Field, equilibrium_symbol
 from fem_rd.model.symbols import COORDINATES, TIME, NamedOperator, Partial, SpatialOperator, as_written
 from fem_rd.scenario import RandomDraw
 from fem_rd.terms import OPERATORS
@@ -75,6 +76,12 @@ class Scope:
         self.values: dict[Symbol, float] = {}
         self.delays: dict[Symbol, Delay] = {}
         self.draws: dict[Symbol, RandomDraw] = {}
+        self.fields: dict[Symbol, Field] = {}
+        self.measurements: list[Measurements] = []
+        # What other sections add to the language. A declared name hides any of them.
+        self.given_names: dict[str, Callable[[], Expr]] = {}
+        self.given_functions: dict[str, Callable[[syntax.Call], Expr]] = {}
+        self.place = Place()  # of the expression that is being read
         self.used: set[str] = set()
         self.settled: set[Symbol] = set()  # the constants whose values have gone into numbers
         self._parameters = parameters
@@ -100,11 +107,11 @@ class Scope:
 
     def read(self, entry: Entry, allowed: Dependence, stream: tuple[int, ...] = ()) -> Expr:
         """`stream` tells this expression's random draws from all others."""
-        outer = self._stream, self._arguments, self._work
-        self._stream, self._arguments, self._work = stream, {}, 0
+        outer = self._stream, self._arguments, self._work, self.place
+        self._stream, self._arguments, self._work, self.place = stream, {}, 0, entry.place
         with at(entry.place):
             expression = self._build(syntax.parse(self._text(entry), self._declared))
-        self._stream, self._arguments, self._work = outer
+        self._stream, self._arguments, self._work, self.place = outer
         found = [(Dependence.TRANSPORT, part) for part in expression.atoms(SpatialOperator)]
         found += [(self._uses.get(symbol, Dependence.NOTHING), symbol) for symbol in expression.free_symbols]
         for use, part in sorted(found, key=lambda pair: str(pair[1])):
@@ -126,10 +133,26 @@ class Scope:
         self.settled |= expression.free_symbols
         return self._finite(expression, entry)
 
-    def declare_field(self, name: str) -> Symbol:
+    def number_of_part(self, node: syntax.Node) -> float:
+        """Likewise for a part of the expression that is being read."""
+        expression = self._build(node)
+        if not (expression.free_symbols <= self.values.keys() and math.isfinite(number_of(expression, self.values))):
+            raise ScenarioError(f"{as_written(expression)} is no constant", "Give a number, or a constant parameter.")
+        self.settled |= expression.free_symbols
+        return number_of(expression, self.values)
+
+    def declares(self, name: str) -> bool:
+        return syntax.normal_form(name) in self._declared
+
+    def declare_field(self, name: str, field: Field) -> Symbol:
         """A symbol for data that vary in space."""
         self._uses[Symbol(name)] = Dependence.PLACE
+        self.fields.setdefault(Symbol(name), field)
         return Symbol(name)
+
+    def declare_measured(self, measured: Measured) -> Expr:
+        self.measurements.append(measured.measurements)
+        return measured
 
     def declare(self, name: str, meaning: Expr) -> None:
         """Give a parameter a meaning that is not written as an expression."""
@@ -173,7 +196,10 @@ class Scope:
         """A function's body has a value only with its arguments, but what else it names must exist."""
         function = self._functions[name]
         with at(self._definitions[name].place):
-            for part in (part for part in syntax.named_parts(function.body) if part.name not in function.arguments):
+            parts = list(syntax.named_parts(function.body))
+            calls = [part for part in parts if isinstance(part, syntax.Call) and part.name in ("point", "distance")]
+            places = [argument for call in calls for argument in call.arguments if isinstance(argument, syntax.Name)]
+            for part in (part for part in parts if part.name not in function.arguments and part not in places):
                 if isinstance(part, syntax.Name):
                     self._name(part.name)
                 else:
@@ -223,6 +249,8 @@ class Scope:
         given |= {syntax.normal_form(f"{s}_eq"): equilibrium_symbol(s) for s in self.species}
         if name in given:
             return given[name]
+        if name in self.given_names:
+            return self.given_names[name]()
         if name in functions.FUNCTIONS:
             raise ScenarioError(f"{name} is a function", f"Write {name}(…).")
         if name.casefold() in ("nan", "inf", "infinity"):
@@ -244,6 +272,8 @@ class Scope:
             if len(call.arguments) != (count := OPERATORS[name].argument_count):
                 raise ScenarioError(f"{name} takes {count} argument{'s' * (count > 1)}, not {len(call.arguments)}")
             return NamedOperator(Str(name), *map(self._build, call.arguments))
+        if name in self.given_functions and name not in self._declared:
+            return self.given_functions[name](call)
         self._require_known_function(name)
         arguments = [self._build(argument) for argument in call.arguments]
         if name in self._declared or name not in functions.FUNCTIONS:
@@ -257,9 +287,10 @@ class Scope:
         return result
 
     def _require_known_function(self, name: str) -> None:
-        if name not in self._declared and name not in (*OPERATORS, *functions.FUNCTIONS, "t", "pi", *"xyz"):
+        given = *OPERATORS, *functions.FUNCTIONS, *self.given_functions, "t", "pi", *"xyz"
+        if name not in self._declared and name not in given:
             problem = f"the function '{name}' is not part of the expression language"
-            known = [*self._functions, *functions.FUNCTIONS]
+            known = [*self._functions, *functions.FUNCTIONS, *self.given_functions]
             raise ScenarioError(problem, suggest(name, known))
 
     def _call_of_value(self, name: str, value: Expr, arguments: Sequence[Expr]) -> Expr:

@@ -6,9 +6,11 @@ import sympy
 from sympy import Symbol
 
 from fem_rd.config import keys
+from fem_rd.config.data_entries import names_file, read_file_values
 from fem_rd.config.entries import Entry
 from fem_rd.config.numbers import read_positive
 from fem_rd.config.scope import Dependence, Scope
+from fem_rd.config.setting import Setting
 from fem_rd.model.model import Model
 from fem_rd.scenario import EarlierResult, Noise, Start
 
@@ -34,16 +36,19 @@ def with_default_starts(entry: Entry, model: Model, declared: Container[str]) ->
     return Entry({name: given.get(name) or default(name) for name in species}, entry.place, entry.folder)
 
 
-def read_starts(entry: Entry, model: Model, scope: Scope) -> tuple[Start, ...]:
+def read_starts(entry: Entry, model: Model, setting: Setting) -> tuple[Start, ...]:
     """One for each species, from an entry for each that is declared."""
-    declared = (read_start(item, species, scope) for species, item in enumerate(entry.map().values()))
+    declared = (read_start(item, species, setting) for species, item in enumerate(entry.map().values()))
     return *declared, *(Start(sympy.S.Zero, place) for place in model.places[len(model.declared) :])
 
 
-def read_start(entry: Entry, species: int, scope: Scope) -> Start:
-    """The start of one species: a formula, an array, a function or an earlier result."""
+def read_start(entry: Entry, species: int, setting: Setting) -> Start:
+    """The start of one species: a formula, a table or a map, an array, a function or an earlier result."""
+    scope = setting.scope
+    if names_file(entry):
+        return Start(read_file_values(entry, ("initial", scope.species[species]), setting), entry.place)
     if entry.is_map:
-        given = entry.map(("from", "array"))
+        given = entry.map(("from", "array", "table", "raster", "polygon"))
         if len(given) != 1:
             raise entry.error("a start has one source", "Write an expression, {from: FOLDER} or {array: FILE.npy}.")
         if "array" in given:

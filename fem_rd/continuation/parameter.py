@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from sympy import Symbol
 
 from fem_rd.config.loading import load
+from fem_rd.config.rasters import RasterField
 from fem_rd.errors import Place, ScenarioError, suggest
-from fem_rd.model.model import RasterField
 from fem_rd.scenario import Scenario
 
 VARY = Place("--vary")

@@ -62,7 +62,7 @@ def _build_mesh(domain: Domain, order: int) -> Mesh:
     if domain.outline:
         from fem_rd.mesh.outline import outline
 
-        return outline(domain.outline, spacing)
+        return outline(domain.outline.path, spacing)
     from fem_rd.mesh import shapes
 
     if mesher := {"disc": shapes.disc, "sphere": shapes.sphere, "ball": shapes.ball}.get(domain.shape):
@@ -79,9 +79,7 @@ def _expected_nodes(domain: Domain, order: int) -> float:
     assert domain.spacing is not None
     density = min(finer / domain.spacing, 1e100)
     if domain.outline:
-        from fem_rd.mesh.outline import outline_area
-
-        return outline_area(domain.outline) * density * density
+        return float(domain.outline.shape.area) * density * density
     counts = [size * density for size in domain.sizes]
     if domain.shape in ("disc", "sphere"):
         return math.pi * counts[0] * counts[0] * (4 if domain.shape == "sphere" else 1)

@@ -18,7 +18,7 @@ _OWN_NAMES = "|".join(
     [
         *map(re.escape, (SUMMARY, SCENARIO, INDEX, MESH, WEIGHTS, CHECKPOINT, REPORT, *GROWING)),
         rf"{FRAMES}/\d{{6,}}\.vt[iu]",
-        rf"{INPUTS}/(mesh\.npz|outline\.geojson|(start|parameter)-\d+\.npy|raster-\d+(\.\w+)*)",
+        rf"{INPUTS}/(mesh\.npz|outline\.geojson|(start|parameter)-\d+\.npy|(raster-\d+|data-[0-9a-f]{{16}})(\.\w+)*)",
     ]
 )
 

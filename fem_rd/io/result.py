@@ -29,18 +29,21 @@ if TYPE_CHECKING:
     from sympy import Symbol
 
 Fields = dict[str, Floats]  # by species, the values at the nodes
+ARRIVAL = ".arrival"  # after a species' name, that of the field of its arrival times
 
 
 class Result:
     """What a run has recorded. `run`, `steady` and `open` return one.
 
     `result["N"]` is the last frame's values of N, one for each node. A SymPy symbol may stand for the name.
+    With `output.arrival`, `result["N.arrival"]` is the time at which N reached each node, or NaN.
 
     points   (nodes, axes)
     weights  (nodes,), so that `weights @ result["N"]` is the integral of N
     times    of the frames; `frame(i)` reads one, and `time` is the last
     series   the columns of series.csv, by name
     lines    the values along each of `output.lines`, by name
+    crs      the projection of `points` as a PROJ string, or None if the habitat is not from a map
     summary  the content of summary.json
     folder   where it is stored, or None
     """
@@ -59,15 +62,18 @@ class Result:
         self.summary, self.weights, self.folder = summary, weights, folder
         self.times = np.array(times, dtype=float)
         self._mesh, self._frame, self._rows = mesh, frame, rows
-        self._last = frame(len(times) - 1)
+        last = frame(len(times) - 1)
+        self._last, self._arrivals = _species_among(last), {n: v for n, v in last.items() if n.endswith(ARRIVAL)}
 
     def __getitem__(self, species: "str | Symbol") -> Floats:
         if species not in self:
-            raise KeyError(f"There is no species {str(species)!r}. {suggest(str(species), self.species)}")
-        return self._last[str(species)]
+            raise KeyError(
+                f"There is no species {str(species)!r}. {suggest(str(species), [*self.species, *self._arrivals])}"
+            )
+        return (self._last | self._arrivals)[str(species)]
 
     def __contains__(self, species: object) -> bool:
-        return str(species) in self._last
+        return str(species) in self._last or species in self._arrivals
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._last)
@@ -83,6 +89,10 @@ class Result:
     @property
     def time(self) -> float:
         return float(self.times[-1])
+
+    @property
+    def crs(self) -> str | None:
+        return self._mesh.projection
 
     @cached_property
     def points(self) -> Floats:
@@ -100,7 +110,7 @@ class Result:
 
     def frame(self, index: int) -> Fields:
         """Each species at `times[index]`."""
-        return self._frame(range(len(self.times))[index])
+        return _species_among(self._frame(range(len(self.times))[index]))
 
     def to_xarray(self) -> "xarray.Dataset":
         """All frames as an xarray Dataset, with one variable for each species.
@@ -128,6 +138,15 @@ class Result:
         from fem_rd.plotting.report import notebook_html
 
         return notebook_html(self)
+
+
+def _species_among(fields: Fields) -> Fields:
+    return {name: values for name, values in fields.items() if not name.endswith(ARRIVAL)}
+
+
+def arrivals_of(result: Result) -> Fields:
+    """Its fields of arrival times, under names such as N.arrival."""
+    return dict(result._arrivals)
 
 
 def mesh_of(result: Result) -> Mesh:
@@ -173,7 +192,8 @@ def open_result(folder: str | os.PathLike[str]) -> Result:
         arrays = read_fields(file, mesh.points)
         if missing := [name for name in summary["species"] if name not in arrays]:
             raise ValueError(f"it has no array for the species {missing[0]}")
-        return {name: arrays[name] for name in summary["species"]}
+        arrivals = [name + ARRIVAL for name in summary["species"] if name + ARRIVAL in arrays]
+        return {name: arrays[name] for name in (*summary["species"], *arrivals)}
 
     return Result(
         summary,

@@ -3,6 +3,7 @@
 import hashlib
 import io
 import json
+import operator
 import re
 import tempfile
 import zipfile
@@ -10,7 +11,7 @@ import zlib
 from collections.abc import Container, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from pathlib import Path
 from typing import Any
 
@@ -107,6 +108,10 @@ class InputFiles:
         self.contents[path] = content
         return path
 
+    def add_data(self, content: bytes, ending: str) -> str:
+        """What a `Source` has read."""
+        return self.add(content, ending, f"data-{digest(content)}")
+
     def add_array(self, values: ArrayLike, stem: str = "") -> str:
         return self.add(npy_bytes(values), ".npy", stem)
 
@@ -139,13 +144,16 @@ def stored_scenario(scenario: Scenario, problem: Problem) -> StoredScenario:
     if domain.mesh:
         document["domain"]["mesh"] = inputs.add_mesh(domain.mesh, "mesh")
     elif domain.outline:
-        document["domain"]["outline"] = inputs.add(domain.outline.read_bytes(), ".geojson", "outline")
+        document["domain"]["outline"] = inputs.add(domain.outline.path.read_bytes(), ".geojson", "outline")
     for index, (name, entry) in enumerate(scenario.sections["parameters"].map().items()):
         if entry.is_map and "raster" in entry.map():
             document["parameters"][name]["raster"] = inputs.add_raster(entry.map()["raster"].path(), f"raster-{index}")
         elif isinstance(scenario.model.fields.get(Symbol(name)), NodalField):
             values = problem.coefficients[0].nodal(Symbol(name))
             document["parameters"][name] = {"array": inputs.add_array(values, f"parameter-{index}")}
+    for key, source in scenario.sources.items():
+        parent = reduce(operator.getitem, key[:-1], document)
+        parent[key[-1]] = source.stored(parent[key[-1]], inputs.add_data)
     for index, (name, start) in enumerate(zip(scenario.model.species, problem.start.starts, strict=True)):
         if not isinstance(start, Expr):
             document["initial"][name] = {"array": inputs.add_array(start, f"start-{index}")}

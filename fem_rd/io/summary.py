@@ -22,7 +22,10 @@ def _version() -> str:
 def summarise(
     scenario: Scenario, space: Space, contents: OutputContents, *, status: str, time: float, steps: int, values: Floats
 ) -> dict[str, Any]:
-    """`values` is (species, unknowns). `start` is there unless it is 0, and `changes` if Python has set anything."""
+    """`values` is (species, unknowns). `start` is there unless it is 0, and `changes` if Python has set anything.
+
+    `date` is the one at which t is 0.
+    """
     return {
         "format": FORMAT,
         "written_by": MAKER,
@@ -30,6 +33,8 @@ def summarise(
         "title": scenario.title,
         "status": status,
         **({"start": scenario.time.start} if scenario.time.start else {}),
+        **({"unit": scenario.time.unit} if scenario.time.unit else {}),
+        **({"date": scenario.time.calendar.origin.isoformat()} if scenario.time.calendar else {}),
         "time": time,
         "steps": steps,
         "nodes": len(space.points),

@@ -11,13 +11,12 @@ import numpy as np
 from scipy import sparse
 
 from fem_rd.arrays import Floats, Ints
-from fem_rd.errors import Place, ScenarioError, point_text
+from fem_rd.errors import Place, at
 from fem_rd.fem.space import Space
-from fem_rd.mesh.locate import interpolation
+from fem_rd.mesh.locate import are_outside, interpolation, require_inside
 from fem_rd.scenario import Transect
 
 _TRACED_NODES, _LINE_POINTS = 128, 2001
-_NEAR = 0.5  # cells: a point of a curved boundary or surface lies a little off its straight-sided mesh
 
 
 @dataclass(frozen=True)
@@ -40,14 +39,10 @@ def traced_nodes(nodes: int) -> Ints:
 def interpolation_at(space: Space, points: Floats, required: dict[int, Place]) -> tuple[sparse.csr_array, Floats]:
     """The matrix that interpolates the unknowns, and 0 for each point inside the domain, else NaN."""
     matrix, distances = interpolation(space.mesh, points)
-    outside = distances > (1e-9 if space.grid else _NEAR)
     for index, place in required.items():
-        if outside[index]:
-            spans = zip("xyz", *space.bounds, strict=False)
-            ranges = ", ".join(f"{axis} from {low:g} to {high:g}" for axis, low, high in spans)
-            problem = f"the point {point_text(points[index])} is outside the domain"
-            raise ScenarioError(problem, f"Move it inside; the domain spans {ranges}.", place)
-    return space.of_unknowns(matrix), np.where(outside, np.nan, 0.0)
+        with at(place):
+            require_inside(space.mesh, points[index], distances[index])
+    return space.of_unknowns(matrix), np.where(are_outside(space.mesh, distances), np.nan, 0.0)
 
 
 def on_touched(matrix: sparse.csr_array) -> tuple[Ints, sparse.csr_array]:

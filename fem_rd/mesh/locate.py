@@ -1,14 +1,14 @@
 """Point location: finds the cell that holds each point, and interpolates nodal values there."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import reduce
 from itertools import combinations, product
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from fem_rd.arrays import Floats, Ints
-from fem_rd.errors import ScenarioError
+from fem_rd.arrays import Bools, Floats, Ints
+from fem_rd.errors import ScenarioError, point_text
 from fem_rd.mesh.mesh import Cells, Grid, Mesh
 from fem_rd.mesh.reference_cells import KINDS, CellKind
 
@@ -16,6 +16,7 @@ ClosestPoint = Callable[[CellKind, Floats, Floats], tuple[Floats, Floats]]
 
 _CHUNK_SIZE = 20_000
 _ROUNDING = 1e-13  # a distance below this share of a cell's size is rounding
+_NEAR = 0.5  # cells: a point of a curved boundary or surface lies a little off its straight-sided mesh
 _NEWTON_STEPS = 20
 _MAX_PAIRS = 50_000  # of points and boxes, searched at once
 
@@ -43,6 +44,22 @@ def interpolation(mesh: Mesh, points: Floats) -> tuple[csr_array, Floats]:
     matrices, distances = zip(*(search.result() for search in searches), strict=True)
     rows = np.argmin([search.distance for search in searches], axis=0) * len(points) + np.arange(len(points))
     return vstack(matrices, format="csr")[rows], np.concatenate(distances)[rows]
+
+
+def are_outside(mesh: Mesh, distances: Floats) -> Bools:
+    """From the distances that `interpolation` gives."""
+    return np.asarray(distances) > (1e-9 if mesh.grid else _NEAR)
+
+
+def require_inside(mesh: Mesh, point: Sequence[float] | Floats, distance: Floats) -> None:
+    """Refuse a point at this distance from the mesh, if that is outside."""
+    if are_outside(mesh, distance):
+        spans = zip("xyz", mesh.points.min(axis=0), mesh.points.max(axis=0), strict=False)
+        remedy = f"Move it inside; the domain spans {', '.join(f'{x} from {a:g} to {b:g}' for x, a, b in spans)}."
+        on_map = " These are km from its centre: for degrees write {lon, lat}, each with its name." * bool(
+            mesh.projection
+        )
+        raise ScenarioError(f"the point {point_text(point)} is outside the domain", remedy + on_map)
 
 
 class _PointLocation:

@@ -21,23 +21,24 @@ _MAX_DEVIATION = 0.05  # of the spacing: how far the mesh's boundary may stray f
 _MAX_AREA_CHANGE = 1e-3  # and how much of the area that may gain or lose
 
 
-@dataclass(frozen=True)
-class _Region:
+@dataclass(frozen=True, eq=False)
+class Outline:
     """An outline projected onto the plane, with the PROJ definition of the projection and the repairs made to it."""
 
     shape: shapely.Geometry  # in km
     projection: str
     repairs: tuple[str, ...]
+    path: Path
 
 
 def outline_area(path: Path) -> float:
     """The area inside an outline, in km², on the WGS84 ellipsoid."""
-    return float(_read_region(path).shape.area)
+    return float(read_outline(path).shape.area)
 
 
 def outline(path: Path, spacing: float) -> Mesh:
     """Mesh an outline with triangles, in km about its centroid, with the boundaries `shore`, `islands` and `all`."""
-    region = _read_region(path)
+    region = read_outline(path)
     shape, repairs = _simplified(region.shape, spacing), list(region.repairs)
     if dropped := shapely.get_num_coordinates(region.shape) - shapely.get_num_coordinates(shape):
         repairs.append(
@@ -70,7 +71,7 @@ def _simplified(shape: shapely.Geometry, spacing: float) -> shapely.Geometry:
     return shape
 
 
-def _read_region(path: Path) -> _Region:
+def read_outline(path: Path) -> Outline:
     """Read a GeoJSON file, join its polygons and project them."""
     repairs: list[str] = []
     try:
@@ -104,7 +105,7 @@ def _read_region(path: Path) -> _Region:
     if not shape.is_valid:
         shape = shapely.make_valid(shape, method="structure", keep_collapsed=False)
         repairs.append("Parted rings that touch on the map and crossed once projected.")
-    return _Region(shape, projection, tuple(dict.fromkeys(repairs)))
+    return Outline(shape, projection, tuple(dict.fromkeys(repairs)), path)
 
 
 def _polygons(node: Any, repairs: list[str]) -> Iterator[shapely.Polygon]:

@@ -3,6 +3,7 @@
 A face is a choice of the species that are present; the others are exactly 0.
 """
 
+import math
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from itertools import combinations, islice
@@ -69,7 +70,7 @@ def distinct(kinetics: Kinetics, states: Floats) -> Floats:
     states = states[np.isfinite(states).all(-1)]
     for index in range(states.shape[1]):
         without, half = states.copy(), states.copy()
-        without[:, index], half[:, index] = 0, states[:, index] / np.e
+        without[:, index], half[:, index] = 0, states[:, index] / math.e
         negligible = kinetics.at_rest(without) & kinetics.at_rest(half)
         states = np.where(negligible[:, None], without, states)
     states = states[~_is_asymptotic_zero(kinetics, states)]
@@ -80,7 +81,7 @@ def distinct(kinetics: Kinetics, states: Floats) -> Floats:
         gap = abs(states - first)
         same = (gap <= 1e-9 * abs(first)).all(-1)
         if (close := ~same & (gap <= 1e-3 * abs(first)).all(-1)).any():  # a multiple root is blurred
-            same[close] = kinetics.at_rest(first + (states[close] - first) / np.e)
+            same[close] = kinetics.at_rest(first + (states[close] - first) / math.e)
             same[close] &= ~_are_resolved(kinetics, first, states[close])
         states = states[~same]
     return np.array(kept).reshape(-1, len(kinetics.symbols))
@@ -91,7 +92,7 @@ def _are_resolved(kinetics: Kinetics, state: Floats, others: Floats) -> Bools:
 
     Between two close roots a rate is the parabola that its slope at one of them gives. Rounding error is not.
     """
-    shares, chords = np.array([1 / np.e, 0.77])[:, None, None], others - state
+    shares, chords = np.array([1 / math.e, 0.77])[:, None, None], others - state
     with np.errstate(all="ignore"):
         parabola = shares * (1 - shares) * (chords @ kinetics(state)[2].T)
         return np.asarray((abs(kinetics(state + shares * chords)[0] / parabola - 1) < 1e-3).all(0).any(-1))

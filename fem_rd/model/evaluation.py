@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from sympy import Expr, Symbol
 
 from fem_rd.arrays import Floats
+from fem_rd.data.time_series import series_of
 from fem_rd.model.printing import FUNCTION_NAMES, statements
 from fem_rd.model.symbols import Mean
 
@@ -24,7 +25,12 @@ def erf(x: ArrayLike) -> Floats:
     return special.erf(x)
 
 
-_OWN = {"ratio": _ratio, "erf": erf}
+_OWN: dict[str, Callable[..., Floats]] = {
+    "ratio": _ratio,
+    "erf": erf,
+    "interpolated": lambda handle, *at: series_of(handle).at(*at),
+    "interpolated_slope": lambda handle, *at: series_of(handle).slope_at(*at),
+}
 _NAMESPACE = {name: _OWN.get(name) or getattr(np, name) for name in (*FUNCTION_NAMES, "nan")}
 
 

@@ -12,8 +12,10 @@ import sympy
 from numpy.typing import ArrayLike
 from sympy import Expr, Symbol
 
+from fem_rd.data.time_series import series_of
 from fem_rd.model import symbols as s
 from fem_rd.model.evaluation import erf
+from fem_rd.model.measured import Handle, Measured
 
 Interval = tuple[Any, Any]  # the least and the greatest value: numbers, or arrays with an entry for each box
 
@@ -23,6 +25,8 @@ def enclose(expression: Expr, points: Mapping[Symbol, ArrayLike], intervals: Map
     found: dict[Expr, Interval] = dict(intervals)
 
     def of(part: Expr) -> Interval:
+        if isinstance(part, Handle):
+            return (part.measurements.series.handle,) * 2
         if part not in found:
             if part.is_Symbol or part.is_number or part in points:
                 value = np.asarray(float(part) if part.is_number else points[part], dtype=float)
@@ -134,6 +138,11 @@ def _polynomial(z: Interval, *coefficients: Interval) -> Interval:
     return reduce(lambda inner, coefficient: _sum(coefficient, _times(z, inner)), reversed(coefficients))
 
 
+def _measured(handle: Interval, time: Interval, *pixel: Interval) -> Interval:
+    places = (np.where(low == high, low, np.nan) for low, high in pixel)
+    return series_of(handle[0]).bounds(*time, *places)
+
+
 _RULES: dict[Any, Callable[..., Interval]] = {
     sympy.Add: _sum,
     sympy.Mul: _product,
@@ -158,5 +167,6 @@ _RULES: dict[Any, Callable[..., Interval]] = {
     s.Where: _where,
     s.NearZero: _near_zero,
     s.Polynomial: _polynomial,
+    Measured: _measured,
     **dict.fromkeys((s.Mean, s.HarmonicMean), lambda a: a),
 }

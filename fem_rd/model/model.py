@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -28,18 +27,22 @@ class Delay:
     lag: Expr
 
 
-@dataclass(frozen=True)
-class RasterField:
-    """A parameter that is read from an image or a GeoTIFF."""
+class Field:
+    """Data that vary in space, for which a symbol stands."""
 
-    path: Path
-    extent: tuple[float, float, float, float] | None
-    band: int | None
     place: Place
 
 
 @dataclass(frozen=True)
-class MeshField:
+class PointField(Field):
+    """A unit mass at one point."""
+
+    point: tuple[float, ...]
+    place: Place
+
+
+@dataclass(frozen=True)
+class MeshField(Field):
     """A parameter that is an array of the mesh file."""
 
     name: str
@@ -47,7 +50,7 @@ class MeshField:
 
 
 @dataclass(frozen=True)
-class RegionField:
+class RegionField(Field):
     """1 in the region and 0 outside. `among` are all the regions of the same parameter."""
 
     name: str
@@ -56,14 +59,11 @@ class RegionField:
 
 
 @dataclass(frozen=True, eq=False)
-class NodalField:
+class NodalField(Field):
     """An array with a value for each node, or a function of the coordinates that is evaluated at the nodes."""
 
     values: np.ndarray | Callable[..., Any]
     place: Place
-
-
-Field = RasterField | MeshField | RegionField | NodalField
 
 
 def equilibrium_symbol(species: str) -> Symbol:

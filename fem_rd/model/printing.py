@@ -10,6 +10,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from fem_rd.model import symbols as s
+from fem_rd.model.measured import Handle, Measured, MeasuredSlope
 
 _CALLS = {
     s.Absolute: "abs",
@@ -20,6 +21,8 @@ _CALLS = {
     s.Where: "where",
     s.Modulo: "mod",
     sympy.log: "log",
+    Measured: "interpolated",
+    MeasuredSlope: "interpolated_slope",
     **{function: function.__name__ for function in s.Transcendental.__subclasses__()},
 }
 FUNCTION_NAMES = (*_CALLS.values(), "sqrt", "power", "ratio")
@@ -73,6 +76,8 @@ def _with_safe_division(expression: Expr, divide: bool) -> Expr:
 def _source(expression: Expr) -> str:
     if expression.is_Symbol:
         return str(expression)
+    if isinstance(expression, Handle):
+        return repr(expression.measurements.series.handle)
     if expression.is_number and not expression.has(_Ratio):
         value = complex(expression.p / expression.q if expression.is_Rational else expression.evalf(25))
         return repr(value.real) if value.imag == 0 and abs(value) < float("inf") else "nan"

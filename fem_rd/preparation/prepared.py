@@ -1,5 +1,6 @@
 """Builds a scenario's problem, and refuses what cannot be run, before any file is touched or any step is taken."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,6 +15,7 @@ from fem_rd.fem.discretisation import build_space
 from fem_rd.fem.space import Space
 from fem_rd.io.series import SeriesSampler
 from fem_rd.io.tracks import TraceSampler
+from fem_rd.maps.fields import MapField
 from fem_rd.mesh.mesh import Mesh
 from fem_rd.model.constants import equilibrium_values
 from fem_rd.model.model import equilibrium_symbol
@@ -119,6 +121,7 @@ def prepare(scenario: Scenario, mesh: Mesh | None = None) -> PreparedRun:
 def prepare_on(scenario: Scenario, space: Space) -> PreparedRun:
     """As `prepare`, on a space that exists already. The scenario needs no end."""
     scenario.require_step_for_noise()
+    scenario.require_measurements_until(scenario.time.end if scenario.time.has_end else scenario.time.start)
     problem = build_problem(scenario, space)
     require_finite_start(problem)
     problem = chosen_problem(scenario, problem, problem.initial_values, problem.start_time)
@@ -213,7 +216,16 @@ def habitat_warnings(scenario: Scenario, problem: Problem) -> list[str]:
     problem = problem.unlimited
     space, notes = problem.layout.space, scenario.domain.notes if scenario.domain else ()
     repairs = () if space.grid else space.mesh.repairs
-    return [*notes, *repairs, *_equation_warnings(scenario, problem), *peak_warnings(problem)]
+    data = *scenario.notes, *_map_warnings(problem)
+    return [*notes, *repairs, *data, *_equation_warnings(scenario, problem), *peak_warnings(problem)]
+
+
+def _map_warnings(problem: Problem) -> Iterator[str]:
+    moving = frozenset().union(*(term.symbols for term in problem.implicit_terms if not term.is_on_boundary))
+    for symbol, field in problem.model.fields.items():
+        if isinstance(field, MapField):
+            with at(field.place):
+                yield from field.warnings(problem.layout.space.mesh, moves_species=symbol in moving)
 
 
 def _equation_warnings(scenario: Scenario, problem: Problem) -> list[str]:

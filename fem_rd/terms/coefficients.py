@@ -11,11 +11,13 @@ from sympy import Expr, Symbol, default_sort_key
 
 from fem_rd.arrays import Floats
 from fem_rd.errors import Place, ScenarioError, at, point_text, suggest
+from fem_rd.fem.point_sources import unit_mass
 from fem_rd.fem.sites import Sites
 from fem_rd.fem.space import Coefficient, Space
+from fem_rd.maps.fields import CellwiseField, PointwiseField
 from fem_rd.mesh.structured import nodes_as_grid
 from fem_rd.model.evaluation import arguments_of, evaluate
-from fem_rd.model.model import OTHER_REGIONS, Field, MeshField, Model, NodalField, RasterField, RegionField
+from fem_rd.model.model import OTHER_REGIONS, Field, MeshField, Model, NodalField, PointField, RegionField
 from fem_rd.model.symbols import COORDINATES, TIME, Mean, as_written
 
 
@@ -108,21 +110,18 @@ class Coefficients:
                 values = nodal_values(field.values, self.space, field.place)
                 require_finite(values, symbol.name, self.space.points, field.place)
                 return _remembering(lambda sites: sites.values @ values)
-            if isinstance(field, RasterField):
-                return _remembering(self._raster(field))
-            return _remembering(self._mesh_data(field) if isinstance(field, MeshField) else self._region(field))
-
-    def _raster(self, field: RasterField) -> Coefficient:
-        from fem_rd.mesh.raster import read_raster
-
-        raster = read_raster(field.path, field.extent, field.band)
-        projection = None if self.space.grid else self.space.mesh.projection
-
-        def sample(sites: Sites) -> Floats:
-            with at(field.place):
-                return raster.sample(sites.points, self.space.bounds, projection)
-
-        return sample
+            if isinstance(field, PointField):
+                values = unit_mass(self.space, field.point)
+                return _remembering(lambda sites: sites.values @ values)
+            if isinstance(field, PointwiseField):
+                return _remembering(at(field.place)(lambda sites: field.at(sites.points)))
+            if isinstance(field, CellwiseField):
+                means = field.in_cells(self.space.mesh)
+                return _remembering(lambda sites: sites.from_cells(means))
+            if isinstance(field, MeshField):
+                return _remembering(self._mesh_data(field))
+            assert isinstance(field, RegionField)
+            return _remembering(self._region(field))
 
     def _mesh_data(self, field: MeshField) -> Coefficient:
         mesh = self.space.mesh

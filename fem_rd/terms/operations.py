@@ -14,8 +14,10 @@ from scipy import sparse
 from sympy import Dummy, Expr, Symbol
 
 from fem_rd.arrays import Floats
+from fem_rd.data.time_series import MapSeries
 from fem_rd.model import evaluation
 from fem_rd.model.evaluation import arguments_of, formulas
+from fem_rd.model.measured import Measured, measured_maps
 from fem_rd.model.symbols import TIME, Absolute, Less, Where
 
 Operand: TypeAlias = "Variable | Formula | Product | Normals | External | ArrayLike"
@@ -74,6 +76,10 @@ def is_fixed(operand: Operand) -> bool:
 
 def formula(expression: Expr, operands: Mapping[Any, Operand], size: int) -> Operand:
     """With just those of the operands that the expression names, in their order. If all are fixed, it is computed."""
+    if maps := measured_maps(expression):
+        names = {part: Symbol(f"@map{index}") for index, part in enumerate(maps)}
+        operands = {**operands, **{name: _map_in_time(part, operands) for part, name in names.items()}}
+        expression = expression.xreplace(names)
     needed = arguments_of(expression)
     kept: dict[Any, Any] = {symbol: operand for symbol, operand in operands.items() if symbol in needed}
     if expression in kept:
@@ -81,6 +87,23 @@ def formula(expression: Expr, operands: Mapping[Any, Operand], size: int) -> Ope
     if TIME not in needed and all(map(is_fixed, kept.values())):
         return evaluation.evaluate(expression, kept)
     return Formula(expression, kept, size)
+
+
+def _map_in_time(measured: Measured, operands: Mapping[Any, Any]) -> Operand:
+    """Python reads the pixels for the time, and a fixed matrix takes them to the places."""
+    series, (_, moment, column, row) = measured.measurements.series, measured.args
+    assert isinstance(series, MapSeries)
+    pixels, matrix = series.interpolation(operands[column], operands[row])
+    when = [] if moment == TIME and TIME not in operands else [Formula(moment, _time_among(operands), 1)]
+
+    def read(time: float, vectors: Sequence[Floats]) -> Floats:
+        return series.map_at(vectors[0][0] if vectors else time, pixels)
+
+    return Product(matrix, External(read, when, len(pixels)))
+
+
+def _time_among(operands: Mapping[Any, Operand]) -> dict[Expr, Operand]:
+    return {TIME: operands[TIME]} if TIME in operands else {}
 
 
 def symbols_for(operands: Sized) -> list[Symbol]:
@@ -136,6 +159,8 @@ def derivatives(operand: Operand, time: float, given: Mapping[Variable, ArrayLik
     def of(link: Any) -> dict[Variable, sparse.csr_array]:
         if isinstance(link, Variable):
             return {link: sparse.eye_array(link.size, format="csr")}
+        if isinstance(link, External):  # which reads only the time
+            return {}
         if isinstance(link, Product):
             return {variable: link.matrix @ inner for variable, inner in of(link.operand).items()}
         values = {symbol: evaluate(each, time, given, found) for symbol, each in link.operands.items()}

@@ -6,7 +6,7 @@ interval arithmetic, which misses no pulse however short it is.
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -15,9 +15,11 @@ from numpy.typing import ArrayLike
 from sympy import Expr, Symbol
 
 from fem_rd.arrays import Floats, Ints
+from fem_rd.data.time_series import MapSeries
 from fem_rd.errors import Place, ScenarioError
 from fem_rd.model.evaluation import arguments_of, evaluate
 from fem_rd.model.intervals import Interval, enclose
+from fem_rd.model.measured import Handle, Measured, Measurements, measured_maps
 from fem_rd.model.symbols import TIME, Floor, Less, LessEqual, Modulo, Sign, Where
 from fem_rd.terms.coefficients import Coefficients
 
@@ -169,6 +171,7 @@ def forcings(
 ) -> Iterator[Forcing]:
     """The largest parts of these expressions that name the time and nothing that the run computes."""
     given = {TIME, *coefficients.constants, *coefficients.spatial}
+    expressions = [each for expression in expressions for each in _without_maps(expression)]
     for part in _ordered({part for expression in expressions for part in _timed_parts(expression, given)}):
         known = coefficients.known_at([part], nodes)
         needed = {symbol: np.asarray(known[symbol], dtype=float) for symbol in _ordered(arguments_of(part) - {TIME})}
@@ -189,6 +192,19 @@ def distinct_times(groups: Iterable[Floats]) -> Floats:
     """All the times in ascending order. Of those that differ only by rounding, the last is kept."""
     times = np.sort(np.concatenate([[], *groups]))
     return times[np.diff(times, append=np.inf) > 8 * JUMP_MARGIN * abs(times)]
+
+
+def _without_maps(expression: Expr) -> Iterator[Expr]:
+    """The expression with an unknown in place of each map that varies in time; and a table that changes as fast."""
+    maps = measured_maps(expression)
+    yield expression.xreplace({part: sympy.Dummy() for part in maps})
+    yield from (Measured(_fastest(part.measurements), part.args[1]) for part in maps)
+
+
+@lru_cache(maxsize=32)
+def _fastest(maps: Measurements) -> Handle:
+    assert isinstance(maps.series, MapSeries)
+    return Handle(replace(maps, series=maps.series.fastest))
 
 
 def _timed_parts(expression: Expr, given: set[Symbol]) -> Iterator[Expr]:
@@ -224,6 +240,7 @@ def _switches(expression: Expr) -> list[Expr]:
     """Piecewise constant functions of the time, of which one changes wherever the expression jumps."""
     found = expression.atoms(Less, LessEqual, Floor, Sign)
     found |= {Floor(modulo.args[0] / modulo.args[1]) for modulo in expression.atoms(Modulo)}
+    found |= {part for part in expression.atoms(Measured) if part.measurements.series.is_stepped}
     return _ordered(switch for switch in found if switch.has(TIME))
 
 

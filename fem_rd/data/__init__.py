@@ -1,0 +1,1 @@
+"""Measurements: tables, dates, and values that are known at some times."""
