@@ -15,6 +15,7 @@ import numpy as np
 from fem_rd.arrays import Floats, Ints
 from fem_rd.diagnostics import peclet_warnings
 from fem_rd.errors import ScenarioError, Warn
+from fem_rd.events.arrival import Arrivals
 from fem_rd.io import file_names
 from fem_rd.io.store import Store
 from fem_rd.io.tables import csv_line
@@ -22,8 +23,8 @@ from fem_rd.preparation.prepared import PreparedRun
 from fem_rd.preparation.quotients import zero_by_zero_warnings
 from fem_rd.resolution import thin_front_warnings
 from fem_rd.scenario import SAMPLES, Output, Time
-from fem_rd.timestep.backend import Backend
 from fem_rd.timestep.fixed_step_warnings import reaction_warnings, transport_warnings
+from fem_rd.timestep.stepper import Stepper
 
 SAME_TIME = 1e-12  # two times that differ by a smaller share are one
 
@@ -111,15 +112,17 @@ def due_between(observers: Sequence[Observer], after: float, before: float) -> I
         yield time, [observers[index] for _, index in group]
 
 
-def output_observers(prepared: PreparedRun, store: Store, backend: Backend, *, end: float) -> list[Observer]:
+def output_observers(prepared: PreparedRun, store: Store, stepper: Stepper, *, end: float) -> list[Observer]:
     """Those that write the series, the traces, the frames and the lines of a run that is expected to go to `end`,
     and that check its resolution. The back end says how far apart the traces must be, which the user has not asked for.
     """
     problem, sampler, tracker, output = prepared.problem, prepared.sampler, prepared.tracker, prepared.scenario.output
     time, stacked = replace(prepared.scenario.time, end=end), problem.layout.stacked
+    backend, arrivals = stepper.backend, Arrivals(output.arrival, problem, stepper.state)
 
     def write_row(now: float, values: Floats) -> None:
-        store.append(file_names.SERIES, sampler.row(now, stacked(values), backend.statistics(values)))
+        delayed = stepper.delayed_at(now) if output.fluxes else ()
+        store.append(file_names.SERIES, sampler.row(now, stacked(values), backend.statistics(values), delayed))
 
     shown = slice(len(problem.model.declared))
 
@@ -135,7 +138,7 @@ def output_observers(prepared: PreparedRun, store: Store, backend: Backend, *, e
         )
 
     def write_frame(now: float, values: Floats) -> None:
-        store.add_frame(now, problem.declared_fields(values))
+        store.add_frame(now, problem.declared_fields(values) | arrivals.fields(now, values))
         for warning in zero_by_zero_warnings(problem, values, now):
             store.contents.warn(warning, warning.partition(" at (")[0])
         for warning in peclet_warnings(problem, values, now):

@@ -14,6 +14,7 @@ from sympy import Expr, Symbol
 
 from fem_rd.data.calendar import Calendar, time_text
 from fem_rd.data.sources import Source
+from fem_rd.data.timetable import Timetable
 from fem_rd.errors import Place, ScenarioError
 from fem_rd.maps.fields import Footprint
 from fem_rd.mesh.coordinates import CARTESIAN, Coordinates
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 
 TOLERANCE = 1e-3  # of an automatic step
 FRAMES, SAMPLES = 20, 2000  # of a run whose output names no interval
+MAX_FIRINGS = 100_000  # of one event
 AUTO = "auto"  # as `method.scheme` or `method.advection`, the same as naming none
 CENTRAL, LIMITED = "central", "limited"
 
@@ -234,6 +236,27 @@ class Time:
         return (round(ratio) if exact else math.floor(ratio)), exact
 
 
+@dataclass(frozen=True, eq=False)
+class Event:
+    """A change of species or constant parameters, at set times or whenever a condition turns true."""
+
+    name: str
+    place: Place
+    timetable: Timetable | None
+    condition: Expr | None
+    species: Mapping[int, Expr]  # their new values
+    parameters: Mapping[Symbol, Expr]
+    stops: bool  # whether it ends the run
+
+    @property
+    def formulas(self) -> list[Expr]:
+        return [
+            *self.species.values(),
+            *self.parameters.values(),
+            *([] if self.condition is None else [self.condition]),
+        ]
+
+
 @dataclass(frozen=True)
 class Probe:
     """A named point at which each species is recorded."""
@@ -262,6 +285,16 @@ class RecordedIntegral:
 
 
 @dataclass(frozen=True)
+class RecordedFlux:
+    """How much of a species leaves through a boundary in unit time."""
+
+    name: str
+    boundary: str
+    species: int
+    place: Place
+
+
+@dataclass(frozen=True)
 class Output:
     """What is recorded. An interval of None follows the length of the run. The end always has a frame."""
 
@@ -271,6 +304,8 @@ class Output:
     probes: tuple[Probe, ...] = ()
     integrals: tuple[RecordedIntegral, ...] = ()
     lines: tuple[Transect, ...] = ()
+    arrival: Mapping[int, float] = field(default_factory=dict)  # for some species, the level that counts as present
+    fluxes: tuple[RecordedFlux, ...] = ()
     checkpoint: float = 300.0  # seconds of wall clock
     report: bool = True
 
@@ -296,6 +331,8 @@ class Scenario:
     seed: int
     noise: tuple[Noise, ...]
     forms: tuple[UserForm, ...]
+    events: tuple[Event, ...]
+    named_points: tuple[Probe, ...]  # the `places` section
     method: Method
     time: Time
     output: Output
@@ -355,6 +392,7 @@ class Scenario:
             *((condition.expression, condition.place) for condition in self.boundary.conditions),
             *((each.condition.expression, each.condition.place) for each in self.boundary.held),
             *((noise.amplitude, noise.place) for noise in self.noise),
+            *((formula, event.place) for event in self.events for formula in event.formulas),
             *((total.expression, total.place) for total in self.output.integrals),
         ]
 

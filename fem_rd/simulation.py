@@ -20,16 +20,23 @@ from fem_rd.backends.choice import BACKENDS
 from fem_rd.callbacks import Callback, read_callbacks
 from fem_rd.config.entries import from_python
 from fem_rd.config.loading import Source, load
+from fem_rd.data.timetable import ROUNDING
 from fem_rd.errors import Place, ScenarioError, SimulationError, suggest
 from fem_rd.io.result import Result
 from fem_rd.io.store import MemoryStore
-from fem_rd.preparation.changes import changed_parameters, read_parameters, stored_parameters, unused_warnings
+from fem_rd.preparation.changes import (
+    changed_parameters,
+    changed_under_way,
+    read_parameters,
+    stored_parameters,
+    unused_warnings,
+)
 from fem_rd.preparation.costs import require_memory_for
 from fem_rd.preparation.prepared import prepare_on, space_of
 from fem_rd.problem import Problem
 from fem_rd.scenario import Scenario
 from fem_rd.terms.coefficients import nodal_values, require_finite
-from fem_rd.time_loop import ROUNDING, TimeLoop
+from fem_rd.time_loop import TimeLoop
 
 
 class Simulation:
@@ -143,12 +150,8 @@ class Simulation:
         numbers = {s.name: float(formula) for s, formula in self.scenario.model.constants.items() if formula.is_Number}
         if all(isinstance(value, float) and value == numbers.get(name) for name, value in values.items()):
             return
-        prepared = changed_parameters(loop.prepared, values, starts=False)
-        if max(prepared.problem.model.lags, default=0) > max(self.problem.model.lags, default=0):
-            raise ScenarioError("the stored history is too short for a longer delay", "Pass it to `reset`.")
-        present = prepared.problem.with_fixed(loop.values[self.problem.free], self.time)
-        present = prepared.problem.consistent(self.time, present)
-        prepared, stored = prepared.checked(present, self.time), stored_parameters(prepared, values)
+        present, prepared = changed_under_way(loop.prepared, values, loop.values, self.time)
+        stored = stored_parameters(prepared, values)
         loop.restart(present, values, prepared)
         loop.store.contents.parameters |= stored
         for warning in (*prepared.equation_warnings, *unused_warnings(prepared, values)):
@@ -157,11 +160,12 @@ class Simulation:
     def reset(self, parameters: Mapping[Any, Any] | None = None, /, **named: Any) -> None:
         """Go back to the start, and forget the output. Parameters keep their values unless they are given.
 
-        Nothing is meshed, assembled, factorised or compiled again unless a changed parameter stands in it.
+        What events have set is undone. Nothing is meshed, assembled, factorised or compiled again unless a changed
+        parameter stands in it.
         """
         self._refuse_in_callback("reset")
         began, values = clock.perf_counter(), read_parameters(self.scenario, {**(parameters or {}), **named})
-        prepared = changed_parameters(self._loop.prepared, values, starts=True).checked_start()
+        prepared = changed_parameters(self._loop.without_events(), values, starts=True).checked_start()
         if prepared.space is not self._loop.prepared.space or prepared.problem.model.lags != self.problem.model.lags:
             require_memory_for(prepared, in_memory=True)
         self._loop.begin(prepared, MemoryStore(prepared.space, self._loop.store.contents.for_next_run()), None, began)

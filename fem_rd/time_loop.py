@@ -9,8 +9,13 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
+from sympy import Expr, Symbol
+
 from fem_rd.arrays import Floats
 from fem_rd.callbacks import SAME_TIME, Callback, Observer, Schedule, begin_series, due_between, output_observers
+from fem_rd.data.timetable import ROUNDING
+from fem_rd.events.agenda import Agenda
+from fem_rd.events.arrival import Arrivals
 from fem_rd.interrupts import DeferredInterrupt
 from fem_rd.io.result import Result
 from fem_rd.io.store import Store
@@ -32,7 +37,6 @@ from fem_rd.timestep.state import State
 from fem_rd.timestep.stepper import Stepper
 
 _STRETCH_SECONDS = 0.1  # of steps between two returns to Python, which is how soon Ctrl-C is noticed
-ROUNDING = 1e-11  # the share by which a step may miss a time, and still land on it
 
 
 class TimeLoop:
@@ -42,7 +46,8 @@ class TimeLoop:
     callbacks  may change the state, so a step is shortened to land on each of their times.
     monitors   are called before each stretch of steps, as for a checkpoint or a progress bar.
 
-    The output for a time is written on leaving it, so it shows what callbacks or the user changed at that time.
+    Events happen before the callbacks of their time. With conditions or arrival times, each step is looked at.
+    The output for a time is written on leaving it, so it shows what events, callbacks or the user changed then.
     """
 
     stepper: Stepper
@@ -76,7 +81,8 @@ class TimeLoop:
         time = prepared.scenario.time
         self._start, self._horizon = time.start, time.end if time.has_end else time.start
         self._observers: list[Observer] = []
-        self._has_output = False
+        self._has_output, self.agenda = False, Agenda(prepared, store.contents)
+        self._before_events: dict[Symbol, Expr] = {}  # the formulas of the parameters that they have set
 
     def use(self, prepared: PreparedRun) -> None:
         """Step this problem from here on. The back end is kept if only the values of parameters have changed."""
@@ -93,6 +99,15 @@ class TimeLoop:
         advection_choice.note_problem(prepared.problem, self.state)
         self.stepper = make_stepper(self._backend, prepared.scenario, self.store.contents.warn)
         self._error = AccumulatedError(self.stepper) if isinstance(self.stepper, AutomaticStepper) else None
+        self.agenda.use(prepared, self.stepper)
+        self.arrivals = Arrivals(prepared.scenario.output.arrival, prepared.problem, self.state)
+        self.arrivals.follow()
+
+    def without_events(self) -> PreparedRun:
+        """The problem, with the parameters that events have set as they were before."""
+        scenario = self.prepared.scenario
+        model = replace(scenario.model, constants={**scenario.model.constants, **self._before_events})
+        return self.prepared.with_parameters(scenario.variant(model=model)) if self._before_events else self.prepared
 
     def compile(self) -> None:
         """Compile and factorise ahead of the first step."""
@@ -115,7 +130,8 @@ class TimeLoop:
         with self._advancing(time):
             while self._call_back() and self.time < time * (1 - ROUNDING):
                 stop = self._target = min(time, self._next_callback())
-                for due in in_batches(due_between(self._observers, self._observed, stop), self.stepper):
+                output = due_between(self._observers, self._observed, stop)
+                for due in output if self._looks_at_steps else in_batches(output, self.stepper):
                     if not (self._gather(due, stop) if isinstance(due, Batch) else self._observe_at(*due, stop)):
                         break
                 self._reach(stop, stop)
@@ -141,13 +157,15 @@ class TimeLoop:
         contents = self.store.contents
         if self.is_advancing and not self._before_callbacks:
             self._before_callbacks = self.state.copy(), self.prepared, dict(contents.changes), dict(contents.parameters)
-        contents.note_changes(names)
+        contents.note_changes(names := list(names))
+        self._before_events = {s: formula for s, formula in self._before_events.items() if s.name not in names}
         advection_choice.review_now(self.state)
         self._restart(values, prepared)
 
     def _restart(self, values: Floats, prepared: PreparedRun | None) -> None:
         self._next_problem = None
         self.stepper.accept_shortened()
+        self.arrivals.follow()
         self.is_stopped &= self.is_advancing and not self.stepper.is_steady
         if self._error:
             self._error.restart(self.state.level().copy(), values)
@@ -158,6 +176,8 @@ class TimeLoop:
         if self._error:
             self._error.find_breakpoints()
         self.stepper.check_values()
+        self.arrivals.follow()
+        self.agenda.follow_change()
 
     def result_so_far(self) -> Result:
         """What a run that ended now would return. The output itself is left as it is."""
@@ -225,7 +245,7 @@ class TimeLoop:
         return self._horizon if self._horizon > self._start else self._start + 1
 
     def _output_observers(self, store: Store) -> list[Observer]:
-        return output_observers(self.prepared, store, self.stepper.backend, end=self._expected_end)
+        return output_observers(self.prepared, store, self.stepper, end=self._expected_end)
 
     def _schedule(self, callback: Callback) -> Schedule:
         scenario = self.prepared.scenario
@@ -237,10 +257,32 @@ class TimeLoop:
         return ((next(self._schedule(each).after(earliest), math.inf), each) for each in self.callbacks)
 
     def _next_callback(self) -> float:
-        return min((time for time, _ in self._callback_times()), default=math.inf)
+        """Or the next set time of an event."""
+        return min([self.agenda.next_time, *(time for time, _ in self._callback_times())])
+
+    @property
+    def _looks_at_steps(self) -> bool:
+        return self.agenda.has_conditions or bool(self.arrivals.levels)
+
+    def _let_events_happen(self) -> None:
+        while event := self.agenda.due(time := self.time):
+            self._observe_before(time)
+            values, prepared, parameters = self.agenda.changed_by(event, time, self.values)
+            self.agenda.record(event, time)
+            constants = self.prepared.scenario.model.constants
+            self._before_events = {symbol: constants[symbol] for symbol in event.parameters} | self._before_events
+            self.store.contents.parameters |= parameters
+            advection_choice.review_now(self.state)
+            self._restart(values, prepared)
+            self.is_stopped |= event.stops
+            for warning in prepared.scheme_warnings if prepared else ():
+                self.store.contents.warn(warning)
+            self._prepare_output()
+            self.charge("stepping")
 
     def _call_back(self) -> bool:
-        """Call the callbacks that are due now, and return whether to go on."""
+        """Call the events and the callbacks that are due now, and return whether to go on."""
+        self._let_events_happen()
         if self._next_problem:
             self._observe_before(self.time)
             self._restart(self.values.copy(), self.prepared.with_problem(self._next_problem))
@@ -260,6 +302,7 @@ class TimeLoop:
             self.store.contents.called, self.store.contents.owes_output = latest, False
             self._prepare_output()
             self.charge("output")
+            self._let_events_happen()
         return not self.is_stopped
 
     def _undo_callbacks(self) -> None:
@@ -269,6 +312,7 @@ class TimeLoop:
         if self._before_callbacks:
             self.state, prepared, contents.changes, contents.parameters = self._before_callbacks
             self.use(prepared)
+            self.agenda.forget_outcome()
 
     def _observe_at(self, time: float, observers: Iterable[Observer], stop: float) -> bool:
         """False if the time is not reached."""
@@ -302,10 +346,12 @@ class TimeLoop:
             if self._is_held(stop):
                 return False
             self._take_stretch(time, stop)
+        if self.agenda.is_waiting:  # the output for the event's own time comes after it
+            return time < self.time * (1 - ROUNDING)
         return not (self.is_stopped and time >= state.time)
 
     def _is_held(self, stop: float) -> bool:
-        return self.stepper.shortened == stop or self.is_stopped or bool(self._next_problem)
+        return self.stepper.shortened == stop or self.is_stopped or bool(self._next_problem) or self.agenda.is_waiting
 
     def _take_stretch(self, time: float, stop: float, samples: Samples = NO_SAMPLES) -> None:
         """Of as many steps as fit into a short time."""
@@ -327,7 +373,10 @@ class TimeLoop:
         most = int(min(most, advection_choice.steps_to_review(self.state)))
         try:
             self.stepper.backend.samples = samples
-            self.stepper.advance(time, stop, most)
+            if self._looks_at_steps:
+                self._take_single_steps(time, stop, most)
+            else:
+                self.stepper.advance(time, stop, most)
         finally:
             self.stepper.backend.samples = NO_SAMPLES
         self.is_stopped |= self.stepper.is_steady
@@ -336,6 +385,15 @@ class TimeLoop:
                 f"`time.steady` stopped the run at t = {self.time:g}, before the callbacks due from t = {later:g} on."
             )
         return self.charge("stepping")
+
+    def _take_single_steps(self, time: float, stop: float, most: int) -> None:
+        stepper = self.stepper
+        for _ in range(most):
+            stepper.advance(time, stop, 1)
+            self.agenda.follow_step()
+            self.arrivals.follow()
+            if self.agenda.is_waiting or stepper.shortened or stepper.is_steady or stepper.has_reached(time):
+                break
 
     def _review_advection(self) -> None:
         scenario, problem, state = self.prepared.scenario, self.prepared.problem, self.state
@@ -384,6 +442,8 @@ class TimeLoop:
             summary["steady"] = self.stepper.is_steady
         if self.is_stopped and not self.stepper.is_steady:
             summary["stopped"] = True
+        if self.arrivals.levels:
+            summary["front"] = self.arrivals.fronts(self.time, self.values)
         result = store.result(summary)
         summary["pattern"] = measure(result, self.prepared.advice.period)
         return result

@@ -79,7 +79,10 @@ class WholeRun(Simulation):
     def _run_to_end(self) -> Result:
         loop = self._loop
         try:
-            loop.advance_to(self.scenario.time.end)
+            loop.advance_to(
+                loop.time if (has_stopped := loop.agenda.has_stopped(loop.time)) else self.scenario.time.end
+            )
+            loop.is_stopped |= has_stopped
         except BaseException as error:
             if error is loop.interrupt.raised:
                 self._keep_last_step()
@@ -115,7 +118,8 @@ class WholeRun(Simulation):
         state, store = self._loop.state, self._loop.store
         store.save_state(state)
         if not store.contents.frames or store.contents.frames[-1][0] < state.time * (1 - SAME_TIME):
-            store.add_frame(state.time, self.problem.layout.fields(state.level()))
+            arrivals = self._loop.arrivals.fields(state.time, state.level())
+            store.add_frame(state.time, self.problem.layout.fields(state.level()) | arrivals)
 
     def _failure(self, problem: str, salvage: Callable[[], None]) -> SimulationError:
         error = SimulationError(problem)

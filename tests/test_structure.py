@@ -42,6 +42,7 @@ LAYERS = [
     "io",
     "patterns",
     "preparation",
+    "events",
     "callbacks",
     "sampling",
     "time_loop",

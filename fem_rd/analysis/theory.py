@@ -72,6 +72,8 @@ def _notes(scenario: Scenario, equilibria: Sequence[Equilibrium]) -> Iterator[st
     """Sentences on what the theory leaves out, and on equilibria at which it says little."""
     if scenario.forms:
         yield "The scenario's own weak forms are left out: this is the theory of its `equations` alone."
+    if scenario.events:
+        yield "The scenario's events are left out: this is the theory of the time between them."
     for equilibrium in equilibria:
         where, stability = f"At ({format_state(equilibrium.model, equilibrium.state)})", equilibrium.stability
         if stability is None and equilibrium.model.constraint_count > equilibrium.model.auxiliary_count:

@@ -57,12 +57,14 @@ def run(
 
 
 def _print_summary(summary: dict[str, Any], folder: Path) -> None:
-    from fem_rd.io.summary import steps_in_words
+    from fem_rd.data.calendar import Calendar, time_text
+    from fem_rd.io.summary import events_in_words, fronts_in_words, steps_in_words
     from fem_rd.patterns.wording import in_words
 
-    ending = "Steady" if summary.get("steady") else "Finished"
+    ending = "Steady" if summary.get("steady") else "Stopped" if summary.get("stopped") else "Finished"
+    calendar = Calendar.of_summary(summary)
     print(
-        f"{ending} at t = {summary['time']:g}: {summary['steps']:,} steps on {summary['nodes']:,} nodes "
+        f"{ending} at {time_text(summary['time'], calendar)}: {summary['steps']:,} steps on {summary['nodes']:,} nodes "
         f"in {sum(summary['seconds'].values()):.1f} s."
     )
     print_rows(
@@ -73,6 +75,8 @@ def _print_summary(summary: dict[str, Any], folder: Path) -> None:
         indent="  ",
     )
     print_rows(((name, in_words(found)) for name, found in summary["pattern"].items()), indent="  ")
+    for sentence in (*events_in_words(summary), *fronts_in_words(summary)):
+        print(f"  {sentence}")
     if "schemes" in summary:
         print(f"  The scheme was chosen: {steps_in_words(summary)}.")
     if errors := summary.get("estimated_error"):

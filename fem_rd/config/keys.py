@@ -23,6 +23,7 @@ TOP = {
     "initial": "The start of each species, or {from: …} with a result folder or one frame's file.",
     "seed": "The seed of everything random.",
     "noise": "The amplitude of noise, by species; or that with a correlation length and an interpretation.",
+    "events": "Named changes of species or parameters, at set times or on conditions.",
     "forms": "Weak forms of one's own, from Python.",
     "method": "How space and time are made discrete.",
     "time": "How long to run, and in what steps.",
@@ -62,6 +63,15 @@ TIME = {
     "tolerance": "The relative error allowed in one automatic step.",
     "steady": "Stop at a stable steady state: true, or the relative distance from it that is near enough.",
 }
+EVENT = {
+    "at": "The times or the dates at which it happens.",
+    "every": "The time from each to the next. With dates, `year` and `month` keep the day.",
+    "from": "The first time of `every`. By default one interval after t = 0.",
+    "until": "The time after which `every` ends.",
+    "when": "A condition, such as integral(N) < 50. It happens each time that this turns true.",
+    "set": "New values of species and of constant parameters, as formulas of the old ones.",
+    "stop": "Whether it ends the run.",
+}
 OUTPUT = {
     "every": "The time between frames.",
     "times": "The times of the frames.",
@@ -69,6 +79,8 @@ OUTPUT = {
     "probes": "Named points at which each species is recorded; or a table of them, or a list of places.",
     "lines": "Named pairs of points, between which each species is recorded for space-time plots.",
     "integrals": "Named expressions whose integrals over the domain are recorded.",
+    "arrival": "For some species, a level. When each node first passes it is recorded, with the area above it.",
+    "fluxes": "Named pairs {boundary, species}, whose outward flux is recorded.",
     "checkpoint": "The seconds of wall clock between checkpoints.",
     "report": "Whether to write report.html.",
 }

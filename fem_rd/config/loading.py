@@ -15,6 +15,7 @@ from fem_rd.config.coordinates import refuse_flat_forms
 from fem_rd.config.domain import read_shape
 from fem_rd.config.entries import Entry, from_python
 from fem_rd.config.equations import ModelSection, parameter_names, read_model
+from fem_rd.config.events import read_events
 from fem_rd.config.method import read_method
 from fem_rd.config.numbers import read_whole_number
 from fem_rd.config.output import read_output
@@ -55,7 +56,7 @@ def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario
     declared = {*model.species, *model.parameters, *reading.keys["define"].map()}
     sections |= reading.keys | {"initial": with_default_starts(sections["initial"], model, declared)}
     domain = setting.domain and replace(setting.domain, parameters=frozenset(scope.settled))
-    time, _ = setting.time, setting.places.named  # a mistake is found even in a place that nothing uses
+    time, points = setting.time, tuple(setting.places.named.values())
     parts: dict[str, Any] = {
         "boundary": read_boundary(sections["boundary"], setting),
         "initial": read_starts(sections["initial"], model, setting),
@@ -64,6 +65,7 @@ def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario
         "forms": read_forms(sections["forms"], model.declared),
         "method": read_method(sections["method"], domain, time, has_constraints=bool(model.constrained)),
         "output": read_output(sections["output"], setting),
+        "events": read_events(sections["events"], model, setting),
     }
     scenario = Scenario(
         name=name,
@@ -72,6 +74,7 @@ def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario
         domain=domain,
         draws=scope.draws,
         time=time,
+        named_points=points,
         places={key: entry.place for key, entry in sections.items()},
         settled=frozenset(scope.settled),
         has_default_start=not (

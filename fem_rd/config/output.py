@@ -3,10 +3,11 @@
 from fem_rd.config import keys
 from fem_rd.config.entries import Entry
 from fem_rd.config.numbers import only_one, read_positive
-from fem_rd.config.scope import Dependence
+from fem_rd.config.scope import Dependence, Scope
 from fem_rd.config.setting import Setting
 from fem_rd.config.times import read_duration, read_moment
-from fem_rd.scenario import Output, RecordedIntegral, Transect
+from fem_rd.errors import suggest
+from fem_rd.scenario import Output, RecordedFlux, RecordedIntegral, Transect
 
 MAX_FRAMES, MAX_SAMPLES = 100_000, 100_000_000
 
@@ -44,6 +45,24 @@ def read_output(entry: Entry, setting: Setting) -> Output:
         probes=probes,
         integrals=integrals,
         lines=lines,
+        arrival={
+            scope.species.index(name): scope.number(level)
+            for name, level in (given["arrival"].map(scope.species, "species") if "arrival" in given else {}).items()
+        },
+        fluxes=tuple(_read_flux(*pair, scope) for pair in (given["fluxes"].map() if "fluxes" in given else {}).items()),
         checkpoint=read_positive(given["checkpoint"], scope) if "checkpoint" in given else Output.checkpoint,
         report=given["report"].flag() if "report" in given else Output.report,
     )
+
+
+def _read_flux(name: str, entry: Entry, scope: Scope) -> RecordedFlux:
+    """The species may be left out if there is just one."""
+    given = entry.map(("boundary", "species"))
+    if "boundary" not in given or ("species" not in given and len(scope.species) > 1):
+        raise entry.error(
+            "a flux needs a boundary and a species", f"Write {{boundary: all, species: {scope.species[0]}}}."
+        )
+    species = given["species"].text() if "species" in given else scope.species[0]
+    if species not in scope.species:
+        raise given["species"].error(f"unknown species '{species}'", suggest(species, scope.species))
+    return RecordedFlux(name, given["boundary"].text(), scope.species.index(species), entry.place)

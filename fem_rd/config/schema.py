@@ -29,7 +29,10 @@ def schema() -> Schema:
     shapes |= dict.fromkeys(("interval", "rectangle", "box"), _one_or_list(point))
     noise = {"amplitude": _FORMULA, "length": _FORMULA, "interpretation": _choice(keys.CHOICES["interpretation"])}
     flag = {"type": ["boolean", "string"]}
+    event = dict.fromkeys(keys.EVENT, _FORMULA) | {"at": point, "set": _map(_FORMULA), "stop": flag}
     records = {
+        "arrival": _map(_FORMULA),
+        "fluxes": _map(_record({"boundary": _FORMULA, "species": _TEXT})),
         "times": point,
         "probes": _map(point),
         "lines": _map(_one_or_list(point)),
@@ -53,6 +56,7 @@ def schema() -> Schema:
         ),
         "initial": _map(_either(_FORMULA, _record({"from": _TEXT, "array": _TEXT}))),
         "places": _either(_TEXT, _map(point)),
+        "events": _map(_record(event, keys.EVENT)),
         "seed": _FORMULA,
         "noise": _map(_either(_FORMULA, _record(noise))),
         "method": _record(methods, keys.METHOD),

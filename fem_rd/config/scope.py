@@ -18,6 +18,7 @@ from fem_rd.model.evaluation import evaluate, number_of
 from fem_rd.model.limits import with_limits
 from fem_rd.model.measured import Measured, Measurements
 from fem_rd.model.model import Delay, Field, equilibrium_symbol
+from fem_rd.model.reductions import REDUCTIONS, Reduction
 from fem_rd.model.symbols import COORDINATES, TIME, NamedOperator, Partial, SpatialOperator, as_written
 from fem_rd.scenario import RandomDraw
 from fem_rd.terms import OPERATORS
@@ -38,6 +39,7 @@ class Dependence(Flag):
     TRANSPORT = auto()
     EQUILIBRIUM = auto()
     RANDOM = auto()
+    REDUCTION = auto()
 
 
 _REMEDIES = {
@@ -48,6 +50,7 @@ _REMEDIES = {
     Dependence.TRANSPORT: "Derivatives in space belong in the equations.",
     Dependence.EQUILIBRIUM: "The equilibrium follows from the model, so it can serve only in `initial`, `boundary`, "
     "`noise` and `output`.",
+    Dependence.REDUCTION: "integral, mean, maximum and minimum over the habitat belong in `events`.",
     Dependence.RANDOM: "uniform and normal belong in `initial`; `noise` adds randomness to the equations.",
 }
 
@@ -80,7 +83,7 @@ class Scope:
         self.measurements: list[Measurements] = []
         # What other sections add to the language. A declared name hides any of them.
         self.given_names: dict[str, Callable[[], Expr]] = {}
-        self.given_functions: dict[str, Callable[[syntax.Call], Expr]] = {}
+        self.given_functions: dict[str, Callable[[syntax.Call], Expr]] = dict.fromkeys(REDUCTIONS, self._reduction)
         self.place = Place()  # of the expression that is being read
         self.used: set[str] = set()
         self.settled: set[Symbol] = set()  # the constants whose values have gone into numbers
@@ -113,6 +116,7 @@ class Scope:
             expression = self._build(syntax.parse(self._text(entry), self._declared))
         self._stream, self._arguments, self._work, self.place = outer
         found = [(Dependence.TRANSPORT, part) for part in expression.atoms(SpatialOperator)]
+        found += [(Dependence.REDUCTION, part) for part in expression.atoms(Reduction)]
         found += [(self._uses.get(symbol, Dependence.NOTHING), symbol) for symbol in expression.free_symbols]
         for use, part in sorted(found, key=lambda pair: str(pair[1])):
             if use not in allowed:
@@ -285,6 +289,12 @@ class Scope:
         if isinstance(result, Partial) and result.args[1] >= self.dimension:
             raise ScenarioError(f"the domain has no {name[1]} axis for {name}", "Remove the term.")
         return result
+
+    def _reduction(self, call: syntax.Call) -> Expr:
+        if len(call.arguments) != 1:
+            remedy = f"It is taken over the habitat, as in {call.name}(N). Of two values, take max(a, b) or min(a, b)."
+            raise ScenarioError(f"{call.name} takes 1 argument, not {len(call.arguments)}", remedy)
+        return REDUCTIONS[call.name](self._build(call.arguments[0]))
 
     def _require_known_function(self, name: str) -> None:
         given = *OPERATORS, *functions.FUNCTIONS, *self.given_functions, "t", "pi", *"xyz"

@@ -62,6 +62,9 @@ class SteadyProblem:
         self, scenario: Scenario, parameter: ContinuationParameter | None = None, *, may_limit: bool = False
     ) -> None:
         """Advection that the scenario leaves open is central, unless it `may_limit` and the start calls for that."""
+        if scenario.events:
+            remedy = "Remove them with --set events=null, for the steady states of the equations alone."
+            raise ScenarioError("with events there is no steady state", remedy, scenario.events[0].place)
         self.scenario, self.parameter, problem = scenario, parameter, _first_problem(scenario, parameter)
         self.first_problem = problem = for_start(scenario, problem) if may_limit else problem
         require_steady_states(problem)

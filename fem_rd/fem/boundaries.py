@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fem_rd.arrays import Ints
+from fem_rd.arrays import Bools, Ints
 from fem_rd.errors import ScenarioError, suggest
 from fem_rd.fem.space import Space
 from fem_rd.mesh.mesh import Cells
@@ -73,8 +73,13 @@ def nodes_of(facets: Sequence[Cells]) -> Ints:
 
 def without(facets: Sequence[Cells], others: Sequence[Cells]) -> Facets:
     """The facets that are not among `others`."""
+    return _kept(facets, [~marks for marks in are_among(facets, others)])
+
+
+def are_among(facets: Sequence[Cells], others: Sequence[Cells]) -> list[Bools]:
+    """For each block of facets, whether each is among `others`."""
     taken = {frozenset(facet) for block in others for facet in block.nodes.tolist()}
-    return _kept(facets, [[frozenset(facet) not in taken for facet in block.nodes.tolist()] for block in facets])
+    return [np.array([frozenset(facet) in taken for facet in block.nodes.tolist()], dtype=bool) for block in facets]
 
 
 def _side(space: Space, axis: int, end: int) -> Facets:
@@ -85,5 +90,5 @@ def _side(space: Space, axis: int, end: int) -> Facets:
     return _kept(outer, [on_side[block.nodes].all(axis=1) for block in outer])
 
 
-def _kept(facets: Sequence[Cells], keep: Sequence[Sequence[bool]]) -> Facets:
+def _kept(facets: Sequence[Cells], keep: Sequence[Bools]) -> Facets:
     return tuple(Cells(b.name, b.nodes[np.asarray(mask)]) for b, mask in zip(facets, keep, strict=True) if np.any(mask))

@@ -23,7 +23,8 @@ class OutputContents:
     warnings: list[str] = field(default_factory=list)
     seconds: dict[str, float] = field(default_factory=lambda: {"setup": 0.0, "stepping": 0.0, "output": 0.0})
     changes: dict[str, int] = field(default_factory=dict)  # how often each species or parameter was set from Python
-    parameters: dict[str, Any] = field(default_factory=dict)  # the latest value of each parameter that was
+    parameters: dict[str, Any] = field(default_factory=dict)  # the latest value of each that was, or by an event
+    events: list[dict[str, Any]] = field(default_factory=list)  # the name and the time of each that has happened
 
     _logged_before = frozenset[str]()  # not a field, and so not stored
 

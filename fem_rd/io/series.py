@@ -1,4 +1,4 @@
-"""The rows of series.csv: each species' mean and extremes, the probes, and the integrals."""
+"""The rows of series.csv: each species' mean and extremes, the probes, integrals, areas and fluxes."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -10,7 +10,9 @@ from scipy import sparse
 from fem_rd.arrays import Floats, Ints
 from fem_rd.errors import ScenarioError
 from fem_rd.fem.space import Space
+from fem_rd.io.boundary_fluxes import OutwardFlux
 from fem_rd.io.tracks import interpolated, interpolation_at, on_touched
+from fem_rd.mesh.level_sets import LevelSets
 from fem_rd.model.evaluation import Formulas
 from fem_rd.model.jumps import averaged
 from fem_rd.model.symbols import TIME
@@ -33,12 +35,16 @@ class SeriesSampler:
             *(f"{name}.{measure}" for name in model.declared for measure in ("mean", "min", "max")),
             *(f"{probe.name}.{name}" for probe in output.probes for name in model.declared),
             *(total.name for total in output.integrals),
+            *(f"{model.species[species]}.area" for species in output.arrival),
+            *(flux.name for flux in output.fluxes),
         ]
         if repeated := [name for name, count in Counter(self.columns).items() if count > 1]:
-            place = (output.integrals or output.probes)[0].place
+            place = (output.fluxes or output.integrals or output.probes)[0].place
             raise ScenarioError(f"two columns of series.csv would be named '{repeated[0]}'", "Rename one.", place)
         self._shown = slice(len(model.declared))
         self._probes = _probe_matrix(output.probes, space)
+        self._output, self._fluxes = output, [OutwardFlux(flux, problem) for flux in output.fluxes]
+        self._level_sets = LevelSets(space.mesh, space.coordinates) if output.arrival else None
         self._integrands: Formulas | None = None
         self._known = problem.coefficients[0].known(self._expressions, space.volume_sites) if output.integrals else {}
         if output.integrals:
@@ -48,22 +54,30 @@ class SeriesSampler:
     def with_problem(self, problem: Problem) -> "SeriesSampler":
         """For other values of the parameters."""
         changed = copy(self)
+        changed._fluxes = [OutwardFlux(flux, problem) for flux in self._output.fluxes]
         if self._integrands:
             changed._known = problem.coefficients[0].known(self._expressions, self._space.volume_sites)
         return changed
 
     @property
     def unknowns(self) -> Ints | None:
-        """Those whose values `rows` needs. None if it needs them all, for an integral."""
-        return None if self._integrands else self._probes[0]
+        """Those whose values `rows` needs. None if it needs them all."""
+        return None if self._integrands or self._level_sets or self._fluxes else self._probes[0]
 
-    def row(self, time: float, values: Floats, statistics: Floats) -> bytes:
-        """One line of the file, from (species, unknowns) and each species' mean, minimum and maximum."""
+    def row(self, time: float, values: Floats, statistics: Floats, delayed: Sequence[Floats] = ()) -> bytes:
+        """One line of the file, from (species, unknowns) and each species' mean, minimum and maximum.
+
+        Only fluxes need the delayed values.
+        """
         totals = []
         if self._integrands:
             species = {s: self._to_sites @ v for s, v in zip(self._symbols, values, strict=True)}
             weights = self._space.volume_sites.weights
             totals = [float(np.sum(weights * f)) for f in self._integrands({**self._known, **species, TIME: time})]
+        if self._level_sets:
+            excesses = (self._space.on_nodes(values[index]) - level for index, level in self._output.arrival.items())
+            totals += map(self._level_sets.measure_above, excesses)
+        totals += [flux(time, values.ravel(), delayed) for flux in self._fluxes]
         return self.rows(np.array([time]), values[None, :, self._probes[0]], statistics[None], totals)
 
     def rows(self, times: Floats, values: Floats, statistics: Floats, totals: Sequence[float] = ()) -> bytes:

@@ -39,7 +39,10 @@ FREE_ON_RESUME = (
     *(f"output.{key}" for key in ("every", "times", "sample", "checkpoint", "report")),
 )
 DIGEST = "[0-9a-f]{16}"  # the pattern of what `digest` returns
-_ORDERED = ("equations", "constraints", "boundary", "output.probes", "output.lines", "output.integrals")
+_ORDERED = (
+    *("equations", "constraints", "boundary", "events"),
+    *(f"output.{key}" for key in ("probes", "lines", "integrals", "arrival", "fluxes")),
+)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The content of summary.json."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from functools import cache
 from importlib.metadata import version
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fem_rd.arrays import Floats
+from fem_rd.data.calendar import Calendar, time_text
 from fem_rd.fem.space import Space
 from fem_rd.io.contents import OutputContents
 from fem_rd.io.file_names import FORMAT, MAKER
@@ -42,6 +44,10 @@ def summarise(
         "method": scenario.method.choices | {"scheme": scenario.method.scheme},
         "seconds": {name: round(seconds, 6) for name, seconds in contents.seconds.items()},
         "species": {name: statistics(row, space) for name, row in zip(scenario.model.declared, values, strict=False)},
+        **({"events": list(contents.events)} if scenario.events else {}),
+        **(
+            {"places": {each.name: list(each.point) for each in scenario.named_points}} if scenario.named_points else {}
+        ),
         "warnings": list(contents.warnings),
     } | ({"changes": dict(contents.changes)} if contents.changes else {})
 
@@ -57,6 +63,25 @@ def steps_in_words(summary: Mapping[str, Any]) -> str:
     """Such as "120 steps of rkc and 8 steps of sbdf2"."""
     steps = summary.get("schemes") or {summary["method"]["scheme"]: summary["steps"]}
     return " and ".join(f"{count:,} step{'s' * (count != 1)} of {name}" for name, count in steps.items())
+
+
+def events_in_words(summary: Mapping[str, Any]) -> Iterator[str]:
+    """A sentence for each event that has happened."""
+    calendar, times = Calendar.of_summary(summary), defaultdict(list)
+    for event in summary.get("events", ()):
+        times[event["name"]].append(event["time"])
+    for name, each in times.items():
+        first, last = time_text(each[0], calendar), time_text(each[-1], calendar)
+        yield f"{name} happened {f'{len(each):,} times, from {first} to {last}' if len(each) > 1 else f'at {first}'}."
+
+
+def fronts_in_words(summary: Mapping[str, Any]) -> Iterator[str]:
+    """A sentence for each front that has a speed."""
+    calendar, unit = Calendar.of_summary(summary), summary.get("unit", "unit of time")
+    for name, front in summary.get("front", {}).items():
+        if front["speed"] is not None:
+            span = " to ".join(time_text(front[key], calendar) for key in ("from", "to"))
+            yield f"The front of {name} at {front['level']:g} moved by {front['speed']:.4g} per {unit}, from {span}."
 
 
 def statistics(values: Floats, space: Space) -> dict[str, float]:

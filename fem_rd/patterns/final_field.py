@@ -8,10 +8,10 @@ import numpy as np
 
 from fem_rd.arrays import Floats, Ints
 from fem_rd.mesh.mesh import Grid, Mesh
+from fem_rd.mesh.simplices import Simplices
 from fem_rd.mesh.structured import grid_mesh
 from fem_rd.patterns.patches import Patches, high_and_low_patches
 from fem_rd.patterns.scaling import standardised
-from fem_rd.patterns.simplices import Simplices
 from fem_rd.patterns.spectra import Modes, modes
 
 _REGULAR_PEAK_POWER = 0.5  # the power in the dominant peak of a pattern that has a wavelength

@@ -9,8 +9,8 @@ from fem_rd.arrays import Floats
 from fem_rd.io.result import Result, mesh_of
 from fem_rd.io.tracks import traced_nodes
 from fem_rd.mesh.mesh import Grid, Mesh
+from fem_rd.mesh.simplices import Simplices
 from fem_rd.patterns.scaling import magnitude
-from fem_rd.patterns.simplices import Simplices
 
 
 @dataclass(frozen=True)

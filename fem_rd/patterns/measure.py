@@ -9,6 +9,7 @@ import numpy as np
 from fem_rd.arrays import Floats
 from fem_rd.io.result import Result, mesh_of, start_of, traces_of
 from fem_rd.mesh.mesh import Grid
+from fem_rd.mesh.simplices import Simplices
 from fem_rd.patterns import trends
 from fem_rd.patterns.drift import drift_velocity
 from fem_rd.patterns.final_field import FinalField
@@ -17,7 +18,6 @@ from fem_rd.patterns.history import History
 from fem_rd.patterns.motion import Motion, classify_motion
 from fem_rd.patterns.rasterisation import trapezium_weights
 from fem_rd.patterns.scaling import standardised
-from fem_rd.patterns.simplices import Simplices
 from fem_rd.patterns.spirals import has_spirals
 
 _ROUNDING = 1e-11  # relative to the values: many steps' worth of rounding error

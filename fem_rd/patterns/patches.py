@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from fem_rd.arrays import Bools, Floats, Ints
+from fem_rd.mesh.simplices import Simplices
 from fem_rd.mesh.topology import components
-from fem_rd.patterns.simplices import Simplices
 
 _MAX_ISOPERIMETRIC_QUOTIENT = 1.25  # that of an ellipse twice as long as it is wide is 1.19
 _MIN_MOMENT_RATIO = 0.12  # of the moments of a patch's normals: 0 if straight, 0.22 for a quarter disc

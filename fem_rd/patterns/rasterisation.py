@@ -11,8 +11,8 @@ from scipy import sparse
 
 from fem_rd.arrays import Floats, Ints
 from fem_rd.mesh.mesh import Grid
+from fem_rd.mesh.simplices import Simplices
 from fem_rd.patterns.scaling import standardised
-from fem_rd.patterns.simplices import Simplices
 
 _MAX_PIXELS = 2**21
 _EDGE_TOLERANCE = 1e-6  # so that rounding loses no pixel on an edge

@@ -9,10 +9,10 @@ from scipy import fft, sparse
 from fem_rd.arrays import Floats
 from fem_rd.errors import ScenarioError
 from fem_rd.mesh.mesh import Mesh
+from fem_rd.mesh.simplices import Simplices
 from fem_rd.patterns import rasterisation
 from fem_rd.patterns.rasterisation import PixelField
 from fem_rd.patterns.scaling import standardised
-from fem_rd.patterns.simplices import Simplices
 
 _PEAK_HALF_WIDTH = 0.3  # the dominant peak is what lies within this share of its wavenumber
 _HARMONIC_HALF_WIDTH = 0.2  # the same for a peak that has strong harmonics beside it

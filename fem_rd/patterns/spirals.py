@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from fem_rd.arrays import Floats
-from fem_rd.patterns.simplices import Simplices
+from fem_rd.mesh.simplices import Simplices
 
 _MIN_INDEPENDENT_VARIANCE = 0.05  # the share of the lagging field's variance that the field must leave unexplained
 _OSCILLATORY_REST_SHARE = 0.06  # the share of the domain that may be near rest; two fields of noise have 0.12

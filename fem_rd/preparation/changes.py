@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from sympy import Symbol
 
+from fem_rd.arrays import Floats
 from fem_rd.config.entries import from_python
 from fem_rd.config.loading import load
 from fem_rd.errors import Place, ScenarioError, suggest
@@ -57,6 +58,18 @@ def changed_parameters(prepared: PreparedRun, values: Mapping[str, Any], *, star
     return replace(prepared, scenario=changed, problem=problem, sampler=SeriesSampler(problem, changed.output))
 
 
+def changed_under_way(
+    prepared: PreparedRun, parameters: Mapping[str, Any], values: Floats, time: float
+) -> tuple[Floats, PreparedRun]:
+    """For a run that has these values at this time: those from which it goes on, and its checked problem."""
+    changed = changed_parameters(prepared, parameters, starts=False)
+    problem = changed.problem
+    if max(problem.model.lags, default=0) > max(prepared.problem.model.lags, default=0):
+        raise ScenarioError("the stored history is too short for a longer delay", "Pass it to `reset`.")
+    values = problem.consistent(time, problem.with_fixed(values[prepared.problem.free], time))
+    return values, changed.checked(values, time)
+
+
 def stored_parameters(prepared: PreparedRun, values: Mapping[str, Any]) -> dict[str, Any]:
     """The values as JSON can hold them, for a checkpoint."""
     nodal = prepared.problem.coefficients[0].nodal
@@ -64,7 +77,7 @@ def stored_parameters(prepared: PreparedRun, values: Mapping[str, Any]) -> dict[
 
 
 def restored_parameters(prepared: PreparedRun, stored: Mapping[str, Any]) -> PreparedRun:
-    """The problem as callbacks had changed it when a checkpoint was saved."""
+    """The problem as callbacks and events had changed it when a checkpoint was saved."""
     values = {name: np.array(value) if isinstance(value, list) else value for name, value in stored.items()}
     return changed_parameters(prepared, values, starts=False) if values else prepared
 

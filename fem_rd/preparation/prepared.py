@@ -1,6 +1,5 @@
 """Builds a scenario's problem, and refuses what cannot be run, before any file is touched or any step is taken."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,18 +8,19 @@ from sympy import Symbol
 
 from fem_rd.analysis.advice import Advice, advise
 from fem_rd.arrays import Floats
+from fem_rd.data.timetable import ROUNDING
 from fem_rd.diagnostics import conservation_warnings, refuse_negative_diffusion
 from fem_rd.errors import ScenarioError, at
 from fem_rd.fem.discretisation import build_space
 from fem_rd.fem.space import Space
 from fem_rd.io.series import SeriesSampler
 from fem_rd.io.tracks import TraceSampler
-from fem_rd.maps.fields import MapField
 from fem_rd.mesh.mesh import Mesh
 from fem_rd.model.constants import equilibrium_values
 from fem_rd.model.model import equilibrium_symbol
 from fem_rd.model.symbols import as_written
 from fem_rd.preparation.advection_choice import chosen_problem, require_bounded_step, with_advection
+from fem_rd.preparation.data_warnings import data_warnings
 from fem_rd.preparation.quotients import zero_by_zero_warnings
 from fem_rd.preparation.sampling import patch_warnings, peak_warnings, start_warnings
 from fem_rd.preparation.start import initial_values
@@ -69,7 +69,7 @@ class PreparedRun:
             extent=float(np.ptp(space.bounds, axis=0).max()),
             step=scenario.time.step,
             start=problem.layout.stacked(problem.initial_values),
-            closed=not (problem.boundary_conditions or scenario.noise or scenario.forms),
+            closed=not (problem.boundary_conditions or scenario.noise or scenario.forms or scenario.events),
         )
 
     @cached_property
@@ -216,16 +216,8 @@ def habitat_warnings(scenario: Scenario, problem: Problem) -> list[str]:
     problem = problem.unlimited
     space, notes = problem.layout.space, scenario.domain.notes if scenario.domain else ()
     repairs = () if space.grid else space.mesh.repairs
-    data = *scenario.notes, *_map_warnings(problem)
+    data = *scenario.notes, *data_warnings(scenario, problem)
     return [*notes, *repairs, *data, *_equation_warnings(scenario, problem), *peak_warnings(problem)]
-
-
-def _map_warnings(problem: Problem) -> Iterator[str]:
-    moving = frozenset().union(*(term.symbols for term in problem.implicit_terms if not term.is_on_boundary))
-    for symbol, field in problem.model.fields.items():
-        if isinstance(field, MapField):
-            with at(field.place):
-                yield from field.warnings(problem.layout.space.mesh, moves_species=symbol in moving)
 
 
 def _equation_warnings(scenario: Scenario, problem: Problem) -> list[str]:
@@ -247,6 +239,9 @@ def _scenario_warnings(scenario: Scenario) -> list[str]:
     model, end, warnings = scenario.model, scenario.time.end, []
     if late := [time for time in scenario.output.times or () if time > end * (1 + 1e-12)]:
         warnings.append(f"`output.times` from {late[0]:g} on lie after the end, {end:g}, and give no frame.")
+    for event in scenario.events:
+        if event.timetable and event.timetable.next_time(scenario.time.start) > end * (1 + ROUNDING):
+            warnings.append(f"The event {event.name} has no time within the run, and never happens.")
     for species in sorted({delay.species for delay, lag in zip(model.delays, model.lags, strict=True) if lag}):
         if isinstance(scenario.initial[species].value, EarlierResult):
             warnings.append(

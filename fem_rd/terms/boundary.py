@@ -15,7 +15,7 @@ import sympy
 from scipy import sparse
 from sympy import Expr, Symbol
 
-from fem_rd.arrays import Floats, Ints
+from fem_rd.arrays import Bools, Floats, Ints
 from fem_rd.errors import ScenarioError, at
 from fem_rd.fem import boundaries
 from fem_rd.fem.layout import Layout
@@ -105,6 +105,13 @@ class BoundaryFlux(Integral):
         super().__init__(
             coefficients, condition.species, condition.place, sites=sites, factor=flux, at_sites=normals, **more
         )
+
+    def sites_on(self, facets: Sequence[Cells]) -> Bools:
+        """Whether each of its sites lies on one of these facets."""
+        assert isinstance(self.sites, QuadraturePoints)
+        patches = self.sites.patches
+        marks = boundaries.are_among([patch.cells for patch in patches], facets)
+        return np.concatenate([np.repeat(mark, len(p.rule.weights)) for mark, p in zip(marks, patches, strict=True)])
 
     def means_at_nodes(self) -> dict[Expr, Floats]:
         """The value on this boundary of each mean in the flux, for code that evaluates the flux at the nodes."""

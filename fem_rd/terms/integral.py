@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from sympy import Expr, Symbol
 
-from fem_rd.arrays import Floats, Ints
+from fem_rd.arrays import Bools, Floats, Ints
 from fem_rd.errors import Place
 from fem_rd.fem.sites import Sites
 from fem_rd.model.evaluation import evaluate, formulas
@@ -66,6 +66,11 @@ class Integral(Term):
     def residual(self, time: float, inputs: Inputs) -> Floats:
         factor, potential, outer = self._evaluate(self._values(time, inputs))
         return self._on_unknowns(outer) * self._integrate(factor * self.gradient(potential))
+
+    def residual_at(self, chosen: Bools, time: float, inputs: Inputs) -> Floats:
+        """The part of `residual` that comes from some of the sites."""
+        factor, potential, outer = self._evaluate(self._values(time, inputs))
+        return self._on_unknowns(outer) * self._integrate(chosen * factor * self.gradient(potential))
 
     def jacobian(self, time: float, inputs: Inputs) -> Blocks:
         values, space, blocks = self._values(time, inputs), self.space, {}

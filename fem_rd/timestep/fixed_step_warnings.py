@@ -6,12 +6,13 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from sympy import Expr
+from sympy import Dummy, Expr
 
 from fem_rd.arrays import Floats, Ints
 from fem_rd.diagnostics import diffusivity
 from fem_rd.errors import point_text
-from fem_rd.model.evaluation import formulas
+from fem_rd.model.evaluation import evaluate, formulas
+from fem_rd.model.measured import Measured
 from fem_rd.model.model import Model
 from fem_rd.model.symbols import TIME, as_written
 from fem_rd.problem import Problem
@@ -25,6 +26,7 @@ from fem_rd.timestep.schemes.scheme import Scheme
 FORCING, KINETICS = "The step does not resolve the forcing", "The step does not resolve the kinetics"
 _STEPS_PER_HALF_CYCLE = 3  # from a rise of a forcing to its fall
 _PULSE_ERROR = 0.02  # the share by which the steps may miss the lengths of pulses
+_TABLE_ERROR = 0.3  # the share of its range by which the steps may miss a row of a table
 _GROWTH = 0.7  # step × rate of growth, at which a step misses a fifth of that rate or more
 _DRIFT_ERROR = 0.5  # the share by which the growth of a drifting mode may err
 _NODES = 1000  # at which the kinetics are sampled, besides each species' extremes
@@ -47,17 +49,34 @@ def forcing_warnings(problem: Problem, step: float, end: float) -> Iterator[str]
             yield f"{FORCING}: a form rises and falls within {length:.3g}. Use a step of {length / 60:.2g} or less."
 
 
+def _follows_tables(forcing: Forcing, times: Floats, step: float, start: float) -> bool:
+    """Whether the time stands only in tables, and these keep near the lines between their values at the steps.
+
+    Daily weather rises and falls from row to row, and a step for each row follows it.
+    """
+    tables = [part for part in forcing.formula.atoms(Measured) if not part.measurements.series.is_stepped]
+    if not tables or forcing.formula.xreplace({table: Dummy() for table in tables}).has(TIME):
+        return False
+    counts, shares = np.divmod((times - start) / step, 1)
+    for table in tables:
+        exact, before, after = (evaluate(table, {TIME: start + step * (counts + k)}) for k in (shares, 0, 1))
+        if abs(before + shares * (after - before) - exact).max() > _TABLE_ERROR * np.ptp(exact):
+            return False
+    return True
+
+
 @lru_cache(maxsize=32)
 def _shortest_unresolved(forcing: Forcing, step: float, start: float) -> float:
     """The least time from a rise to a fall, or the reverse, that steps from `start` on get wrong; or infinity."""
     times, shortest = forcing.sample_times(0.1), math.inf
+    least = 0 if _follows_tables(forcing, times, step, start) else _STEPS_PER_HALF_CYCLE * step
     for place, values in enumerate(forcing.values(times)):
         turns = steepest_changes(values)
         turns = turns[abs(np.diff(values))[turns] > 1e-3 * np.ptp(np.nan_to_num(values))]
         lengths = np.diff(times[turns])
         is_jump = np.diff(times)[turns] <= 4 * forcing.margin(times[turns])
         is_pulse = is_jump[1:] & is_jump[:-1] & (lengths < step / _PULSE_ERROR)
-        shortest = min(shortest, lengths[~is_pulse & (lengths < _STEPS_PER_HALF_CYCLE * step)].min(initial=math.inf))
+        shortest = min(shortest, lengths[~is_pulse & (lengths < least)].min(initial=math.inf))
         if is_pulse.any():  # each lasts for as many steps as begin within it, and rounding decides at its ends
             counts = (times[turns] - start) / step
             nearest = np.rint(counts)

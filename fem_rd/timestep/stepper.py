@@ -66,6 +66,34 @@ class Stepper(ABC):
         other, span = (1, self.shortened - state.time) if self.shortened else (-1, -state.last_step)
         return state.level() + (time - state.time) / span * (state.level(other) - state.level())
 
+    def consistent_values_at(self, time: float) -> Floats:
+        """As `values_at`, with the boundary values and the constraints of that time."""
+        problem, values = self.problem, self.values_at(time)
+        is_exact = problem.dirichlet.is_autonomous and not problem.model.constrained
+        if is_exact or time == self.shortened or self._is_now(time):
+            return values
+        return problem.consistent(time, problem.with_fixed(values[problem.free], time))
+
+    def delayed_at(self, time: float) -> list[Floats]:
+        """The delayed values for a time at which `values_at` has the present ones."""
+        lags = np.array(self.problem.model.lags) + self.state.time - time
+        return self.state.history.read(self.problem, self._weights_of(lags)) if len(lags) else []
+
+    def end_step_at(self, time: float) -> None:
+        """Keep only the part of the latest step, or of the shortened one, up to this time. A restart must follow."""
+        state, history, values = self.state, self.state.history, self.consistent_values_at(time).copy()
+        self.is_steady = False
+        if self.shortened:
+            state.level(1)[:], self.shortened = values, time
+            history.write_next(self.problem, values)
+            return
+        self._keep_history_times()
+        history.advance(-1)
+        history.write_next(self.problem, values)
+        history.advance(1)
+        state.level()[:], state.last_step = values, state.last_step - (state.time - time)
+        state.time = history.times[history.slot] = time
+
     def accept_shortened(self) -> None:
         """Make the shortened step, if there is one, a step like any other. The scheme must then restart."""
         if self.shortened is not None:
@@ -133,6 +161,9 @@ class Stepper(ABC):
         history.make_room(max(lags))
         return history.weights_by_time(lags)
 
+    def _weights_of(self, lags: Floats) -> DelayWeights:
+        return self.state.history.weights_by_time(lags)
+
     def _try_shortened(self, stop: float, delays: DelayWeights, memory: dict[str, Floats]) -> None:
         """`memory` is a copy of the state's as it was after the last whole step."""
         short = stop - self.state.time
@@ -186,6 +217,11 @@ class FixedStepper(Stepper):
         whole, exact = self.time.steps_to(time, self.state.offset)
         return whole if exact and not self.state.breakpoints else None  # a breakpoint moves the later steps
 
+    def end_step_at(self, time: float) -> None:
+        super().end_step_at(time)
+        if not self.shortened:
+            self.state.offset = time - self.state.steps * self.step
+
     def accept_shortened(self) -> None:
         """The later steps are counted from its end."""
         if self.shortened is not None:
@@ -194,6 +230,10 @@ class FixedStepper(Stepper):
 
     def _is_now(self, time: float) -> bool:
         return self.time.steps_to(time, self.state.offset) == (self.state.steps, True)
+
+    def _weights_of(self, lags: Floats) -> DelayWeights:
+        is_even = self.state.time >= self.state.uneven_until
+        return even_weights(lags, self.step) if is_even else super()._weights_of(lags)
 
     def _keep_history_times(self) -> None:
         state, lags = self.state, self.problem.model.lags

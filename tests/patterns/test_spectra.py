@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from fem_rd import ScenarioError
+from fem_rd.mesh.simplices import Simplices
 from fem_rd.patterns.patches import _share_above_zero
-from fem_rd.patterns.simplices import Simplices
 from fem_rd.patterns.spectra import plane_spectrum, radial_spectrum
 
 

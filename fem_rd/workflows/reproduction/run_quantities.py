@@ -8,10 +8,10 @@ from sympy import Expr
 from fem_rd.arrays import Floats
 from fem_rd.errors import ScenarioError, SimulationError
 from fem_rd.io.result import Fields, Result, mesh_of
+from fem_rd.mesh.simplices import Simplices
 from fem_rd.model.evaluation import evaluate
 from fem_rd.model.symbols import COORDINATES
 from fem_rd.patterns.scaling import magnitude, standardised
-from fem_rd.patterns.simplices import Simplices
 from fem_rd.plotting.scales import scale_of
 from fem_rd.preparation.prepared import prepare
 from fem_rd.workflows.reproduction.entry_options import EntryOptions

@@ -12,9 +12,9 @@ import numpy as np
 
 from fem_rd.arrays import Floats
 from fem_rd.io.result import Fields, Result
+from fem_rd.mesh.simplices import Simplices
 from fem_rd.model.symbols import COORDINATES
 from fem_rd.patterns.scaling import magnitude, standardised
-from fem_rd.patterns.simplices import Simplices
 from fem_rd.patterns.spectra import modes
 from fem_rd.preparation.prepared import PreparedRun
 from fem_rd.scenario import Time

@@ -13,7 +13,7 @@ from fem_rd.mesh.locate import interpolation
 from fem_rd.model.model import NodalField
 from fem_rd.preparation.advection_choice import halvings_for_bounds
 from fem_rd.preparation.prepared import PreparedRun, build_problem, prepare_on, space_of
-from fem_rd.scenario import Domain, Output, Scenario
+from fem_rd.scenario import Domain, Scenario
 from fem_rd.timestep.schemes import SCHEMES
 
 _MAX_STEP_HALVINGS = 6  # a finer mesh needs two; slivers in an unstructured one, a few more
@@ -23,7 +23,9 @@ def with_default_output(scenario: Scenario) -> Scenario:
     """The scenario with the default frames and samples, and no report. Output never changes the answer."""
     scenario.runnable()
     output = scenario.output
-    return scenario.variant(output=Output(integrals=output.integrals, checkpoint=output.checkpoint, report=False))
+    return scenario.variant(
+        output=replace(output, every=None, times=None, sample=None, probes=(), lines=(), report=False)
+    )
 
 
 def has_random_start(scenario: Scenario, species: int) -> bool:

@@ -1,0 +1,44 @@
+"""The formulas of events, evaluated on a state."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import sympy
+from sympy import Expr, Symbol
+
+from fem_rd.arrays import Floats
+from fem_rd.model.evaluation import formulas
+from fem_rd.model.jumps import averaged
+from fem_rd.model.reductions import Reduction
+from fem_rd.model.symbols import TIME
+from fem_rd.problem import Problem
+
+
+class StateFormulas:
+    """Each gives one number, or a value for each unknown. Patches are averaged as in reactions, so totals are right."""
+
+    def __init__(self, expressions: Sequence[Expr], problem: Problem) -> None:
+        coefficients, self._layout, self._species = problem.coefficients[0], problem.layout, problem.model.symbols
+        names: dict[Expr, Symbol] = {}
+        parts = (part for each in expressions for part in sympy.postorder_traversal(each))
+        arguments = []
+        for reduction in dict.fromkeys(part for part in parts if isinstance(part, Reduction)):  # inner ones first
+            argument = reduction.args[0].xreplace(names)
+            arguments.append(averaged(argument, coefficients.constants) if reduction.is_integral else argument)
+            names[reduction] = Symbol(f"@reduction{len(names)}")
+        results = tuple(averaged(each.xreplace(names), coefficients.constants) for each in expressions)
+        order = (*self._species, *coefficients.constants)
+        self._known = coefficients.known_at([*arguments, *results], self._layout.space.node_of)
+        self._reductions = [
+            (reduction, name, formulas((argument,), order))
+            for (reduction, name), argument in zip(names.items(), arguments, strict=True)
+        ]
+        self._results = formulas(results, order)
+
+    def __call__(self, time: float, values: Floats) -> list[Floats]:
+        known = {**self._known, **dict(zip(self._species, self._layout.split(values), strict=True)), TIME: time}
+        weights = self._layout.space.unknown_weights
+        for reduction, name, argument in self._reductions:
+            (found,) = argument(known)
+            known[name] = reduction.of(found if found.ndim else np.full(len(weights), found), weights)
+        return self._results(known)
