@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import sympy
 from distributed import Client
@@ -45,6 +46,13 @@ FEATURES = {
     "parameters that vary in space": {"K": np.linspace(1, 1.2, 9)},
     "parameters that vary in time": {"K": "1 + sin(t)/10"},
     "a later start": {"time.start": 0.5, "time.end": 2.5},
+    "a table through time": {"K": {"table": pd.DataFrame({"time": [0, 1, 20], "K": [1, 1.2, 1]})}},
+    "a point source": {"places.a": 1.2, "equations.v": "lap(v) + u - v + point(a)"},
+    "events": {
+        "events.harvest": {"every": 0.42, "set": {"u": "0.9*u", "K": "1.01*K"}},
+        "events.restock": {"when": "mean(u) < 0.88", "set": {"v": "v + 0.1"}},
+    },
+    "arrival times and fluxes": {"output.arrival.v": 1.01, "output.fluxes.f": {"boundary": "all", "species": "u"}},
     "noise": {"noise.u": 0.01},
     "Stratonovich noise": {"noise.u": {"amplitude": "u/100", "length": 1, "interpretation": "stratonovich"}},
     "weak forms of your own": {"forms.v": LinearForm(lambda v, w: -0.1 * w.v**2 * v)},

@@ -58,7 +58,13 @@ class Arrivals:
                 contours.swept(each, first, last) for each in (arrival, departure)
             )
             speed = (gained - lost) / (advancing + retreating) if advancing + retreating else 0.0 if exists else None
-            fronts[problem.model.species[species]] = {"level": level, "speed": speed, "from": first, "to": last}
+            fronts[problem.model.species[species]] = {
+                "level": level,
+                "area": contours.measure_above(excess),
+                "speed": speed,
+                "from": first,
+                "to": last,
+            }
         return fronts
 
     def _until(self, time: float, values: Floats) -> Iterator[tuple[int, list[Floats]]]:

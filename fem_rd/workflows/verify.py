@@ -71,7 +71,14 @@ def _verdict(study: Verification, checks: list[Check]) -> tuple[str, str]:
     failed = ", ".join(check.name for check in checks if check.blocks_confirmation and check.passed is False)
     missing = ", ".join(check.name for check in checks if check.blocks_confirmation and check.passed is None)
     unmade = f" These checks could not be made: {missing}." if missing else ""
+    if study.invaders:
+        found = f"The run gives an invasion by {' and '.join(study.invaders)}."
+        if failed or missing:
+            return "not-confirmed", found + f" These checks fail: {failed}." * bool(failed) + unmade
+        return "confirmed", f"{found} Its arrival times hold in every check that applies."
     if not study.patterned_species:
+        if failed and study.base.scenario.events:
+            return "not-confirmed", f"The run ends uniform, and these checks fail: {failed}."
         if failed:
             return "not-confirmed", f"The run ends uniform, but a pattern forms in these checks: {failed}."
         return "no-pattern", f"Every species ends uniform in space.{unmade}"

@@ -54,7 +54,9 @@ def test_arrival_times_and_area_follow_the_exact_front():
 def test_a_round_contour_has_its_normal_speed_and_measure(domain, measure):
     radius = "hypot(x, y)" if "disc" in domain else "x"
     result = plain_run({"u": "1.5"}, domain, {"u": f"5 - {radius}"}, 2, output={"arrival": {"u": 5}})
-    assert result.summary["front"]["u"] == pytest.approx({"level": 5, "speed": 1.5, "from": 1.5, "to": 2}, rel=2e-3)
+    assert result.summary["front"]["u"] == pytest.approx(
+        {"level": 5, "area": measure, "speed": 1.5, "from": 1.5, "to": 2}, rel=2e-3
+    )
     assert result.series["u.area"][-1] == pytest.approx(measure, rel=2e-3)
 
 

@@ -12,8 +12,15 @@ from fem_rd.workflows.studies.run_statistics import SpeciesStatistics
 Tolerances = Mapping[str, float]
 
 # Relative, but for roundness, which runs from −1 to 1.
-DEFAULT_TOLERANCES = {"mean": 0.05, "contrast": 0.1, "wavenumber": 0.05, "period": 0.05, "roundness": 0.35}
-RELATIVE_STATISTICS = ("mean", "contrast", "wavenumber", "period")
+DEFAULT_TOLERANCES = {
+    "mean": 0.05,
+    "contrast": 0.1,
+    "wavenumber": 0.05,
+    "period": 0.05,
+    "roundness": 0.35,
+    "timing": 0.05,
+}
+RELATIVE_STATISTICS = ("mean", "contrast", "wavenumber", "period", "timing")
 _MAX_DEVIATIONS = 3  # standard deviations between seeds that chance may account for
 _MAX_SCATTER = 3  # tolerances that the scatter between seeds may add up to
 

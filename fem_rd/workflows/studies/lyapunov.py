@@ -26,6 +26,9 @@ _MIN_STEPS, _MIN_RESCALINGS = 100, 200
 def require_fixed_steps(prepared: PreparedRun) -> None:
     """Raise ScenarioError unless the scenario has a fixed step, and enough steps to measure an exponent."""
     time = prepared.scenario.runnable()[1]
+    if events := prepared.scenario.events:
+        remedy = "Leave out --lyapunov, or remove them with --set events=null."
+        raise ScenarioError("a Lyapunov exponent is not computed across events", remedy, events[0].place)
     if time.step is None:
         problem = "a Lyapunov exponent needs a fixed step, since two trajectories must take the same ones"
         raise ScenarioError(problem, "Give `time.step` a number.", time.place)

@@ -1,5 +1,6 @@
 """The runs and checks of `verify`: a base run, its reruns, and the comparison of their statistics."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -16,6 +17,7 @@ from fem_rd.workflows.studies.persistence import LASTS, PERSISTENCE, WEAKER_STAR
 from fem_rd.workflows.studies.reruns import NotApplicable, Rerun
 from fem_rd.workflows.studies.run_statistics import SpeciesStatistics, StatisticsRecorder, is_moving
 from fem_rd.workflows.studies.runner import StudyRunner
+from fem_rd.workflows.studies.timing import Timing
 
 BASE, FINER_MESH, SMALLER_STEP, UNSTRUCTURED_MESH = "base", "finer mesh", "smaller step", "unstructured mesh"
 SEED, ROUNDING, LONGER_RUN = "another seed", "rounding", "longer run"
@@ -45,7 +47,9 @@ class Verification:
 
     def __init__(self, base: PreparedRun, runner: StudyRunner, tolerances: Tolerances) -> None:
         self.base, self._runner, self._tolerances = base, runner, tolerances
+        self._timings: dict[str, Timing] = {}
         self.result, self._recorder = self._run(BASE, base)
+        self.invaders = self._timings[BASE].invaders
         self.patterned_species = checks.patterned_species(self.result)
         patterns = [self.result.summary["pattern"][name] for name in self.patterned_species]
         self.averaged = bool(base.scenario.noise) or any(map(is_moving, patterns))
@@ -96,7 +100,11 @@ class Verification:
         setting, result, recorder = self._rerun(name, partial(plan, self.base), essential)
         found = [*self._discrepancies(name, BASE), *self._freed(recorder, result.time)]
         failing, starts = [each for each in found if each.ratio > 1], 1
-        may_be_chance = self._chance_matters and self.patterned_species and not any(d.is_decisive for d in failing)
+        may_be_chance = (
+            self._chance_matters
+            and (self.patterned_species or self.invaders)
+            and not any(d.is_decisive for d in failing)
+        )
         with suppress(_NotRun):  # then the discrepancy stands
             while may_be_chance and failing and starts < len(STARTS):
                 recurring = self._failing_from(starts, name, plan)
@@ -119,6 +127,8 @@ class Verification:
     def _discrepancies(self, label: str, start: str) -> Iterator[Discrepancy]:
         for known in self._references(start):
             yield from known.discrepancies(self.runs[label][known.name])
+        tolerance, has_noise = self._tolerances["timing"], bool(self.base.scenario.noise)
+        yield from self._timings[start].discrepancies(self._timings[label], tolerance, has_noise=has_noise)
 
     def _freed(self, recorder: StatisticsRecorder, now: float) -> Iterator[Discrepancy]:
         """The patterns that stand still in the base run and drift in a rerun, if too slowly to have got far."""
@@ -134,11 +144,17 @@ class Verification:
         """Run on beyond the end, and check that the pattern lasts."""
         if not self.patterned_species:
             return Check(name, None, "There is no pattern to last.")
+        if self.invaders:
+            return Check(name, None, "The scenario records an invasion, which is judged as it passes.")
+        if self.result.summary.get("stopped"):
+            return Check(name, None, "An event stops the run, so it cannot be followed further.", essential=True)
         if self.result.summary.get("steady") and not self.base.scenario.noise:
             self.fates = dict.fromkeys(self.patterned_species, Fate(LASTS, "it is a stable steady state"))
             return Check(name, True, "The run stopped at a stable steady state.")
-        setting, prepared = self._prepare(partial(reruns.longer, self.base, max(persistence.LENGTHS)), essential=True)
         time = self.base.scenario.time
+        last = min((each.span[1] for each in self.base.scenario.measurements), default=math.inf)
+        lengths = [length for length in persistence.LENGTHS if time.at(length) <= last] or persistence.LENGTHS[:1]
+        setting, prepared = self._prepare(partial(reruns.longer, self.base, max(lengths)), essential=True)
         watch = LongerRun(prepared, time, self.patterned_species)
         with _reporting_failure(setting):
             observers = [(watch.recorder, watch.recorder.interval)]
@@ -194,7 +210,9 @@ class Verification:
 
     def _run(self, label: str, prepared: PreparedRun) -> tuple[Result, StatisticsRecorder]:
         recorder = StatisticsRecorder(prepared)
-        return self._runner.run(label, prepared, [(recorder, recorder.interval)]), recorder
+        result = self._runner.run(label, prepared, [(recorder, recorder.interval)])
+        self._timings[label] = Timing.of(prepared.scenario, result)
+        return result, recorder
 
     def _statistics(self, result: Result, recorder: StatisticsRecorder) -> dict[str, SpeciesStatistics]:
         return {name: recorder.statistics(result, name, self.averaged) for name in result.species}

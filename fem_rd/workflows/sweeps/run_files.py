@@ -4,7 +4,7 @@ import io
 import json
 import zipfile
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,10 +13,11 @@ import numpy as np
 
 from fem_rd.arrays import Floats
 from fem_rd.io import file_names
-from fem_rd.io.result import Result
+from fem_rd.io.result import ARRIVAL, Result, arrivals_of
 from fem_rd.io.stored_scenario import digest, mesh_bytes, npy_bytes
 from fem_rd.mesh.mesh import Mesh
 from fem_rd.mesh.npz import load_mesh
+from fem_rd.scenario import Scenario
 from fem_rd.workflows.sweeps.varied_keys import Label, column_name, label
 
 Row = dict[str, Label | None]
@@ -38,13 +39,17 @@ class RunOutcome:
     measures: Mapping[str, Sequence[Label | None]] = field(default_factory=dict)  # MEASURES, by species
     mesh: str = ""  # its digest
     version: str = ""  # of fem-rd
+    further: Mapping[str, float | None] = field(default_factory=dict)  # its `further_measures`
 
-    def row(self, name: str, labels: Mapping[str, Label | None], species: Sequence[str]) -> Row:
+    def row(
+        self, name: str, labels: Mapping[str, Label | None], species: Sequence[str], further: Sequence[str] = ()
+    ) -> Row:
         """The row of sweep.csv for the run of this name."""
         row: Row = {column_name(key): value for key, value in labels.items()} | {"status": self.status}
         for one in species:
             values = self.measures.get(one, [None] * len(MEASURES))
             row |= {f"{one}.{measure}": value for measure, value in zip(MEASURES, values, strict=True)}
+        row |= {column: self.further.get(column) for column in further}
         return row | {"reason": self.reason, "warnings": self.warnings, "run": name}
 
     def value(self, key: str) -> Label | None:
@@ -74,12 +79,27 @@ def measures_of(summary: Mapping[str, Any]) -> dict[str, list[Label | None]]:
     }
 
 
+def further_measures(scenario: Scenario, summary: Mapping[str, Any]) -> dict[str, float | None]:
+    """Of fronts and events, under the names of their columns."""
+    fronts = summary.get("front", {})
+    found = {f"{name}.{measure}": front[measure] for name, front in fronts.items() for measure in ("area", "speed")}
+    for event in scenario.events:
+        times = [each["time"] for each in summary["events"] if each["name"] == event.name]
+        found |= {f"{event.name}.count": len(times), f"{event.name}.first": times[0] if times else None}
+    return found
+
+
+def further_columns(outcomes: Iterable[RunOutcome]) -> list[str]:
+    return sorted({column for outcome in outcomes for column in outcome.further})
+
+
 def run_files(outcome: RunOutcome, result: Result | None = None, series: bytes = b"", mesh: bytes = b"") -> RunFiles:
     """Encode a run as its .npz file. One that did not finish has no result."""
     arrays: dict[str, Any] = {"outcome": _as_array(json.dumps(asdict(outcome)).encode())}
     if result:
         arrays["summary"], arrays["series"] = _as_array(json.dumps(result.summary).encode()), _as_array(series)
         arrays["fields"] = np.array([result[name] for name in result.species])
+        arrays |= arrivals_of(result)
     np.savez_compressed(file := io.BytesIO(), **arrays)
     return RunFiles(outcome, file.getvalue(), mesh)
 
@@ -101,6 +121,7 @@ def read_result(path: Path, mesh: Path) -> Result:
     with path.open("rb") as file, np.load(file) as arrays, np.load(mesh) as space:
         summary, rows = json.loads(arrays["summary"].tobytes()), {file_names.SERIES: arrays["series"].tobytes()}
         fields, weights = dict(zip(summary["species"], arrays["fields"], strict=True)), space["weights"]
+        fields |= {name: arrays[name] for name in arrays if name.endswith(ARRIVAL)}
     summary["lines"] = {}
     return Result(summary, load_mesh(mesh), weights, [summary["time"]], [fields].__getitem__, rows.__getitem__)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from fem_rd.scenario import Scenario
 from fem_rd.workflows.studies.variants import is_stochastic
-from fem_rd.workflows.sweeps.run_files import FAILED, FINISHED, LOST, RunOutcome
+from fem_rd.workflows.sweeps.run_files import FAILED, FINISHED, LOST, RunOutcome, further_columns
 from fem_rd.workflows.sweeps.sweep_folder import StoredRuns
 from fem_rd.workflows.sweeps.sweep_plan import SweepPlan
 
@@ -14,7 +14,7 @@ from fem_rd.workflows.sweeps.sweep_plan import SweepPlan
 def sweep_document(scenario: Scenario, plan: SweepPlan, stored: StoredRuns, made: int) -> dict[str, Any]:
     """The document of the runs that were asked for, of which `made` are new. The folder may hold others."""
     outcomes = [stored.outcomes[run.name] for run in plan.runs]
-    counts = Counter(outcome.status for outcome in outcomes)
+    counts, further = Counter(outcome.status for outcome in outcomes), further_columns(outcomes)
     return {
         "status": "interrupted" if counts[LOST] else FINISHED if counts[FINISHED] else FAILED,
         "title": scenario.title,
@@ -23,7 +23,7 @@ def sweep_document(scenario: Scenario, plan: SweepPlan, stored: StoredRuns, made
         "runs": {status: counts[status] for status in (FINISHED, FAILED, LOST)} | {"made": made},
         "warnings": list(_warnings(plan, outcomes)),
         "rows": [
-            outcome.row(run.name, plan.labels(run.position), plan.species)
+            outcome.row(run.name, plan.labels(run.position), plan.species, further)
             for run, outcome in zip(plan.runs, outcomes, strict=True)
         ],
     }

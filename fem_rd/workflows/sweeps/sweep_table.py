@@ -6,7 +6,7 @@ from pathlib import Path
 
 from fem_rd.io.files import is_shared, keep_edited, latest, write
 from fem_rd.io.tables import csv_line
-from fem_rd.workflows.sweeps.run_files import Row, RunOutcome
+from fem_rd.workflows.sweeps.run_files import Row, RunOutcome, further_columns
 from fem_rd.workflows.sweeps.varied_keys import Label, column_name
 
 TABLE = "sweep.csv"
@@ -18,11 +18,16 @@ class SweepTable:
     def __init__(self, folder: Path, outcomes: Mapping[str, RunOutcome], keys: Sequence[str], species: Sequence[str]):
         """`outcomes` is the folder's own, and grows."""
         self._path, self._outcomes, self._keys, self._species = folder / TABLE, outcomes, keys, species
-        self._columns = list(RunOutcome({}, "{}", "").row("", dict.fromkeys(keys), species))
+        self._further = further_columns(outcomes.values())
         self.checked = b""  # what the file held when it was last searched for edits; a spreadsheet may keep it so
+
+    @property
+    def _columns(self) -> list[str]:
+        return list(RunOutcome({}, "{}", "").row("", dict.fromkeys(self._keys), self._species, self._further))
 
     def rewrite(self, left_out: Iterable[str] = ()) -> None:
         """Write the whole table, sorted by the varied values."""
+        self._further = further_columns(self._outcomes.values())
         self.keep_edits()
         rows = [self._row(name) for name in self._outcomes.keys() - set(left_out)]
         names = [*map(column_name, self._keys), "run"]
@@ -32,7 +37,7 @@ class SweepTable:
     def append(self, name: str) -> None:
         """Add the row of a run that has just been stored. If that cannot be done now, the next `rewrite` adds it."""
         with suppress(OSError):
-            if is_shared(path := latest(self._path)):
+            if is_shared(path := latest(self._path)) or set(self._outcomes[name].further) - set(self._further):
                 self.rewrite()
             else:
                 with path.open("ab") as file:
@@ -59,7 +64,7 @@ class SweepTable:
 
     def _row(self, name: str) -> Row:
         outcome = self._outcomes[name]
-        return outcome.row(name, {key: outcome.value(key) for key in self._keys}, self._species)
+        return outcome.row(name, {key: outcome.value(key) for key in self._keys}, self._species, self._further)
 
 
 def _sort_key(value: Label | None) -> tuple[bool, Label]:

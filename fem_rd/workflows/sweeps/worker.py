@@ -23,7 +23,7 @@ from fem_rd.mesh.mesh import Mesh
 from fem_rd.patterns.fronts import FIRST_FRAME, frames_read
 from fem_rd.preparation.costs import require_memory_for
 from fem_rd.preparation.prepared import PreparedRun, prepare
-from fem_rd.scenario import EarlierResult, Scenario, Start, Time
+from fem_rd.scenario import EarlierResult, Scenario, Start
 from fem_rd.timestep.state import State
 from fem_rd.whole_run import WholeRun
 from fem_rd.workflows.sweeps.portable_scenario import Overrides, UnpackedScenario
@@ -33,6 +33,7 @@ from fem_rd.workflows.sweeps.run_files import (
     LOST,
     RunFiles,
     RunOutcome,
+    further_measures,
     measures_of,
     mesh_digest,
     mesh_file_with_weights,
@@ -123,20 +124,21 @@ class _FinalStateStore(MemoryStore):
     Measuring a pattern needs no more.
     """
 
-    def __init__(self, space: Space, time: Time, on_start: Callable[[], object]) -> None:
+    def __init__(self, space: Space, scenario: Scenario, on_start: Callable[[], object]) -> None:
         """`on_start` is called with the first record, when the stepper has been built."""
         super().__init__(space, _UnloggedContents())
-        self._time = time
+        self._time = scenario.time
+        self._may_stop = scenario.time.steady or any(event.stops for event in scenario.events)
         self.series, self._on_start, worker = b"", on_start, get_worker()
         self._task = worker.state.tasks.get(worker.get_current_task())
 
     def add_frame(self, time: float, fields: Fields) -> None:
         super().add_frame(time, fields)
         times = np.array([when for when, _ in self.contents.frames]) - self._time.start
-        # A run that may stop at a steady state has no known end.
+        # A run that may stop early has no known end.
         read = (
             np.flatnonzero(times >= FIRST_FRAME * times[-1])
-            if self._time.steady
+            if self._may_stop
             else frames_read(times, self._time.duration)
         )
         kept = sorted({*map(int, read), *range(len(times))[-3:]})
@@ -170,7 +172,7 @@ def perform_run(portable: np.ndarray, name: str, pickled: bytes, version: str) -
         setting_up.enter_context(_SYMPY_LOCK)
         cache = _cache_for(portable, name)
         try:
-            result, series = _simulate(cache, request.overrides, setting_up.close)
+            result, series, further = _simulate(cache, request.overrides, setting_up.close)
         except (ScenarioError, SimulationError) as error:
             reason, summary = cache.unpacked.without_folder(str(error)), getattr(error, "summary", None) or {}
             status = LOST if "of memory" in reason else FAILED  # another machine may have enough
@@ -179,17 +181,19 @@ def perform_run(portable: np.ndarray, name: str, pickled: bytes, version: str) -
         except Exception as error:  # it must not stop the other runs
             return run_files(replace(outcome, status=LOST, reason=f"The worker met {type(error).__name__}: {error}"))
     mesh = mesh_digest(mesh_of(result), result.weights)
-    outcome = replace(
-        outcome, warnings=" ".join(result.summary["warnings"]), measures=measures_of(result.summary), mesh=mesh
-    )
+    warnings = " ".join(result.summary["warnings"])
+    outcome = replace(outcome, warnings=warnings, measures=measures_of(result.summary), mesh=mesh, further=further)
     file = b"" if mesh in request.known_meshes else mesh_file_with_weights(mesh_of(result), result.weights)
     return run_files(outcome, result, series, file)
 
 
-def _simulate(cache: _SweepCache, overrides: Overrides, on_start: Callable[[], object]) -> tuple[Result, bytes]:
-    """The result of a run, and the heading and last row of its series."""
+def _simulate(
+    cache: _SweepCache, overrides: Overrides, on_start: Callable[[], object]
+) -> tuple[Result, bytes, dict[str, float | None]]:
+    """The result of a run, the heading and last row of its series, and its `further_measures`."""
     began, prepared = clock.perf_counter(), cache.prepare(overrides)
     require_memory_for(prepared, in_memory=False)
     scenario = replace(prepared.scenario, output=replace(prepared.scenario.output, checkpoint=_CANCEL_POLL))
-    store = _FinalStateStore(prepared.space, prepared.scenario.time, on_start)
-    return WholeRun(replace(prepared, scenario=scenario), store, began=began).run(progress=False), store.series
+    store = _FinalStateStore(prepared.space, scenario, on_start)
+    result = WholeRun(replace(prepared, scenario=scenario), store, began=began).run(progress=False)
+    return result, store.series, further_measures(scenario, result.summary)
