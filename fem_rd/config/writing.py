@@ -15,7 +15,8 @@ def rewritten(scenario: Scenario) -> Scenario:
         return scenario
     changes, document = _changes(scenario.as_written, scenario), scenario.document
     sections = override(Entry(dict(scenario.sections), document.place, document.folder), changes).map()
-    return replace(scenario, document=override(document, changes), sections=sections, as_written=None)
+    sources = {key: source for key, source in scenario.sources.items() if ".".join(key) not in changes}
+    return replace(scenario, document=override(document, changes), sections=sections, sources=sources, as_written=None)
 
 
 def _changes(old: Scenario, new: Scenario) -> dict[str, Any]:
