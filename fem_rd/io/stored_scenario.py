@@ -21,6 +21,7 @@ from sympy import Expr, Symbol
 
 from fem_rd.config.writing import rewritten
 from fem_rd.config.yaml_files import dump, read_file
+from fem_rd.data.sources import Streamed
 from fem_rd.errors import ScenarioError
 from fem_rd.io import file_names
 from fem_rd.io.files import PARTIAL, PENDING, latest
@@ -39,6 +40,7 @@ FREE_ON_RESUME = (
     *(f"output.{key}" for key in ("every", "times", "sample", "checkpoint", "report")),
 )
 DIGEST = "[0-9a-f]{16}"  # the pattern of what `digest` returns
+_SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
 _ORDERED = (
     *("equations", "constraints", "boundary", "events"),
     *(f"output.{key}" for key in ("probes", "lines", "integrals", "arrival", "fluxes")),
@@ -104,7 +106,12 @@ class InputFiles:
     """
 
     def __init__(self) -> None:
-        self.contents: dict[str, bytes] = {}  # by path within the folder
+        self.contents: dict[str, bytes | Streamed] = {}  # by path within the folder
+
+    @property
+    def size(self) -> int:
+        """In bytes."""
+        return sum(len(each) if isinstance(each, bytes) else each.size for each in self.contents.values())
 
     def add(self, content: bytes, ending: str, stem: str = "") -> str:
         path = f"{file_names.INPUTS}/{stem or digest(content)}{ending}"
@@ -122,9 +129,12 @@ class InputFiles:
         content = mesh_bytes(mesh)
         return self.add(content, ".npz", stem or content_digest(file_names.MESH, content))
 
-    def add_raster(self, path: Path, stem: str = "") -> str:
-        """A raster, with the files that are read with it, such as its .prj and .tfw."""
-        return self.add_file(path, stem, companions=sidecars(path))
+    def add_map(self, path: Path, stem: str = "") -> str:
+        """A map or a table, with the files that are read with it, such as its .prj and .tfw."""
+        if path.suffix.lower() != ".shp":
+            return self.add_file(path, stem, companions=sidecars(path))
+        beside = (file for file in sorted(path.parent.iterdir()) if file.stem == path.stem)
+        return self.add_file(path, stem, companions=[f for f in beside if f.suffix.lower() in _SHAPEFILE_PARTS])
 
     def add_file(self, path: Path, stem: str = "", *, companions: Sequence[Path] = ()) -> str:
         """A copy of a file. `companions` have its stem, and are stored with the same new one."""
@@ -146,11 +156,11 @@ def stored_scenario(scenario: Scenario, problem: Problem) -> StoredScenario:
     domain, document, inputs = scenario.required_domain(), resolved(scenario), InputFiles()
     if domain.mesh:
         document["domain"]["mesh"] = inputs.add_mesh(domain.mesh, "mesh")
-    elif domain.outline:
+    elif domain.outline and ("domain",) not in scenario.sources:
         document["domain"]["outline"] = inputs.add(domain.outline.path.read_bytes(), ".geojson", "outline")
     for index, (name, entry) in enumerate(scenario.sections["parameters"].map().items()):
         if entry.is_map and "raster" in entry.map():
-            document["parameters"][name]["raster"] = inputs.add_raster(entry.map()["raster"].path(), f"raster-{index}")
+            document["parameters"][name]["raster"] = inputs.add_map(entry.map()["raster"].path(), f"raster-{index}")
         elif isinstance(scenario.model.fields.get(Symbol(name)), NodalField):
             values = problem.coefficients[0].nodal(Symbol(name))
             document["parameters"][name] = {"array": inputs.add_array(values, f"parameter-{index}")}

@@ -20,7 +20,7 @@ from fem_rd.workflows.sweeps.atlas import Atlas
 from fem_rd.workflows.sweeps.portable_scenario import UnpackedScenario, make_portable
 from fem_rd.workflows.sweeps.run_files import FINISHED
 from fem_rd.workflows.sweeps.scheduling import ClusterOptions, run_pending
-from fem_rd.workflows.sweeps.sweep_folder import ATLAS_FILES, SweepFolder, output_folder
+from fem_rd.workflows.sweeps.sweep_folder import ATLAS_FILES, SweepFolder, extracted_in, output_folder
 from fem_rd.workflows.sweeps.sweep_plan import SweepPlan
 from fem_rd.workflows.sweeps.sweep_summary import describe, sweep_document
 from fem_rd.workflows.sweeps.varied_keys import read_axes
@@ -92,7 +92,8 @@ def sweep(
     loaded, options = load(scenario), ClusterOptions(client, scheduler, workers)
     progress = sys.stderr.isatty() if progress is None else progress
     axes = read_axes(loaded, vary, seeds)
-    portable, portable_axes = make_portable(loaded, axes)
+    earlier = None if output is None or overwrite else extracted_in(Path(output))
+    portable, portable_axes = make_portable(loaded, axes, earlier)
     with ExitStack() as stack:
         stack.callback((unpacked := UnpackedScenario(portable)).close)
         plan, scratch = SweepPlan(unpacked, portable_axes), stack.enter_context(ExitStack())

@@ -1,6 +1,7 @@
 """A scenario that needs nothing from this machine's disk, so that it can be sent to a worker.
 
-Every file that it reads is copied, and named after its content. Equal text then means equal input.
+Every file that it reads is copied, whole or in part, and named after its content.
+Equal text then means equal input.
 """
 
 import marshal
@@ -9,7 +10,7 @@ import re
 import shutil
 import tempfile
 import weakref
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -21,6 +22,7 @@ from fem_rd.config.entries import Entry, from_python
 from fem_rd.config.equations import MODEL_KEYS
 from fem_rd.config.loading import load
 from fem_rd.config.yaml_files import dump, read_file
+from fem_rd.data.sources import Source, Streamed
 from fem_rd.errors import ScenarioError, at
 from fem_rd.fem.discretisation import build_space
 from fem_rd.fem.space import Space
@@ -28,14 +30,17 @@ from fem_rd.io import file_names
 from fem_rd.io.result import Result, mesh_of, open_result
 from fem_rd.io.stored_scenario import InputFiles, StoredScenario, digest
 from fem_rd.io.vtk import is_frame, read_index
+from fem_rd.machine import format_bytes
 from fem_rd.mesh.files import convert_mesh, read_mesh
 from fem_rd.scenario import Scenario
 from fem_rd.terms.coefficients import nodal_values
+from fem_rd.workflows.sweeps.input_forms import DATA_KEYS, Key, extracted_sources, names_data_file
 from fem_rd.workflows.sweeps.varied_keys import Axis
 
 Overrides = Mapping[str, Entry]  # by dotted key
 
 OBJECT_PREFIX = "Python object "  # with a digest, it stands for what no file can hold
+MOST_BYTES = 2 * 10**9  # of the maps and tables of one sweep, which each worker holds in memory
 _USE = "Each run of the sweep is this scenario, with the values of its row."
 
 
@@ -46,6 +51,7 @@ class PortableScenario:
     document: Entry  # each entry keeps its file and line, for messages
     files: Mapping[str, bytes]  # by relative path
     objects: Mapping[str, Any]  # by the text that stands for each
+    extracted: tuple[str, ...] = ()  # the dotted keys of the entries that hold just what was read from their files
 
     @property
     def stored(self) -> StoredScenario:
@@ -53,46 +59,57 @@ class PortableScenario:
         return StoredScenario(self.document.plain(), self.files, _USE)
 
 
-def make_portable(scenario: Scenario, axes: Sequence[Axis]) -> tuple[PortableScenario, list[Axis]]:
-    """The portable scenario, and the axes with values that refer to its files and objects."""
-    converter = _Converter(scenario)
+def make_portable(
+    scenario: Scenario, axes: Sequence[Axis], earlier: Collection[str] | None = None
+) -> tuple[PortableScenario, list[Axis]]:
+    """The portable scenario, and the axes with values that refer to its files and objects.
+
+    `earlier` is what was `extracted` for the runs that this sweep adds to.
+    """
+    sources = extracted_sources(scenario, axes, earlier)
+    converter = _Converter(scenario, sources)
     document = converter.convert(scenario.document, ())
     converted = [
         replace(a, values=tuple(converter.convert(v, tuple(a.key.split("."))) for v in a.values)) for a in axes
     ]
-    return PortableScenario(document, converter.inputs.contents, converter.objects), converted
+    files = {name: content for name, content in converter.inputs.contents.items() if isinstance(content, bytes)}
+    return PortableScenario(document, files, converter.objects, tuple(map(".".join, sources))), converted
 
 
 class _Converter:
     """Replaces each path and Python object in a scenario by a name that follows from its content."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, sources: Mapping[Key, Source]) -> None:
         self.inputs = InputFiles()
         self.objects: dict[str, Any] = {}
-        self._scenario = scenario
+        self._scenario, self._sources = scenario, dict(sources)
+        self._kept: set[str] = set()  # the paths of the sources' stored forms
 
-    def convert(self, entry: Entry, key: tuple[str, ...]) -> Entry:
-        """The portable form of the entry at `key`, which is a dotted key in parts."""
+    def convert(self, entry: Entry, key: Key) -> Entry:
+        """The portable form of the entry at `key`. A source stands only for the first entry that has its key."""
         with at(entry.place):
+            if source := self._sources.pop(key, None):
+                entry = from_python(source.stored(entry.plain(), self._keep), entry.place, entry.folder)
             return Entry(self._value(entry, key), entry.place, Path())
 
-    def _value(self, entry: Entry, key: tuple[str, ...]) -> Any:
+    def _value(self, entry: Entry, key: Key) -> Any:
         value = entry.value
         if entry.is_map:
             return {name: self.convert(child, (*key, name)) for name, child in value.items()}
         if isinstance(value, list):
             return [self.convert(item, key) for item in value]
         match key:
-            case _ if value is None:
-                return None
+            case _ if value is None or (entry.is_text and value in self._kept):
+                return value
+            case _ if names_data_file(entry, key):
+                self._require_room(entry.path().stat().st_size)
+                return self.inputs.add_map(entry.path())
             case ("model",) if entry.is_text and re.search(r"[./\\]", value):
                 return self._model_file(entry.path())
             case ("domain", "mesh"):
                 return self.inputs.add_mesh(read_mesh(entry.path()) if entry.is_text else convert_mesh(value))
-            case ("domain", "outline") | ("initial" | "parameters", _, "array"):
+            case ("initial" | "parameters", _, "array"):
                 return self.inputs.add_file(entry.path())
-            case ("parameters", _, "raster"):
-                return self.inputs.add_raster(entry.path())
             case ("initial", *_, "from") if len(key) > 2 or "from" not in self._scenario.model.species:
                 return self._result_object(value) if isinstance(value, Result) else self._earlier_result(entry.path())
             case ("initial" | "parameters", _) if callable(value):
@@ -107,19 +124,35 @@ class _Converter:
         body = marshal.dumps((code.co_code, code.co_names, code.co_consts), 2) if code else b""
         return self._object(value, _pickled(value), body)
 
+    def _keep(self, content: bytes | Streamed, ending: str) -> str:
+        self._require_room(len(content) if isinstance(content, bytes) else content.size)
+        path = self.inputs.add(content if isinstance(content, bytes) else b"".join(content.parts()), ending)
+        self._kept.add(path)
+        return path
+
+    def _require_room(self, size: int) -> None:
+        if (total := size + self.inputs.size) > MOST_BYTES:
+            raise ScenarioError(
+                f"each worker would be sent {format_bytes(total)} of files, and the limit is {MOST_BYTES / 1e9:g} GB",
+                "Cut the file down to the habitat and the times of the runs.",
+            )
+
     @cached_property
     def _space(self) -> Space:
         return build_space(self._scenario)
 
     def _model_file(self, path: Path) -> str:
-        """Store a model file, and the rasters that it reads."""
+        """Store a model file, and the files that it reads."""
         written = read_file(path)
         written.map(MODEL_KEYS)
-        document = self.convert(written, ()).plain()
+        sources, self._sources = self._sources, {}  # which are those of the scenario's own entries
+        document, self._sources = self.convert(written, ()).plain(), sources
         for value in (document.get("parameters") or {}).values():
-            for key in ("raster", "array") if isinstance(value, dict) else ():
-                if value.get(key):  # it lies beside the model file
-                    value[key] = Path(value[key]).name
+            for key in (*DATA_KEYS, "array") if isinstance(value, dict) else ():
+                if isinstance(paths := value.get(key), list):  # they lie beside the model file
+                    value[key] = [Path(path).name for path in paths]
+                elif paths:
+                    value[key] = Path(paths).name
         return self.inputs.add(dump(document).encode(), ".yaml")
 
     def _earlier_result(self, path: Path) -> str:

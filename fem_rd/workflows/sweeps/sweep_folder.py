@@ -33,6 +33,7 @@ STUDY, RUNS, MESHES = "sweep", "runs", "meshes"
 ATLAS_FILES = ("atlas.html", "atlas.png", "atlas.pdf")
 
 _OWN_NAMES = rf"({RUNS}|{MESHES})/{DIGEST}\.npz|{file_names.INPUTS}/{DIGEST}([./].*)?"
+_EXTRACTED = "extracted"  # in sweep.json. If it is absent, all files were copied whole
 _CHANGED_DIGEST = re.compile(rf"was ({file_names.INPUTS}/|{OBJECT_PREFIX}|){DIGEST}\S* and is \1{DIGEST}\S*")
 _log = logging.getLogger("fem_rd")
 
@@ -40,6 +41,14 @@ _log = logging.getLogger("fem_rd")
 def output_folder(path: Path) -> OutputFolder:
     """The folder of a sweep. Its marker is sweep.json."""
     return OutputFolder(path, STUDY, own_names=_OWN_NAMES)
+
+
+def extracted_in(path: Path) -> list[str] | None:
+    """The `PortableScenario.extracted` of the runs in a folder, or None if it holds none."""
+    with suppress(OSError):  # claiming the folder says what is wrong with it
+        if (document := output_folder(path).document()) and any(path.glob(f"{RUNS}/*.npz")):
+            return list(document.get(_EXTRACTED, ()))
+    return None
 
 
 class StoredRuns:
@@ -148,10 +157,10 @@ class SweepFolder:
             del self.runs.outcomes[name]
         for name in ATLAS_FILES:
             self._folder.discard(name, is_rewritten=True)
-        scenario = self._plan.unpacked.portable.stored
-        for name, content in scenario.inputs.items():
+        portable = self._plan.unpacked.portable
+        for name, content in portable.files.items():
             self._folder.write(name, content)
-        self._folder.write(file_names.SCENARIO, scenario.text)
+        self._folder.write(file_names.SCENARIO, portable.stored.text)
 
     def add(self, files: RunFiles) -> None:
         self.table.append(self.runs.add(files))
@@ -159,6 +168,7 @@ class SweepFolder:
     def publish(self, document: dict[str, Any]) -> dict[str, Any]:
         """Write sweep.json, with what a later command needs to check that it continues the same sweep."""
         for_resuming = {"keys": self._keys, "scenario": self._plan.base, "contents": self._contents}
+        for_resuming |= {_EXTRACTED: list(self._plan.unpacked.portable.extracted)}
         choices = {CHOOSES: self._plan.chooses_scheme, CHOOSES_ADVECTION: self._plan.chooses_advection}
         return self._folder.publish(document | for_resuming | choices)
 
