@@ -118,16 +118,22 @@ class MapSeries(TimeSeries):
     def bounds(self, first: ArrayLike, last: ArrayLike, *pixel: ArrayLike) -> tuple[Floats, Floats]:
         inner = self.times[(self.times > np.min(first)) & (self.times < np.max(last))]
         if len(inner) > _MOST_MAPS or not np.isfinite(np.broadcast_arrays(first, last, *pixel)).all():
-            return np.array(self._extremes[:, 0].min()), np.array(self._extremes[:, 1].max())
+            since, until = np.nan_to_num(first, nan=-np.inf).min(), np.nan_to_num(last, nan=np.inf).max()
+            rows = np.searchsorted(self.times, [since, until], side="right")
+            least, greatest, _ = self._extremes[max(rows[0] - 1, 0) : rows[1] + 1].T
+            return np.array(least.min()), np.array(greatest.max())
         values = [self.at(time, *pixel) for time in (first, last, *(np.clip(each, first, last) for each in inner))]
         return np.min(np.broadcast_arrays(*values), axis=0), np.max(np.broadcast_arrays(*values), axis=0)
 
     @cached_property
     def fastest(self) -> TimeSeries:
-        """Numbers that change from each time to the next as much as any pixel does, within about the maps' range."""
+        """Numbers that change from each time to the next as much as any pixel does, within about the maps' range.
+
+        None depends on a later map, so a run takes the same steps if the series is cut off after its end.
+        """
         least, greatest, changes = self._extremes.T
-        half, values = (greatest.max() - least.min()) / 2, [0.0]
-        for change in changes[1:]:
+        halves, values = (np.maximum.accumulate(greatest) - np.minimum.accumulate(least)) / 2, [0.0]
+        for change, half in zip(changes[1:], halves[1:], strict=True):
             values.append(values[-1] + (change if values[-1] + change <= half else -change))
         return TimeSeries(self._given[0], np.array(values), self.is_stepped)
 
