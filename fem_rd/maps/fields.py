@@ -33,6 +33,10 @@ class PointwiseField(MapField):
     def at(self, points: Floats) -> Floats:
         """One value for each row of (points, axes)."""
 
+    def within(self, bounds: Floats) -> "PointwiseField":
+        """For a mesh with this box, over which data that have no place of their own are stretched."""
+        return self
+
 
 class CellwiseField(MapField):
     """Data with a mean in each cell."""

@@ -114,7 +114,8 @@ class Coefficients:
                 values = unit_mass(self.space, field.point)
                 return _remembering(lambda sites: sites.values @ values)
             if isinstance(field, PointwiseField):
-                return _remembering(at(field.place)(lambda sites: field.at(sites.points)))
+                placed = field.within(self.space.bounds)
+                return _remembering(at(field.place)(lambda sites: placed.at(sites.points)))
             if isinstance(field, CellwiseField):
                 means = field.in_cells(self.space.mesh)
                 return _remembering(lambda sites: sites.from_cells(means))
