@@ -1,5 +1,6 @@
 """Where and when a scenario takes place. Its maps and tables are placed by that."""
 
+import re
 from collections.abc import Mapping
 from functools import cached_property
 
@@ -47,6 +48,15 @@ class Setting:
     @cached_property
     def time(self) -> Time:
         return read_time(self._sections["time"], self.scope)
+
+    @cached_property
+    def may_read_before_start(self) -> bool:
+        """Whether a start may be a history that reads measurements. Parameters ask before any delay has been read."""
+        initial, *equations = (str(self._sections[key].plain()) for key in ("initial", "equations", "define"))
+        called = re.findall(r"(\w+)\s*\(", " ".join(equations))
+        may_delay = self._sections["model"].value or not set(called).isdisjoint(self.scope.species)
+        words = set(re.findall(r"\w+", initial)).difference(self.scope.species)
+        return bool(may_delay) and ("raster" in words or any(map(self.scope.declares, words)))
 
     def measured(self, name: str, entry: Entry, times: Floats, values: Floats | Maps, *pixel: Expr) -> Expr:
         """What stands for numbers or maps at these distinct, ascending times, by the entry's `SERIES_KEYS`.
