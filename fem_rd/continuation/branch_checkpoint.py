@@ -36,7 +36,8 @@ Record = dict[str, Any]
 
 def origin_of(data: BranchData, options: ContinuationOptions) -> Record:
     """What a checkpoint records of its command: the range, the options, the scenario, and digests of the inputs."""
-    scenario, parameter = stored_scenario(data.problem.scenario, data.problem.first_problem), data.parameter
+    scenario = stored_scenario(data.problem.scenario, data.problem.first_problem).with_whole_rasters()
+    parameter = data.parameter
     given = f"{parameter.name}={parameter.first!r}:{parameter.last!r}"
     return {
         "options": {"--vary": given, "--step": options.step, "--points": options.points},

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from sympy import Symbol
 
 from fem_rd.config.loading import load
-from fem_rd.config.rasters import RasterField
+from fem_rd.config.rasters import RasterSource
 from fem_rd.errors import Place, ScenarioError, suggest
 from fem_rd.scenario import Scenario
 
@@ -89,5 +89,5 @@ def _parameter_for_key(scenario: Scenario, key: str) -> tuple[Symbol, dict[str, 
 def _geometry(scenario: Scenario) -> object:
     """The domain and the placing of rasters, which cannot change along a branch."""
     domain = scenario.domain
-    rasters = [(field.extent, field.band) for field in scenario.model.fields.values() if isinstance(field, RasterField)]
+    rasters = [source.placing for source in scenario.sources.values() if isinstance(source, RasterSource)]
     return domain and (domain.sizes, domain.origin, domain.spacing, domain.refine, domain.grid), rasters

@@ -7,17 +7,19 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from fem_rd.data.sources import Streamed
 from fem_rd.fem.space import Space
 from fem_rd.io import file_names
 from fem_rd.io.checkpoint import save_checkpoint
 from fem_rd.io.contents import OutputContents
-from fem_rd.io.files import PENDING, latest, remove, retried, sync
+from fem_rd.io.files import PENDING, Content, latest, remove, retried, sync
 from fem_rd.io.growing_file import GrowingFile
 from fem_rd.io.origin import origin_of
 from fem_rd.io.result import Fields, Result, open_result
 from fem_rd.io.store import MemoryStore
 from fem_rd.io.stored_scenario import StoredScenario, mesh_bytes, npy_bytes
 from fem_rd.io.vtk import FrameFormat, write_index
+from fem_rd.maps.window_file import FileContent
 from fem_rd.timestep.state import State
 
 _BUFFER_BYTES = 1 << 18
@@ -47,10 +49,14 @@ class FolderStore:
         folder.publish(summary)
         self._remove_stale_files(scenario)
         folder.subfolder(file_names.FRAMES)
-        written: dict[str, bytes | str] = {}
+        written: dict[str, Content] = {
+            name: content if isinstance(content, bytes) else content.write
+            for name, content in scenario.inputs.items()
+            if self._lacks(name, content)
+        }
         if self._is_new:
             mesh = retried(lambda: mesh_bytes(self.space.mesh))
-            written |= {**scenario.inputs, file_names.MESH: mesh, file_names.WEIGHTS: npy_bytes(self.space.weights)}
+            written |= {file_names.MESH: mesh, file_names.WEIGHTS: npy_bytes(self.space.weights)}
         else:
             mesh = latest(path / file_names.MESH).read_bytes()
         contents.origin = origin_of(scenario, mesh)
@@ -103,6 +109,16 @@ class FolderStore:
         self._writer.shutdown()
         for file in self._growing.values():
             file.close()
+
+    def _lacks(self, name: str, content: bytes | Streamed) -> bool:
+        """Whether an input must be written. A resumed run has all of them, but may go on to need more maps."""
+        if isinstance(content, bytes):
+            return self._is_new
+        if not (file := latest(self.path / name)).is_file():
+            return True
+        if isinstance(content, FileContent) and file.samefile(content.path):
+            return False
+        return self._is_new or file.stat().st_size < content.size
 
     def _remove_stale_files(self, scenario: StoredScenario) -> None:
         """Those of an earlier run, or of this one beyond its checkpoint."""

@@ -13,7 +13,7 @@ from typing import Any
 from filelock import BaseFileLock, FileLock, Timeout
 
 from fem_rd.errors import Place, ScenarioError, SimulationError
-from fem_rd.io.files import PARTIAL, PENDING, explain, is_shared, json_text, latest, remove, retried, write
+from fem_rd.io.files import PARTIAL, PENDING, Content, explain, is_shared, json_text, latest, remove, retried, write
 from fem_rd.io.links import detach, is_link
 
 FORMAT = 1  # of every folder that this release writes
@@ -58,7 +58,7 @@ class OutputFolder:
         """Write a marker that stays true if the command is killed before it publishes its results."""
         self.publish({"status": "interrupted"})
 
-    def write(self, name: str, content: bytes | str) -> None:
+    def write(self, name: str, content: Content) -> None:
         """Write a file atomically, at a path relative to the folder."""
         self.subfolder(*Path(name).parent.parts)
         write(self.path / name, content)
@@ -203,7 +203,7 @@ class SharedFolder(OutputFolder):
     def __init__(self, path: Path, command: str) -> None:
         super().__init__(path, command, marker=f".{command}-files")
 
-    def write(self, name: str, content: bytes | str) -> None:
+    def write(self, name: str, content: Content) -> None:
         """No file is left pending among the user's own."""
         write(self.path / name, content, may_defer=False)
 

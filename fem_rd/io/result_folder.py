@@ -47,6 +47,12 @@ def claimed(path: Path, resume: bool, overwrite: bool) -> Iterator[None]:
         yield
 
 
+def in_form_of(path: Path, scenario: StoredScenario) -> StoredScenario:
+    """The scenario with whole rasters in place of windows, where the folder's run was begun with those."""
+    has_choice = scenario.wholes and (path / file_names.SCENARIO).exists()
+    return scenario.with_whole_rasters(StoredScenario.read(path)) if has_choice else scenario
+
+
 def checkpoint_to_resume(path: Path, scenario: StoredScenario, end: float) -> tuple[State, OutputContents] | None:
     """The checkpoint to resume from, or None if the run must begin. Another scenario or a lost file is refused."""
     folder = file_names.result_folder(path)

@@ -10,8 +10,9 @@ import zipfile
 import zlib
 from collections.abc import Container, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -19,15 +20,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sympy import Expr, Symbol
 
+from fem_rd.config.rasters import RasterSource
 from fem_rd.config.writing import rewritten
 from fem_rd.config.yaml_files import dump, read_file
 from fem_rd.data.sources import Streamed
 from fem_rd.errors import ScenarioError
 from fem_rd.io import file_names
 from fem_rd.io.files import PARTIAL, PENDING, latest
+from fem_rd.maps import window_file
+from fem_rd.maps.raster_files import sidecars
 from fem_rd.mesh.mesh import Mesh
 from fem_rd.mesh.npz import save_mesh
-from fem_rd.mesh.raster import sidecars
 from fem_rd.model.model import NodalField
 from fem_rd.problem import Problem
 from fem_rd.scenario import Scenario
@@ -40,6 +43,7 @@ FREE_ON_RESUME = (
     *(f"output.{key}" for key in ("every", "times", "sample", "checkpoint", "report")),
 )
 DIGEST = "[0-9a-f]{16}"  # the pattern of what `digest` returns
+_DATA_FILE = re.compile(rf"{file_names.INPUTS}/data-{DIGEST}\S*")
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
 _ORDERED = (
     *("equations", "constraints", "boundary", "events"),
@@ -54,23 +58,46 @@ class StoredScenario:
     document  the content of scenario.yaml, with every value as text
     inputs    the content of each file that it reads, by its path within the folder
     use       a sentence for the comment that heads scenario.yaml
+    wholes    by parameter, the rasters of which it holds a window, and of which earlier releases stored a copy
     """
 
     document: dict[str, Any]
-    inputs: Mapping[str, bytes]
+    inputs: Mapping[str, bytes | Streamed]
     use: str = "Running this file repeats the run."
+    wholes: Mapping[str, Path] = field(default_factory=dict)
 
     @staticmethod
     def read(folder: Path) -> "StoredScenario":
         """The scenario of a result folder."""
         files = (file for file in file_names.own_files(folder) if file.parent == folder / file_names.INPUTS)
         whole = (file for file in files if file.suffix not in (PARTIAL, PENDING) and file.is_file())
-        inputs = {f"{file_names.INPUTS}/{file.name}": latest(file).read_bytes() for file in whole}
+        inputs = {f"{file_names.INPUTS}/{file.name}": _content(file) for file in whole}
         return StoredScenario(read_file(latest(folder / file_names.SCENARIO)).plain(), inputs)
 
     @cached_property
     def input_digests(self) -> dict[str, str]:
-        return {name: content_digest(name, content) for name, content in self.inputs.items()}
+        return {
+            name: content_digest(name, content) if isinstance(content, bytes) else content.checksums
+            for name, content in self.inputs.items()
+        }
+
+    def with_whole_rasters(self, earlier: "StoredScenario | None" = None) -> "StoredScenario":
+        """As earlier releases stored it: with copies of all `wholes`, or of those that `earlier` has copies of."""
+        inputs, parameters = InputFiles(), dict(self.document.get("parameters", {}))
+        inputs.contents.update(self.inputs)
+        for index, (name, entry) in enumerate(parameters.items()):
+            if name in self.wholes and (
+                not earlier or f"{file_names.INPUTS}/raster-{index}." in earlier._text_of(name)
+            ):
+                del inputs.contents[entry["raster"]]
+                parameters[name] = entry | {"raster": inputs.add_map(self.wholes[name], f"raster-{index}")}
+        if inputs.contents.keys() == self.inputs.keys():
+            return self
+        return replace(self, document=self.document | {"parameters": parameters}, inputs=inputs.contents, wholes={})
+
+    def _text_of(self, parameter: str) -> str:
+        parameters = self.document.get("parameters")
+        return str(parameters.get(parameter)) if isinstance(parameters, dict) else ""
 
     @property
     def text(self) -> str:
@@ -80,8 +107,10 @@ class StoredScenario:
     @property
     def short_digest(self) -> str:
         """Eight hexadecimal digits that identify it in the name of a folder. The title and source do not count."""
-        document = {key: value for key, value in self.document.items() if key not in DESCRIPTIVE}
-        return hashlib.sha256(json.dumps(document).encode() + b"".join(self.inputs.values())).hexdigest()[:8]
+        whole = self.with_whole_rasters()
+        document = {key: value for key, value in whole.document.items() if key not in DESCRIPTIVE}
+        contents = (each if isinstance(each, bytes) else each.checksums.encode() for each in whole.inputs.values())
+        return hashlib.sha256(json.dumps(document).encode() + b"".join(contents)).hexdigest()[:8]
 
     def differences_from(self, earlier: "StoredScenario", ignored: Container[str] = DESCRIPTIVE) -> list[str]:
         """What has changed, in words: the keys that are not `ignored`, or else the input files."""
@@ -93,7 +122,8 @@ class StoredScenario:
         if not (file_names.read_summary(folder) and (folder / file_names.SCENARIO).is_file()):
             return False
         try:
-            return not self.differences_from(StoredScenario.read(folder))
+            earlier = StoredScenario.read(folder)
+            return not self.with_whole_rasters(earlier).differences_from(earlier)
         except ScenarioError:  # its scenario.yaml is damaged
             return False
 
@@ -118,9 +148,15 @@ class InputFiles:
         self.contents[path] = content
         return path
 
-    def add_data(self, content: bytes, ending: str) -> str:
-        """What a `Source` has read."""
-        return self.add(content, ending, f"data-{digest(content)}")
+    def add_data(self, content: bytes | Streamed, ending: str) -> str:
+        """What a `Source` has read. Records are named after the first, so that a longer run keeps the name."""
+        if isinstance(content, bytes):
+            return self.add(content, ending, f"data-{digest(content)}")
+        name = digest(*islice(content.parts(), 2))
+        while (path := f"{file_names.INPUTS}/data-{name}{ending}") in self.contents:
+            name = digest(name.encode())
+        self.contents[path] = content
+        return path
 
     def add_array(self, values: ArrayLike, stem: str = "") -> str:
         return self.add(npy_bytes(values), ".npy", stem)
@@ -158,19 +194,24 @@ def stored_scenario(scenario: Scenario, problem: Problem) -> StoredScenario:
         document["domain"]["mesh"] = inputs.add_mesh(domain.mesh, "mesh")
     elif domain.outline and ("domain",) not in scenario.sources:
         document["domain"]["outline"] = inputs.add(domain.outline.path.read_bytes(), ".geojson", "outline")
-    for index, (name, entry) in enumerate(scenario.sections["parameters"].map().items()):
-        if entry.is_map and "raster" in entry.map():
-            document["parameters"][name]["raster"] = inputs.add_map(entry.map()["raster"].path(), f"raster-{index}")
+    sources, wholes = dict(scenario.sources), {}
+    for index, name in enumerate(scenario.sections["parameters"].map()):
+        if isinstance(raster := sources.get(("parameters", name)), RasterSource) and raster.whole:
+            if raster.is_copied:
+                document["parameters"][name]["raster"] = inputs.add_map(raster.whole, f"raster-{index}")
+                del sources["parameters", name]
+            else:
+                wholes[name] = raster.whole
         elif isinstance(scenario.model.fields.get(Symbol(name)), NodalField):
             values = problem.coefficients[0].nodal(Symbol(name))
             document["parameters"][name] = {"array": inputs.add_array(values, f"parameter-{index}")}
-    for key, source in scenario.sources.items():
+    for key, source in sources.items():
         parent = reduce(operator.getitem, key[:-1], document)
         parent[key[-1]] = source.stored(parent[key[-1]], inputs.add_data)
     for index, (name, start) in enumerate(zip(scenario.model.species, problem.start.starts, strict=True)):
         if not isinstance(start, Expr):
             document["initial"][name] = {"array": inputs.add_array(start, f"start-{index}")}
-    return StoredScenario(_as_text(document), inputs.contents)
+    return StoredScenario(_as_text(document), inputs.contents, wholes=wholes)
 
 
 def resolved(scenario: Scenario) -> dict[str, Any]:
@@ -199,18 +240,23 @@ def differences(old: Any, new: Any, ignored: Container[str], key: str = "") -> I
             yield f"the entries of {key} are in another order"
         for name in old | new:
             yield from differences(old.get(name), new.get(name), ignored, f"{key}.{name}".lstrip("."))
+    elif old != new and all(isinstance(path, str) and _DATA_FILE.fullmatch(path) for path in (old, new)):
+        yield f"{key} has other content now"
     elif _comparable(old) != _comparable(new):
         yield f"{key} was {'absent' if old is None else old} and is {'absent' if new is None else new}"
 
 
 def input_differences(old: Mapping[str, str], new: Mapping[str, str]) -> Iterator[str]:
-    """How two sets of input files differ, in words. Each maps a file's path to its digest."""
+    """How two sets of input files differ, in words. Each maps a file's path to its digest.
+
+    Files of records count as the same if they agree as far as both go.
+    """
     for name in sorted({*old, *new}):
         if name not in old:
             yield f"there is an input that was not stored, and would be {name}"
         elif name not in new:
             yield f"the input stored as {name} is gone"
-        elif old[name] != new[name]:
+        elif not (old[name].startswith(new[name]) or new[name].startswith(old[name])):
             yield f"the input stored as {name} has other content now"
 
 
@@ -239,6 +285,10 @@ def content_digest(name: str, content: bytes) -> str:
         with damage, np.load(io.BytesIO(content)) as arrays:
             return digest(*(arrays[key].tobytes() for key in sorted(arrays)))
     return digest(content)
+
+
+def _content(file: Path) -> bytes | Streamed:
+    return window_file.FileContent(latest(file)) if file.suffix == window_file.SUFFIX else latest(file).read_bytes()
 
 
 def _as_text(value: Any) -> Any:

@@ -12,12 +12,13 @@ from typing import Any
 
 from fem_rd.callbacks import read_callbacks
 from fem_rd.config.loading import Source, load
+from fem_rd.config.rasters import RasterSource
 from fem_rd.errors import ScenarioError
 from fem_rd.io.file_names import MESH, result_folder
 from fem_rd.io.files import latest
 from fem_rd.io.folder_store import FolderStore
 from fem_rd.io.result import Result
-from fem_rd.io.result_folder import check_older_checkpoint, check_usable, checkpoint_to_resume, claimed
+from fem_rd.io.result_folder import check_older_checkpoint, check_usable, checkpoint_to_resume, claimed, in_form_of
 from fem_rd.io.scheme_on_resuming import as_begun_in
 from fem_rd.io.store import MemoryStore
 from fem_rd.io.stored_scenario import stored_scenario
@@ -68,12 +69,14 @@ def run(
     prepared = prepare(scenario)
     costs = require_memory_for(prepared, in_memory=False)
     if not resume:
-        require_disk(costs.disk, path)
+        windows = (source.content.size for source in scenario.sources.values() if isinstance(source, RasterSource))
+        require_disk(costs.disk + sum(windows), path)
     with claimed(path, resume, overwrite):
         stored = stored_scenario(scenario, prepared.problem)
         if called:
             stored = replace(stored, use="The run had callbacks, which this file does not hold.")
         with result_folder(path).reporting_errors():
+            stored = in_form_of(path, stored) if resume else stored
             checkpoint = checkpoint_to_resume(path, stored, scenario.time.end) if resume else None
             if checkpoint:
                 if not prepared.space.grid:

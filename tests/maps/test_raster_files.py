@@ -2,10 +2,10 @@ import numpy as np
 import pyproj
 import pytest
 import rasterio
+from fem_rd.mesh.raster import read_raster
 from PIL import Image
 
 from fem_rd.errors import ScenarioError
-from fem_rd.mesh.raster import read_raster
 
 BOUNDS = np.array([[0.0, 0.0], [4.0, 3.0]])
 VALUES = np.arange(0.5, 4) + 10 * np.arange(2.5, 0, -1)[:, None]  # x + 10 y at the pixels' centres
