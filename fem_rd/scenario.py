@@ -22,12 +22,23 @@ from fem_rd.model.measured import Measurements
 from fem_rd.model.model import Model, NodalField
 
 if TYPE_CHECKING:
+    import shapely
+
+    from fem_rd.mesh.grading import Focus
     from fem_rd.mesh.outline import Outline
 
 TOLERANCE = 1e-3  # of an automatic step
 FRAMES, SAMPLES = 20, 2000  # of a run whose output names no interval
 AUTO = "auto"  # as `method.scheme` or `method.advection`, the same as naming none
 CENTRAL, LIMITED = "central", "limited"
+
+
+@dataclass(frozen=True)
+class Region:
+    """A named part of a habitat, whose border the mesh follows."""
+
+    name: str
+    shape: "shapely.Geometry"  # in the mesh's coordinates; it may reach beyond the habitat
 
 
 @dataclass(frozen=True)
@@ -48,6 +59,15 @@ class Domain:
     notes: tuple[str, ...] = ()  # warnings about it
     parameters: frozenset[Symbol] = frozenset()  # those that its sizes were computed from
     coordinates: Coordinates = CARTESIAN
+    regions: tuple[Region, ...] = ()  # besides those of a mesh file
+    finer: "tuple[Focus, ...]" = ()  # where the spacing is less, before any `refine`
+
+    @property
+    def polygon(self) -> "shapely.Geometry":
+        """The habitat of an outline, a mask or a rectangle."""
+        import shapely
+
+        return self.outline.shape if self.outline else shapely.box(*self.footprint.bounds.ravel())
 
     @property
     def projection(self) -> str | None:

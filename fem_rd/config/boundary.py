@@ -30,7 +30,8 @@ def read_boundary(entry: Entry, setting: Setting) -> Boundary:
     parts, axes = entry.map(), "xyz"[: scope.dimension]
     joined = parts.pop("periodic").items() if "periodic" in parts else []
     edges = {*(mesh.boundaries if mesh else ()), *(name for pair in SIDES for name in pair)}
-    regions = {_INSIDE: None, **{name: name for name in (mesh.regions if mesh else ())}}
+    names = [*(mesh.regions if mesh else ()), *(region.name for region in (domain.regions if domain else ()))]
+    regions = {_INSIDE: None, **{name: name for name in names}}
     conditions, held = [], []
     for part, given in parts.items():
         by_species = dict.fromkeys(scope.species, given) if given.is_text else given.map(scope.species, "species")

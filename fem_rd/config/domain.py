@@ -16,11 +16,20 @@ from fem_rd.scenario import Domain
 if TYPE_CHECKING:
     from fem_rd.config.setting import Setting
 
-_AXES = {"interval": 1, "rectangle": 2, "box": 3, "disc": 2, "sphere": 3, "ball": 3, "outline": 2}
+_AXES = {"interval": 1, "rectangle": 2, "box": 3, "disc": 2, "sphere": 3, "ball": 3}
 _CELLS = {
     "interval": ("line", "unstructured"),
     "rectangle": ("triangle", "quad", "unstructured"),
     "box": ("tetrahedron", "hexahedron", "unstructured"),
+}
+# The keys that only some shapes take.
+_SHAPES_OF_KEY = {
+    "layer": ("outline",),
+    "where": ("outline",),
+    "band": ("mask",),
+    "crs": ("outline", "mask"),
+    "regions": ("outline", "mask", "rectangle"),
+    "finer": ("outline", "mask", "rectangle"),
 }
 MAX_REFINE = 20
 _LEAST_SPACING = 1e-9  # as a share of the distance from 0: a cell's width then keeps seven digits
@@ -32,11 +41,15 @@ def read_shape(entry: Entry) -> Domain:
     shape = only_one(given, *keys.SHAPES)
     if shape is None:
         raise entry.error("the domain has no shape", f"Give one of: {', '.join(keys.SHAPES)}.")
-    if shape == "outline":
-        from fem_rd.mesh.outline import read_outline
+    for key, shapes in _SHAPES_OF_KEY.items():
+        if key in given and shape not in shapes:
+            raise given[key].error(f"the {shape} takes no `{key}`", f"Remove it. It goes with: {', '.join(shapes)}.")
+    if shape in ("outline", "mask"):
+        from fem_rd.config.map_files import read_habitat
+        from fem_rd.maps.outlines import outline_of
 
         with at(given[shape].place):
-            return Domain(shape, 2, given[shape].place, outline=read_outline(given[shape].path()))
+            return Domain(shape, 2, given[shape].place, outline=outline_of(read_habitat(given, shape)))
     if shape != "mesh":
         return Domain(shape, _AXES[shape], given[shape].place)
     from fem_rd.mesh.files import convert_mesh, read_mesh
@@ -49,9 +62,23 @@ def read_shape(entry: Entry) -> Domain:
 
 
 def read_domain(entry: Entry, domain: Domain, setting: "Setting") -> Domain:
-    """The shape from `read_shape`, with its sizes, resolution and coordinates."""
-    domain, named = _with_sizes(entry, domain, setting.scope), _keys(entry).get("coordinates")
+    """The shape from `read_shape`, with its sizes, resolution, regions and coordinates."""
+    domain, given = _with_sizes(entry, domain, setting.scope), _keys(entry)
+    if domain.outline:
+        from fem_rd.config.map_files import register_habitat
+
+        register_habitat(given, domain.shape, setting)
+    if _has_parts(given):
+        from fem_rd.config.habitat_parts import with_finer, with_regions
+
+        domain = with_regions(given["regions"], domain, setting) if "regions" in given else domain
+        domain = with_finer(given["finer"], domain, setting) if "finer" in given else domain
+    named = given.get("coordinates")
     return replace(domain, coordinates=read_coordinates(named, domain)) if named else domain
+
+
+def _has_parts(given: dict[str, Entry]) -> bool:
+    return any(key in given and given[key].map() for key in ("regions", "finer"))
 
 
 def _with_sizes(entry: Entry, domain: Domain, scope: Scope) -> Domain:
@@ -73,11 +100,14 @@ def _with_sizes(entry: Entry, domain: Domain, scope: Scope) -> Domain:
         )
 
     allowed = _CELLS.get(domain.shape, ("unstructured", "tetrahedron" if domain.shape == "ball" else "triangle"))
+    what = domain.shape
+    if _has_parts(given) and not domain.outline:
+        allowed, what = ("unstructured",), f"{what} with `regions` or `finer`"
     cells = given["cells"].choice(keys.CHOICES["cells"], keys.ALIASES) if "cells" in given else allowed[0]
     if cells not in allowed:
-        raise given["cells"].error(f"a {domain.shape} cannot have {cells} cells", f"Choose from: {', '.join(allowed)}.")
+        raise given["cells"].error(f"a {what} cannot have {cells} cells", f"Choose from: {', '.join(allowed)}.")
     spacing = read_positive(given["spacing"], scope) if resolution == "spacing" else None
-    if domain.shape == "outline":
+    if domain.outline:
         return replace(domain, spacing=spacing)
     if domain.shape not in _CELLS:
         return replace(domain, sizes=(read_positive(given[domain.shape].items(1)[0], scope),), spacing=spacing)

@@ -36,7 +36,8 @@ SHAPES = {
     "sphere": "The radius of a spherical surface centred on the origin.",
     "ball": "The radius of a solid sphere centred on the origin.",
     "mesh": "A mesh file.",
-    "outline": "A GeoJSON outline in longitude and latitude, projected to km.",
+    "outline": "A shapefile, GeoPackage, GeoJSON or .zip of polygons; projected to km if it has a coordinate system.",
+    "mask": "A raster whose pixels that are neither 0 nor missing are the habitat.",
 }
 DOMAIN = SHAPES | {
     "spacing": "The distance between neighbouring vertices.",
@@ -44,6 +45,12 @@ DOMAIN = SHAPES | {
     "cells": "The shape of the cells.",
     "refine": "How many times to halve every cell.",
     "coordinates": "With cylindrical or spherical ones, x is the radius.",
+    "layer": "The layer of the outline's file, if it has several.",
+    "where": "The features of the outline: for each attribute, a value or a list of values.",
+    "crs": "The coordinate system of an outline or a mask whose file has none, such as EPSG:4326; or none.",
+    "band": "The band of the mask, counted from 1.",
+    "regions": "Named polygons, whose borders the mesh follows.",
+    "finer": "The spacing at the shore, at the islands or at named places.",
 }
 METHOD = {
     "space": "Finite elements, or the finite-difference reference.",

@@ -1,6 +1,7 @@
 """From a scenario's domain and method to a Space."""
 
 import math
+from typing import TYPE_CHECKING
 
 from fem_rd.errors import at
 from fem_rd.fem.differences import Differences, FiniteDifferences
@@ -11,6 +12,9 @@ from fem_rd.mesh.mesh import Mesh
 from fem_rd.mesh.refinement import refine
 from fem_rd.mesh.structured import grid_mesh
 from fem_rd.scenario import Domain, Scenario
+
+if TYPE_CHECKING:
+    from fem_rd.mesh.grading import Grading
 
 # The least that a run needs, checked before the mesh exists. Implicit steps need more from two axes up.
 _BYTES_PER_NODE = {"fd": 150, "fem": 1000}
@@ -59,15 +63,28 @@ def _build_mesh(domain: Domain, order: int) -> Mesh:
     # A shape is meshed afresh at the finer spacing, so that new nodes lie on its true boundary.
     assert domain.spacing is not None
     spacing = domain.spacing / 2**domain.refine
-    if domain.outline:
-        from fem_rd.mesh.outline import outline
+    if domain.outline or domain.regions or domain.finer:
+        from fem_rd.mesh.outline import mesh_outline, mesh_rectangle
 
-        return outline(domain.outline.path, spacing)
+        regions = {region.name: region.shape for region in domain.regions}
+        if domain.outline:
+            return mesh_outline(domain.outline, _grading(domain), regions)
+        return mesh_rectangle(domain.polygon, _grading(domain), regions)
     from fem_rd.mesh import shapes
 
     if mesher := {"disc": shapes.disc, "sphere": shapes.sphere, "ball": shapes.ball}.get(domain.shape):
         return mesher(domain.sizes[0], spacing, order)
     return shapes.unstructured(domain.sizes, spacing, domain.origin)
+
+
+def _grading(domain: Domain) -> "Grading":
+    """The spacing at each place, which `refine` halves everywhere."""
+    from fem_rd.mesh.grading import GROWTH, Focus, Grading
+
+    assert domain.spacing is not None
+    parts = 2**domain.refine
+    foci = [Focus(focus.geometry, focus.spacing / parts) for focus in domain.finer if focus.spacing < domain.spacing]
+    return Grading(domain.spacing / parts, foci, GROWTH / parts)
 
 
 def _expected_nodes(domain: Domain, order: int) -> float:
@@ -77,9 +94,9 @@ def _expected_nodes(domain: Domain, order: int) -> float:
     if domain.mesh:
         return len(domain.mesh.points) * (finer / domain.mesh.order) ** domain.mesh.dimension
     assert domain.spacing is not None
+    if domain.outline or domain.finer:
+        return _grading(domain).expected_nodes(domain.polygon.area) * order**2
     density = min(finer / domain.spacing, 1e100)
-    if domain.outline:
-        return float(domain.outline.shape.area) * density * density
     counts = [size * density for size in domain.sizes]
     if domain.shape in ("disc", "sphere"):
         return math.pi * counts[0] * counts[0] * (4 if domain.shape == "sphere" else 1)

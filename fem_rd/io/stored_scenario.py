@@ -143,8 +143,8 @@ def stored_scenario(scenario: Scenario, problem: Problem) -> StoredScenario:
     domain, document, inputs = scenario.required_domain(), resolved(scenario), InputFiles()
     if domain.mesh:
         document["domain"]["mesh"] = inputs.add_mesh(domain.mesh, "mesh")
-    elif domain.outline:
-        document["domain"]["outline"] = inputs.add(domain.outline.path.read_bytes(), ".geojson", "outline")
+    elif domain.outline and domain.outline.geojson:
+        document["domain"]["outline"] = inputs.add(domain.outline.geojson, ".geojson", "outline")
     for index, (name, entry) in enumerate(scenario.sections["parameters"].map().items()):
         if entry.is_map and "raster" in entry.map():
             document["parameters"][name]["raster"] = inputs.add_raster(entry.map()["raster"].path(), f"raster-{index}")

@@ -5,7 +5,7 @@ Appl. Numer. Methods 4, 709–712. The CDT library then adds points until the an
 see Ruppert (1995), J. Algorithms 18, 548–585.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import Any
 
@@ -14,10 +14,12 @@ import pythoncdt as cdt
 import shapely
 from scipy.sparse import coo_array
 
-from fem_rd.arrays import Floats, Ints
+from fem_rd.arrays import Bools, Floats, Ints
 from fem_rd.mesh.mesh import Cells, Mesh, compact
 from fem_rd.mesh.topology import exterior
 
+CLEARANCE = 0.55  # of the spacing: the least distance of an inner node from a border
+LONGEST_SEGMENT = 1.2  # of the spacing, along a border
 _SMALLEST_ANGLE = np.radians(25)
 _SHORTEST_EDGE = 0.01  # of the spacing: refinement into a sharp corner would otherwise never end
 
@@ -35,29 +37,42 @@ def triangulate(rings: Sequence[Floats], spacing: float, seams: Sequence[Floats]
     region = reduce(shapely.symmetric_difference, shapely.polygons(boundary_rings))
     lines = shapely.MultiLineString([*boundary_rings, *seam_rings, *seam_rings])  # twice, so that a seam bounds no hole
     fixed, edges = _segments(lines)
-    interior = region.difference(lines.buffer(0.55, quad_segs=3))
+    interior = region.difference(lines.buffer(CLEARANCE, quad_segs=3))
     shapely.prepare(interior)
-    points = np.vstack([fixed, _lattice(interior)])
+    points = np.vstack([fixed, lattice(interior)])
+    return smoothed_mesh(
+        points, edges, lambda moved: shapely.contains_xy(interior, *moved.T), origin=origin, unit=spacing
+    )
+
+
+def smoothed_mesh(
+    points: Floats, edges: Ints, is_clear: Callable[[Floats], Bools], *, origin: Floats, unit: float
+) -> Mesh:
+    """The mesh inside `edges`, which join the first of the points. The others move only to places that are clear.
+
+    Points are measured from `origin`, in the `unit` of the finest spacing.
+    """
+    fixed = int(edges.max()) + 1
     for _ in range(3):
         _, triangles = _constrained_delaunay(points, edges, refined=False)
-        moved = _neighbour_means(points, triangles)[len(fixed) :]
-        allowed = shapely.contains_xy(interior, *moved.T)
-        points[len(fixed) :][allowed] = moved[allowed]
+        moved = _neighbour_means(points, triangles)[fixed:]
+        allowed = is_clear(moved)
+        points[fixed:][allowed] = moved[allowed]
     points, triangles = _constrained_delaunay(points, edges, refined=True)
     used, numbers = np.unique(triangles, return_inverse=True)
     cells = (Cells("triangle", compact(numbers.reshape(-1, 3))),)
-    return Mesh(origin + spacing * points[used], cells, {"all": exterior(cells)})
+    return Mesh(origin + unit * points[used], cells, {"all": exterior(cells)})
 
 
 def _segments(lines: shapely.MultiLineString) -> tuple[Floats, Ints]:
     """Points along the lines, about 1 apart or closer, and the pairs of them that are joined."""
-    coordinates, line = shapely.get_coordinates(shapely.get_parts(lines.segmentize(1.2)), return_index=True)
+    coordinates, line = shapely.get_coordinates(shapely.get_parts(lines.segmentize(LONGEST_SEGMENT)), return_index=True)
     points, number = np.unique(coordinates, axis=0, return_inverse=True)
     joined = (line[:-1] == line[1:]) & (number[:-1] != number[1:])
     return points, np.column_stack([number[:-1], number[1:]])[joined]
 
 
-def _lattice(interior: shapely.Geometry) -> Floats:
+def lattice(interior: shapely.Geometry) -> Floats:
     """The points of a triangular lattice of side 1 that lie in `interior`, a row at a time to spare memory."""
     rows = [np.zeros((0, 2))]
     if not interior.is_empty:

@@ -11,13 +11,25 @@ from shared_files import shared_mesh
 from skfem.models import laplace
 
 from fem_rd.errors import ScenarioError
+from fem_rd.maps.features import Selection
+from fem_rd.maps.outlines import outline_of
+from fem_rd.maps.vector_files import read_features
 from fem_rd.mesh.files import read_mesh
-from fem_rd.mesh.outline import outline, outline_area
+from fem_rd.mesh.grading import Grading
+from fem_rd.mesh.outline import mesh_outline
 from fem_rd.mesh.polygons import triangulate
 from fem_rd.mesh.quality import describe
 from fem_rd.mesh.shapes import disc, sphere, unstructured
 
 SHIPPED = Path(__file__).parents[2] / "meshes"
+
+
+def outline(path, spacing):
+    return mesh_outline(outline_of(read_features(path, Selection())), Grading(spacing))
+
+
+def outline_area(path):
+    return outline_of(read_features(path, Selection())).shape.area
 
 
 def largest_coupling(mesh):
