@@ -192,8 +192,8 @@ def stored_scenario(scenario: Scenario, problem: Problem) -> StoredScenario:
     domain, document, inputs = scenario.required_domain(), resolved(scenario), InputFiles()
     if domain.mesh:
         document["domain"]["mesh"] = inputs.add_mesh(domain.mesh, "mesh")
-    elif domain.outline and ("domain",) not in scenario.sources:
-        document["domain"]["outline"] = inputs.add(domain.outline.path.read_bytes(), ".geojson", "outline")
+    elif domain.outline and domain.outline.geojson:
+        document["domain"]["outline"] = inputs.add(domain.outline.geojson, ".geojson", "outline")
     sources, wholes = dict(scenario.sources), {}
     for index, name in enumerate(scenario.sections["parameters"].map()):
         if isinstance(raster := sources.get(("parameters", name)), RasterSource) and raster.whole:
