@@ -1,32 +1,58 @@
 """Times and lengths of time, which may be written with dates and units."""
 
 import re
+from datetime import datetime
 
 from fem_rd.config.entries import Entry
 from fem_rd.config.numbers import read_positive
 from fem_rd.config.scope import Scope
 from fem_rd.data.calendar import UNITS, Calendar
-from fem_rd.data.dates import parse_date
+from fem_rd.data.dates import is_date_in_digits, parse_date
 from fem_rd.errors import at
 from fem_rd.scenario import Time
 
-_WITH_UNIT = re.compile(rf"\s*(\d+\.?\d*|\.\d+)?\s*({'|'.join(UNITS)})s?\s*", re.IGNORECASE)
+_UNIT_NAMES = {f"{unit}{ending}": unit for unit in UNITS for ending in ("", "s")}
+_SHORT_NAMES = {"s": "second", "sec": "second", "min": "minute", "h": "hour", "hr": "hour", "hrs": "hour"}
+_SHORT_NAMES |= {"d": "day", "wk": "week", "yr": "year", "yrs": "year"}
+_WITH_UNIT = re.compile(r"\s*((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?)?\s*([A-Za-z]+)\s*")
+
+
+def unit_named(word: str) -> str | None:
+    """The unit of time that a word such as `Hours` or `h` stands for."""
+    return _UNIT_NAMES.get(word.casefold()) or _SHORT_NAMES.get(word)
+
+
+def read_unit(entry: Entry) -> str:
+    return entry.choice(UNITS, _UNIT_NAMES | _SHORT_NAMES)
+
+
+def read_date(entry: Entry, *, has_unit: bool) -> datetime | None:
+    """None for a number or a formula. If t has a unit, whatever could be a date is taken for one."""
+    if has_unit and is_date_in_digits(text := entry.text().strip()) and text.isdigit():
+        remedy = f"Write a date as {text[:4]}-{text[4:6]}-{text[6:8]}, or a number as {text}.0."
+        raise entry.error(f"{text} may be a date or a number", remedy)
+    with at(entry.place):
+        return parse_date(entry.text(), is_expected=has_unit)
 
 
 def read_moment(entry: Entry, calendar: Calendar | None, scope: Scope) -> float:
-    """A value of t, or a date."""
-    with at(entry.place):
-        date = parse_date(entry.text())
-    if date and not calendar:
-        remedy = "Give `time.start` as a date too, with a `time.unit`."
-        raise entry.error(f"{entry.text()} is a date, and the run has none", remedy)
-    return calendar.time_of(date) if calendar and date else scope.number(entry)
+    """A value of t. In a run with dates, also a date, or a time since the start such as `6 weeks`."""
+    date, written = read_date(entry, has_unit=bool(calendar)), count_and_unit(entry, scope)
+    if not (date or written):
+        return scope.number(entry)
+    if not calendar:
+        kind, remedy = "is a date" if date else "has a unit", "Give `time.start` as a date too, with a `time.unit`."
+        raise entry.error(f"{entry.text()} {kind}, and the run has no dates", remedy if date else "Give a value of t.")
+    return calendar.time_of(date) if date else read_duration(entry, calendar.unit, scope)
 
 
 def count_and_unit(entry: Entry, scope: Scope) -> tuple[float, str] | None:
-    """Of a length of time that is written as `year` or `6 hours`. A declared name is the user's own."""
-    found = _WITH_UNIT.fullmatch(entry.text())
-    return (float(found[1] or 1), found[2].lower()) if found and not scope.declares(entry.text().strip()) else None
+    """Of a length of time that is written as `year`, `6 hours` or `6 h`. A declared name is the user's own."""
+    if not (found := _WITH_UNIT.fullmatch(entry.text())) or not (unit := unit_named(found[2])):
+        return None
+    is_short, is_declared = found[2] in _SHORT_NAMES, scope.declares(found[2])
+    is_unit = not (is_short and is_declared) if found[1] else not (is_short or is_declared)
+    return (float(found[1] or 1), unit) if is_unit else None
 
 
 def read_duration(entry: Entry, time: Time | str | None, scope: Scope) -> float:
