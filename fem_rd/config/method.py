@@ -7,10 +7,8 @@ from fem_rd.config import keys
 from fem_rd.config.entries import Entry
 from fem_rd.config.numbers import only_one, read_positive, read_whole_number
 from fem_rd.config.scope import Scope
-from fem_rd.config.times import read_duration, read_moment
-from fem_rd.data.calendar import UNITS, Calendar
-from fem_rd.data.dates import parse_date
-from fem_rd.errors import at
+from fem_rd.config.times import read_date, read_duration, read_moment, read_unit
+from fem_rd.data.calendar import Calendar
 from fem_rd.scenario import AUTO, LIMITED, TOLERANCE, Domain, Method, Time, default_scheme
 from fem_rd.timestep.schemes import SCHEMES
 
@@ -102,11 +100,10 @@ def read_time(entry: Entry, scope: Scope) -> Time:
 
 
 def _read_calendar(given: dict[str, Entry]) -> tuple[str | None, Calendar | None]:
-    unit = given["unit"].choice(UNITS, {f"{name}s": name for name in UNITS}) if "unit" in given else None
+    unit = read_unit(given["unit"]) if "unit" in given else None
     if "start" not in given:
         return unit, None
-    with at(given["start"].place):
-        origin = parse_date(given["start"].text())
+    origin = read_date(given["start"], has_unit=bool(unit))
     if origin and not unit:
         remedy = "Add `unit: day`, or whichever unit the rates in the equations have."
         raise given["start"].error("the start is a date, and t has no unit", remedy)
@@ -114,8 +111,7 @@ def _read_calendar(given: dict[str, Entry]) -> tuple[str | None, Calendar | None
 
 
 def _read_end(entry: Entry, unit: str | None, calendar: Calendar | None, scope: Scope) -> float:
-    with at(entry.place):
-        is_date = parse_date(entry.text())
+    is_date = read_date(entry, has_unit=bool(unit))
     end = read_moment(entry, calendar, scope) if is_date else read_duration(entry, unit, scope)
     if calendar and end > calendar.time_of(datetime(9999, 1, 1)):
         raise entry.error("the end lies after the year 9998", "Count time in numbers, with no date as the start.")
