@@ -236,5 +236,6 @@ def _is_comment(row: Row, separator: str) -> bool:
 
 
 def _is_remark(row: Row) -> bool:
-    """Words in the first cell alone, such as a source below the table."""
-    return str(row.cells[0])[:1].isalpha() and not is_value(row.cells[0]) and set(row.cells[1:]) <= {""}
+    """A sentence in the first cell alone, such as a source below the table."""
+    is_sentence = bool(re.match(r"[*(]?\s*[^\W\d].*(:| .* )", str(row.cells[0])[:200]))
+    return is_sentence and not is_value(row.cells[0]) and set(row.cells[1:]) <= {""}
