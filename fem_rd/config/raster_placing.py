@@ -1,10 +1,13 @@
 """How a raster is laid over the habitat: by its own coordinates, or by the keys `extent` and `crs`."""
 
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
+from fem_rd.arrays import Floats
 from fem_rd.config.entries import Entry
 from fem_rd.config.setting import Setting
 from fem_rd.errors import ScenarioError, at
@@ -12,59 +15,50 @@ from fem_rd.maps.fields import Footprint
 from fem_rd.maps.pixel_grid import LON_LAT, PixelGrid
 from fem_rd.maps.raster import Raster
 
-_NAME_IT = "Name its coordinate system, as in `crs: EPSG:4326`, or place it with `extent`."
+_NAME_IT = f"Give its `crs`, such as {LON_LAT}, or `crs: none` for the habitat's own km; or place it with `extent`."
 
 
 def placed_grid(name: str, raster: Raster, given: Mapping[str, Entry], setting: Setting) -> PixelGrid:
     """The raster's grid with a place on the habitat. One that has none is stretched over the habitat's box."""
+    from fem_rd.maps.features import NO_CRS  # here, since shapely is slow to import
+
     footprint, grid = setting.footprint, raster.grid
     assert footprint
     if footprint.bounds.shape[1] == 1 and grid.shape[0] > 1:
         problem = f"the raster {raster.path} has {grid.shape[0]} rows, and the domain is a line"
         raise ScenarioError(problem, "Use a raster of one row.")
-    crs = _read_crs(given["crs"]) if "crs" in given else None
+    is_plain = "crs" in given and given["crs"].text().casefold() == NO_CRS
+    crs = None if is_plain else given.get("crs")
     if "extent" in given:
         left, right, bottom, top = map(setting.scope.number, given["extent"].items(4))
         with at(given["extent"].place):
-            return grid.over((left, right, bottom, top), crs)
+            return grid.over((left, right, bottom, top), _system(raster.path, None, crs) if crs else None)
     if not grid.is_placed:
         if crs:
-            raise given["crs"].error(f"{raster.path.name} has no coordinates", "Give its `extent` too, in that system.")
+            raise crs.error(f"{raster.path.name} has no coordinates", "Give its `extent` too, in that system.")
         return grid.stretched(footprint.bounds)
-    grid = replace(grid, crs=crs or grid.crs)
+    if is_plain:
+        return replace(grid, crs=None)
+    if crs or footprint.projection:
+        grid = replace(grid, crs=_system(raster.path, grid.crs, crs))
     if not footprint.projection:
         if grid.is_in_degrees:
             setting.notes.append(
                 f"The raster of {name} is in degrees, and the domain has no coordinate system. So x and y are read "
-                "as longitude and latitude, and lengths are in degrees."
+                f"as longitude and latitude, and lengths are in degrees. If that is right, add `crs: {NO_CRS}`."
             )
         return grid
-    if not grid.crs:
-        return _without_system(name, raster, footprint, setting.notes)
-    if not _is_on_earth(grid.crs):
+    if raster.grid.crs and not grid.crs:
         raise ScenarioError(f"{raster.path.name} has a local coordinate system, with no place on the Earth", _NAME_IT)
-    return grid
+    return grid if grid.crs else _without_system(name, raster, footprint, setting.notes)
 
 
-def _read_crs(entry: Entry) -> str:
-    from pyproj import CRS
-    from pyproj.exceptions import CRSError
+def _system(path: Path, own: str | None, entry: Entry | None) -> str | None:
+    """The file's coordinate system or the one that is given for it, if that is on the Earth."""
+    from fem_rd.maps.reference_systems import settled_crs
 
-    try:
-        return CRS(int(text) if (text := entry.text()).isdecimal() else text).to_wkt()
-    except CRSError:
-        raise entry.error(f"'{entry.text()[:60]}' is no coordinate system", "Give a code such as EPSG:4326.") from None
-
-
-def _is_on_earth(crs: str) -> bool:
-    from pyproj import Transformer
-    from pyproj.exceptions import ProjError
-
-    try:
-        Transformer.from_crs(LON_LAT, crs)
-    except ProjError:
-        return False
-    return True
+    with at(entry.place) if entry else nullcontext():
+        return settled_crs(path, own, entry.text() if entry else None)
 
 
 def _without_system(name: str, raster: Raster, footprint: Footprint, notes: list[str]) -> PixelGrid:
@@ -77,16 +71,19 @@ def _without_system(name: str, raster: Raster, footprint: Footprint, notes: list
     if not _holds(degrees, footprint.bounds.mean(axis=0, keepdims=True), footprint):
         notes.append(
             f"The raster of {name} has no coordinate system, and is read as km from the habitat's centre: in degrees "
-            "it would lie elsewhere."
+            f"it would lie elsewhere. If that is right, add `crs: none`."
         )
         return own
     if _holds(own, footprint.bounds, footprint) and not degrees.period:
         problem = f"{raster.path.name} has no coordinate system, and covers the habitat both as degrees and as km"
         raise ScenarioError(problem, _NAME_IT)
-    notes.append(f"The raster of {name} has no coordinate system, and is read as degrees. `crs: {LON_LAT}` says so.")
+    notes.append(
+        f"The raster of {name} has no coordinate system, and is read as degrees. If that is right, add "
+        f"`crs: {LON_LAT}`."
+    )
     return degrees
 
 
-def _holds(grid: PixelGrid, points: np.ndarray, footprint: Footprint) -> bool:
+def _holds(grid: PixelGrid, points: Floats, footprint: Footprint) -> bool:
     pixels = grid.pixels(points, footprint.projection)
     return bool(((pixels >= -0.51) & (pixels <= np.subtract(grid.shape[::-1], 0.49))).all())

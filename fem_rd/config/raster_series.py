@@ -41,7 +41,8 @@ def read_series(
         )
     maps.use(np.array(survey.valid))
     when = f", as at {time_text(times[survey.worst], time.calendar)},"
-    overlay, first = replace(overlay, distance=survey.distance, worst_time=when), maps.read(0).copy()
+    first = maps.read(0).copy()
+    overlay = replace(overlay, worst_time=when).of_map(first, survey.distance)
     pixel = (
         setting.scope.declare_field(f"{name}@{label}", PixelCoordinate(overlay, first, entry.place, axis))
         for axis, label in enumerate(("column", "row"))

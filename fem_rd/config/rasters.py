@@ -74,7 +74,7 @@ def read_raster_values(name: str, entry: Entry, key: tuple[str, ...], setting: S
     else:
         _require_few_pixels(overlay, MOST_PIXELS)
         (values,) = raster.read(range(index, index + 1), overlay.window, overlay.grid.period)
-        overlay = replace(overlay, distance=Filler().fill(values))
+        overlay = overlay.of_map(values, distance=Filler().fill(values))
         expression = setting.scope.declare_field(name, RasterField(overlay, values, entry.place))
         header, times = replace(header, first=index), np.zeros(1)
     is_stored, is_plain = isinstance(raster, WindowFile), not isinstance(raster, WindowFile | netcdf.NetCdf | Stack)

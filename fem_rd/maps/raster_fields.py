@@ -21,9 +21,11 @@ _ROUNDING = 1e-6  # of a pixel
 class Overlay:
     """A window of a raster, laid over a habitat.
 
-    distance   of each pixel from a valid one, at most over all maps. None if all are valid
-    overhang   how far, in pixels, a point may lie beyond the raster's edge
-    is_stored  whether the file holds no more than the window
+    overhang      how far, in pixels, a point may lie beyond the raster's edge
+    is_stored     whether the file holds no more than the window
+    is_stretched  whether the raster has no place of its own
+    distance      of each pixel from a valid one, at most over all maps. None if all are valid
+    splits_edges  see `_nearest_pixels`
     """
 
     name: str  # of the parameter
@@ -37,6 +39,12 @@ class Overlay:
     is_stretched: bool
     distance: Floats | None = None
     worst_time: str = ""  # of the map with the greatest distance, as messages give it
+    splits_edges: bool = False
+
+    def of_map(self, values: Floats, distance: Floats | None) -> "Overlay":
+        """For a filled map of the window. A straight border stays straight if the map varies along only one axis."""
+        splits_edges = self.is_nearest and (values != values[:1]).any() and (values != values[:, :1]).any()
+        return replace(self, distance=distance, splits_edges=bool(splits_edges))
 
     def within(self, bounds: Floats) -> "Overlay":
         """For a mesh with this box."""
@@ -49,10 +57,10 @@ class Overlay:
         """
         pixels, period = self.grid.pixels(points, self.footprint.projection), self.grid.period
         self._refuse(~(self._beyond(pixels) <= self.overhang + _ROUNDING), points, "does not reach", self._remedy())
+        if self.is_nearest:
+            pixels = _nearest_pixels(pixels, self.splits_edges)
         last = np.subtract(self.grid.shape[::-1], 1)
         pixels = np.clip(pixels, (-np.inf if period else 0, 0), (np.inf if period else last[0], last[1]))
-        if self.is_nearest:  # a point on the edge of two pixels takes the later, whatever its rounding
-            pixels = np.floor(pixels + (0.5 + 1e-9))
         pixels = np.where(np.abs(pixels - np.rint(pixels)) < 1e-9, np.rint(pixels), pixels)
         before, shares = np.floor(pixels).astype(int) - (self.window.column, self.window.row), pixels % 1
         if period:
@@ -80,7 +88,8 @@ class Overlay:
                 f"The raster of {self.name} has no data at or beside {is_guessed.sum():,} of the {len(is_guessed):,} "
                 f"nodes, such as {place_text(mesh.points[is_guessed.argmax()])}. The nearest valid pixel stands in."
             )
-        yield from self._line_warnings(mesh, before + shares, values, moves_species)
+        pixels = np.add(*replace(overlay, is_nearest=False, distance=None).locate(mesh.points))
+        yield from self._line_warnings(mesh, pixels, values, moves_species)
 
     def _line_warnings(self, mesh: Mesh, pixels: Floats, values: Floats, moves_species: bool) -> Iterator[str]:
         """A line bars the way only where it holds whole cells, for which it must be two cells wide."""
@@ -130,6 +139,16 @@ class Overlay:
         if is_faulty.any():
             point = place_text(points[is_faulty.argmax()])
             raise ScenarioError(f"the raster {self.path} {fault} the domain's point {point}", remedy)
+
+
+def _nearest_pixels(pixels: Floats, splits_edges: bool) -> Floats:
+    """A point on the edge between two pixels takes the later, whatever its rounding.
+
+    With `splits_edges` that holds for half of the edge, and the other half goes to the earlier pixel. A mesh whose nodes
+    lie on the edges then gives each pixel nearly its true area.
+    """
+    nearest, shares = np.divmod(pixels + (0.5 + _ROUNDING), 1)
+    return nearest - (splits_edges & (shares < 2 * _ROUNDING) & (shares[:, ::-1] > 0.5 + 2 * _ROUNDING))
 
 
 def remedy_for_reach(grid: PixelGrid, footprint: Footprint) -> str:

@@ -13,6 +13,7 @@ from fem_rd.arrays import Bools, Floats
 
 _LEAST_LENGTH = 10  # pixels
 _MOST_SHARE = 0.2  # of the habitat. More thin pixels are a texture
+_MOST_JUMPS = 4  # in a single row. More are noise
 _MOST_CLASSES = 32
 _SHARE_OF_RANGE = 0.6  # by which a line differs from its sides
 _RATIO = 10  # or else the factor by which it is lower
@@ -28,6 +29,8 @@ def thin_line(values: Floats, nodes: Floats, width: float, *, is_classes: bool, 
 
     size = math.ceil(width - 1e-6)
     if size < 2 and not must_be_closed:
+        return None
+    if len(values) == 1 and (abs(np.diff(values)) > np.ptp(values) / 4).sum() > _MOST_JUMPS:
         return None
     habitat = np.zeros(values.shape, bool)
     habitat[tuple(np.rint(nodes[:, ::-1]).astype(int).T)] = True
@@ -64,12 +67,10 @@ def _thin_pixels(values: Floats, habitat: Bools, size: int, is_classes: bool) ->
 
 
 def _long_parts(thin: Bools, habitat: Bools, length: int) -> Bools:
-    """The connected parts that have this length, or that cross the habitat. On a single row, one or two alone do."""
+    """The connected parts that have this length, or that cross the habitat."""
     from scipy import ndimage
 
-    labels, count = ndimage.label(thin, np.ones((3, 3)))
-    if len(thin) == 1:
-        return thin & (count <= 2)
+    labels, _ = ndimage.label(thin, np.ones((3, 3)))
     spans = np.array([[axis.stop - axis.start for axis in box] for box in ndimage.find_objects(labels)])
     across = habitat.any(axis=1).sum(), habitat.any(axis=0).sum()
     return np.r_[False, (spans >= np.minimum(length, across)).any(axis=1)][labels]
