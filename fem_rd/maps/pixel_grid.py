@@ -97,7 +97,9 @@ class PixelGrid:
                 x = np.where((west <= x) & (x <= east), x, x - 360 * np.rint((x - (west + east) / 2) / 360))
             if self.centres:
                 knots = self._knots(0), self._knots(1)
-                along = (np.interp(at, k, np.arange(-1, len(k) - 1)) for at, k in zip((x, y), knots, strict=True))
+                along = (
+                    np.interp(at, k, np.arange(-1, len(k) - 1), -2, len(k)) for at, k in zip((x, y), knots, strict=True)
+                )
                 pixels = np.column_stack(list(along))
             else:
                 matrix = np.reshape(self.to_pixels, (2, 3))

@@ -94,7 +94,7 @@ class Overlay:
     def _line_warnings(self, mesh: Mesh, pixels: Floats, values: Floats, moves_species: bool) -> Iterator[str]:
         """A line bars the way only where it holds whole cells, for which it must be two cells wide."""
         ends = np.concatenate([block.nodes[:, :2] for block in mesh.cells])
-        cell = float(np.quantile(np.linalg.norm(pixels[ends[:, 1]] - pixels[ends[:, 0]], axis=1), 0.75))
+        cell = float(np.quantile(abs(pixels[ends[:, 1]] - pixels[ends[:, 0]]).max(axis=1), 0.95))
         width = cell * (2 if moves_species else 1) + (moves_species and not self.is_nearest)
         found = thin_line(values, pixels, width, is_classes=self.is_nearest, must_be_closed=moves_species)
         if found is None:
@@ -144,11 +144,11 @@ class Overlay:
 def _nearest_pixels(pixels: Floats, splits_edges: bool) -> Floats:
     """A point on the edge between two pixels takes the later, whatever its rounding.
 
-    With `splits_edges` that holds for half of the edge, and the other half goes to the earlier pixel. A mesh whose nodes
-    lie on the edges then gives each pixel nearly its true area.
+    With `splits_edges` that holds for half of the edge, and the other half goes to the earlier pixel. A mesh whose
+    nodes lie on the edges then gives each pixel nearly its true area.
     """
     nearest, shares = np.divmod(pixels + (0.5 + _ROUNDING), 1)
-    return nearest - (splits_edges & (shares < 2 * _ROUNDING) & (shares[:, ::-1] > 0.5 + 2 * _ROUNDING))
+    return nearest - (splits_edges & (shares < 2 * _ROUNDING) & (shares[:, ::-1] > 0.5))
 
 
 def remedy_for_reach(grid: PixelGrid, footprint: Footprint) -> str:

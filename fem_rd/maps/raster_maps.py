@@ -12,7 +12,7 @@ from fem_rd.maps.pixel_grid import Window
 from fem_rd.maps.raster import Raster
 from fem_rd.maps.window_file import block_length
 
-_BLOCKS = 3  # that are kept
+_BLOCKS = 4  # that are kept
 
 
 class Filler:

@@ -151,8 +151,8 @@ def test_nodes_on_the_edges_of_pixels_keep_a_straight_border_and_the_area_of_eac
     result = sampled(entry, domain)
     assert np.array_equal(result["u"], result.points[:, 0] > 1.9)
     np.save("a.npy", np.arange(12).reshape(3, 4))
-    result = sampled(entry, domain)
-    assert np.bincount(result["u"].astype(int), result.weights) == pytest.approx(1, abs=0.2**2)
+    result = sampled(entry, domain | {"spacing": 0.25, "cells": "quad"})
+    assert np.bincount(result["u"].astype(int), result.weights) == pytest.approx(1, abs=0.25**2)
 
 
 def test_the_shore_takes_the_nearest_valid_pixel_and_a_large_hole_is_refused():
@@ -198,7 +198,7 @@ def test_a_raster_is_a_start_or_a_boundary_value_and_needs_no_domain_to_load():
     assert "a" in fem_rd.load({"equations": {"u": "a - u"}, "parameters": {"a": entry}}).model.parameters
 
 
-@pytest.mark.parametrize("spacing", [0.1, 0.07, 0.05, 0.03])
+@pytest.mark.parametrize("spacing", [0.125, 0.1, 0.07, 0.05])
 def test_the_shares_of_real_soil_classes(spacing):
     totals = {"integrals": {f"class{k}": f"(a == {k})/9" for k in range(3)}}
     domain = {"rectangle": [[-1.5, 1.5], [-1.5, 1.5]], "spacing": spacing}
