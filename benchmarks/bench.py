@@ -20,6 +20,7 @@ from automatic import automatic
 from branches import branches, species
 from cliffs import cliffs
 from cold import cold
+from forcing import forcing, forcing_memory
 from simulations import reset
 from step_control import step_control
 from stiff import stiff
@@ -191,6 +192,8 @@ _AGAINST_ITSELF = (
     automatic,
     step_control,
     cold,
+    forcing,
+    forcing_memory,
 )
 SECTIONS = {section.__name__: section for section in _AGAINST_OTHERS + _AGAINST_ITSELF} | {
     "workers": sweeps.speed,

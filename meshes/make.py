@@ -1,4 +1,4 @@
-"""Write the meshes and the outline that ship with fem-rd: `python meshes/make.py [FOLDER]`."""
+"""Write the meshes, maps and tables that ship with fem-rd: `python meshes/make.py [FOLDER]`."""
 
 import json
 import sys
@@ -50,9 +50,28 @@ def lake() -> dict[str, object]:
         blob(16 + 3j, 2.2, {3: 0.15j}, 0.8),
     ]
     rings = [shore, *(island[::-1] for island in islands)]
+    return feature(rings, name="An invented lake")
+
+
+def lake_parks() -> dict[str, object]:
+    """Two parks that take in some of the lake's shore."""
+    north = feature([blob(-4 + 17j, 11, {2: 0.2, 3: 0.08j}, 1.5)], name="North Reach", kind="no-take")
+    east = feature([blob(26 - 2j, 7, {2: -0.15}, 1.5)], name="East Bay", kind="recreation")
+    return {"type": "FeatureCollection", "features": [north, east]}
+
+
+def feature(rings: list[Floats], **properties: str) -> dict[str, object]:
     degrees = [(np.vstack([ring, ring[0]]) / (78.85, 111.13) + (-30, 45)).round(5).tolist() for ring in rings]
-    geometry = {"type": "Polygon", "coordinates": degrees}
-    return {"type": "Feature", "properties": {"name": "An invented lake"}, "geometry": geometry}
+    return {"type": "Feature", "properties": properties, "geometry": {"type": "Polygon", "coordinates": degrees}}
+
+
+def lake_weather() -> str:
+    """Six years of daily water temperatures in °C: a season, and spells of a few weeks that never repeat."""
+    days = np.arange("2021-01-01", "2027-01-02", dtype="datetime64[D]")
+    t = np.arange(len(days))
+    spells = sum(0.6 * np.sin(2 * np.pi * t / period) for period in (17.3, 29.9, 71.1))
+    temperatures = 12 - 9 * np.cos(2 * np.pi * (t - 25) / 365.25) + spells
+    return "date,temp\n" + "".join(f"{day},{value:.1f}\n" for day, value in zip(days, temperatures, strict=True))
 
 
 def centres(mesh: Mesh, cells: Cells) -> Floats:
@@ -89,3 +108,5 @@ if __name__ == "__main__":
     (folder / "annulus.msh").write_text(gmsh_text(annulus()))
     (folder / "reserve.msh").write_text(gmsh_text(reserve()))
     (folder / "lake.geojson").write_text(json.dumps(lake()) + "\n")
+    (folder / "lake-parks.geojson").write_text(json.dumps(lake_parks()) + "\n")
+    (folder / "lake-weather.csv").write_text(lake_weather())
