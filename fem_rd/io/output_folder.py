@@ -13,7 +13,7 @@ from typing import Any
 from filelock import BaseFileLock, FileLock, Timeout
 
 from fem_rd.errors import Place, ScenarioError, SimulationError
-from fem_rd.io.files import PARTIAL, PENDING, explain, is_shared, json_text, latest, remove, retried, write
+from fem_rd.io.files import PARTIAL, PENDING, Content, explain, is_shared, json_text, latest, remove, retried, write
 from fem_rd.io.links import detach, is_link
 
 FORMAT = 1  # of every folder that this release writes
@@ -203,7 +203,7 @@ class SharedFolder(OutputFolder):
     def __init__(self, path: Path, command: str) -> None:
         super().__init__(path, command, marker=f".{command}-files")
 
-    def write(self, name: str, content: bytes | str) -> None:
+    def write(self, name: str, content: Content) -> None:
         """No file is left pending among the user's own."""
         write(self.path / name, content, may_defer=False)
 
@@ -214,7 +214,7 @@ class SharedFolder(OutputFolder):
     def own_files(self) -> list[Path]:
         return [self.path / name for name in self._unchanged()]
 
-    def write_files(self, contents: Mapping[str, bytes], *, label: str = "", keep_earlier: bool = True) -> None:
+    def write_files(self, contents: Mapping[str, Content], *, label: str = "", keep_earlier: bool = True) -> None:
         """Write files by name, or none if one would replace a file of the user's.
 
         Without `keep_earlier`, own files of other names are removed.
@@ -230,7 +230,7 @@ class SharedFolder(OutputFolder):
                 listed = {}
             for name, content in contents.items():
                 self.write(name, content)
-                listed[name] = _checksum(content), label
+                listed[name] = _checksum(self.path / name), label
                 self.write(self.marker.name, json.dumps(listed))
         except OSError as error:
             raise ScenarioError(f"cannot write to {self.path}: {explain(error)}", _CHOOSE_ANOTHER) from None
@@ -239,7 +239,7 @@ class SharedFolder(OutputFolder):
         """The marker's entries that still hold. Names come from the folder, so no entry can point outside it."""
         listed = self._listed()
         files = (path for path in sorted(self.path.glob("*")) if path.name in listed and path.is_file())
-        return {path.name: listed[path.name] for path in files if _checksum(path.read_bytes()) == listed[path.name][0]}
+        return {path.name: listed[path.name] for path in files if _checksum(path) == listed[path.name][0]}
 
     def _listed(self) -> dict[str, tuple[str, str]]:
         with suppress(OSError, ValueError, TypeError, AttributeError):
@@ -256,5 +256,6 @@ def with_heading(document: dict[str, Any]) -> dict[str, Any]:
     return {"format": FORMAT, "written_by": MAKER, "status": "finished"} | document
 
 
-def _checksum(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
+def _checksum(path: Path) -> str:
+    with retried(partial(path.open, "rb")) as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
