@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from fem_rd.workflows.catalogue import examples, models
     from fem_rd.workflows.check import check
     from fem_rd.workflows.compare import compare
+    from fem_rd.workflows.export import export
     from fem_rd.workflows.plot import plot
     from fem_rd.workflows.reproduce import reproduce
     from fem_rd.workflows.run import run
@@ -39,6 +40,7 @@ _MODULES = {
     "check": "workflows.check:check",
     "compare": "workflows.compare:compare",
     "examples": "workflows.catalogue:examples",
+    "export": "workflows.export:export",
     "load": "config.loading:load",
     "models": "workflows.catalogue:models",
     "open": "io.result:open_result",
@@ -63,6 +65,7 @@ __all__ = [
     "check",
     "compare",
     "examples",
+    "export",
     "load",
     "models",
     "open",

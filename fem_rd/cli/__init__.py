@@ -10,7 +10,21 @@ from typing import Annotated
 import typer
 
 import fem_rd
-from fem_rd.cli import analyse, branch, catalogue, check, compare, plot, reproduce, run, steady, sweep, verify, view
+from fem_rd.cli import (
+    analyse,
+    branch,
+    catalogue,
+    check,
+    compare,
+    export,
+    plot,
+    reproduce,
+    run,
+    steady,
+    sweep,
+    verify,
+    view,
+)
 from fem_rd.errors import ScenarioError, SimulationError
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -28,6 +42,7 @@ app.command()(analyse.analyse)
 app.command("analyze", hidden=True)(analyse.analyse)
 app.command()(plot.plot)
 app.command()(view.view)
+app.command()(export.export)
 app.command()(compare.compare)
 app.command()(verify.verify)
 app.command()(sweep.sweep)

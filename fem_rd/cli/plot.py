@@ -1,5 +1,6 @@
 """`fem-rd plot`."""
 
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated
 
@@ -7,12 +8,12 @@ import typer
 
 import fem_rd
 from fem_rd.cli.options import AsJson, OutputFolder, print_json
-from fem_rd.errors import Place, ScenarioError
+from fem_rd.errors import Place, ScenarioError, at
 
 ResultFolder = Annotated[Path, typer.Argument(metavar="FOLDER", help="A folder that `fem-rd run` wrote.")]
 
-_KINDS = "Any of fields, snapshots, series, phase, spacetime and spectrum. By default, all that apply."
-_TIMES = "The frames to show. Figures of one frame take the last."
+_KINDS = "Any of fields, snapshots, series, phase, spacetime, spectrum and arrival. By default, all that apply."
+_TIMES = "The frames to show, by their t or their date. Figures of one frame take the last."
 
 
 def plot(
@@ -39,15 +40,19 @@ def plot(
         output,
         kind=_items(kind) if kind else None,
         species=_items(species) if species else None,
-        times=_numbers(_items(times), "--times", "0,100,450") if times else None,
-        limits=None if limits is None else _numbers(limits.split(":"), "--limits", "0:0.5"),
+        times=read_moments(_items(times), "--times", "0,100,450") if times else None,
+        limits=None if limits is None else read_numbers(limits.split(":"), "--limits", "0:0.5"),
         format=format,
         movie=movie,
     )
+    print_files(plots.paths, as_json)
+
+
+def print_files(paths: list[Path], as_json: bool) -> None:
     if as_json:
-        print_json({"format": 1, "files": [str(path) for path in plots.paths]})
+        print_json({"format": 1, "files": [str(path) for path in paths]})
     else:
-        print(*plots.paths, sep="\n")
+        print(*paths, sep="\n")
 
 
 def _items(texts: list[str]) -> list[str]:
@@ -55,7 +60,15 @@ def _items(texts: list[str]) -> list[str]:
     return [item.strip() for text in texts for item in text.split(",")]
 
 
-def _numbers(texts: list[str], option: str, example: str) -> list[float]:
+def read_moments(texts: list[str], option: str, example: str) -> list[float | datetime]:
+    """The dates and values of t that an option gives."""
+    from fem_rd.data.dates import parse_date
+
+    with at(Place(option)):
+        return [parse_date(text) or read_numbers([text], option, example)[0] for text in texts]
+
+
+def read_numbers(texts: list[str], option: str, example: str) -> list[float]:
     """The numbers that an option gives, which may be expressions such as 1/3."""
     from fem_rd.config.entries import from_python
     from fem_rd.config.scope import Scope

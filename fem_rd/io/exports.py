@@ -1,11 +1,13 @@
-"""The frames of a result as labelled arrays, for xarray."""
+"""The frames of a result as labelled arrays, for xarray, and the names and dates that all exports share."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fem_rd.arrays import Floats
+from fem_rd.data.calendar import UNITS, Calendar
 from fem_rd.mesh.mesh import Mesh
 from fem_rd.mesh.structured import nodes_as_grid
 
@@ -13,17 +15,33 @@ if TYPE_CHECKING:
     import xarray
 
 
+def unused_name(name: str, taken: Container[str]) -> str:
+    """The name, with as many underscores after it as set it apart from those that the user chose."""
+    return unused_name(name + "_", taken) if name in taken else name
+
+
+def dates_of(times: Floats, calendar: Calendar) -> np.ndarray:
+    """Values of t as NumPy's dates, to the nearest millisecond. NaN becomes NaT."""
+    return np.datetime64(calendar.origin, "ms") + np.rint(1000 * times * UNITS[calendar.unit]).astype("timedelta64[ms]")
+
+
 def labelled_frames(
-    mesh: Mesh, times: Floats, species: Sequence[str], frames: Iterable[Mapping[str, Floats]]
+    mesh: Mesh,
+    times: Floats,
+    species: Sequence[str],
+    frames: Iterable[Mapping[str, Floats]],
+    *,
+    arrivals: Mapping[str, Floats],
+    calendar: Calendar | None,
 ) -> "xarray.Dataset":
     """The Dataset that `Result.to_xarray` describes. Its arrays are copies."""
     import xarray
 
-    def label(name: str) -> str:
-        return label(name + "_") if name in species else name
-
+    label = partial(unused_name, taken=species)
     axes = [label(axis) for axis in "xyz"[: mesh.points.shape[1]]]
     coordinates: dict[str, Any] = {label("time"): times.copy()}
+    if calendar:
+        coordinates[label("date")] = (label("time"), dates_of(times, calendar))
     if (nodes := nodes_as_grid(mesh)) is not None:
         dimensions = axes[::-1]
         for index, axis in enumerate(axes):
@@ -37,4 +55,8 @@ def labelled_frames(
         for name in species:
             arrays[name][index] = frame[name][nodes]
     variables = {name: ((label("time"), *dimensions), array) for name, array in arrays.items()}
+    for name, values in arrivals.items():
+        variables[name] = (tuple(dimensions), values[nodes])
+        if calendar:
+            variables[f"{name}.date"] = (tuple(dimensions), dates_of(values[nodes], calendar))
     return xarray.Dataset(variables, coordinates)

@@ -257,5 +257,5 @@ def with_heading(document: dict[str, Any]) -> dict[str, Any]:
 
 
 def _checksum(path: Path) -> str:
-    with retried(partial(path.open, "rb")) as file:
+    with retried(lambda: path.open("rb")) as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

@@ -12,9 +12,10 @@ from xml.etree.ElementTree import ParseError
 import numpy as np
 
 from fem_rd.arrays import Floats
+from fem_rd.data.calendar import Calendar
 from fem_rd.errors import Place, ScenarioError, suggest
 from fem_rd.io import file_names
-from fem_rd.io.exports import labelled_frames
+from fem_rd.io.exports import dates_of, labelled_frames, unused_name
 from fem_rd.io.files import latest
 from fem_rd.io.tables import read_columns
 from fem_rd.io.tracks import Line, read_lines, read_rows, traced_nodes
@@ -118,18 +119,27 @@ class Result:
         On a grid the dimensions are (time, x), (time, y, x) or (time, z, y, x). On any other mesh they are
         (time, node), with the nodes' coordinates along `node`. If a species has the name of a dimension or
         coordinate, the species keeps it and the other gains an underscore, as in `time_`.
+
+        Arrival times are variables such as `N.arrival`. A run with dates adds `N.arrival.date`, and the coordinate
+        `date` along `time`.
         """
-        dataset = labelled_frames(self._mesh, self.times, self.species, map(self.frame, range(len(self.times))))
+        frames, calendar = map(self.frame, range(len(self.times))), Calendar.of_summary(self.summary)
+        dataset = labelled_frames(
+            self._mesh, self.times, self.species, frames, arrivals=self._arrivals, calendar=calendar
+        )
         return dataset.assign_attrs(title=self.summary.get("title", ""))
 
     def to_pandas(self) -> "pandas.DataFrame":
-        """The series as a pandas DataFrame, indexed by time."""
+        """The series as a pandas DataFrame, indexed by time. A run with dates has the column `date` first."""
         import pandas
 
-        return pandas.DataFrame(self.series, copy=True).set_index("time")
+        table = pandas.DataFrame(self.series, copy=True).set_index("time")
+        if calendar := Calendar.of_summary(self.summary):
+            table.insert(0, unused_name("date", self.series), dates_of(self.series["time"], calendar))
+        return table
 
     def to_pyvista(self, frame: int = -1) -> "pyvista.DataSet":
-        """The mesh, with one point array for each species at `times[frame]`."""
+        """The mesh, with one point array for each species at `times[frame]`, and one for each arrival field."""
         from fem_rd.plotting.pyvista_data import dataset
 
         return dataset(self, frame)

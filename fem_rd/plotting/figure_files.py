@@ -1,5 +1,7 @@
 """The folder of `fem-rd plot`: its figures, and which run each one shows. Other files are never touched."""
 
+import hashlib
+import json
 import logging
 import re
 from collections.abc import Mapping, Sequence
@@ -8,8 +10,10 @@ from pathlib import Path
 
 from fem_rd.io.links import detach
 from fem_rd.io.output_folder import SharedFolder
+from fem_rd.io.result import Result
 
 FIGURES = "figures"  # within a result folder
+_DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)  # names that Windows gives no file
 _log = logging.getLogger("fem_rd")
 
 
@@ -18,9 +22,15 @@ def file_names(names: Sequence[str]) -> dict[str, str]:
     parts: dict[str, str] = {}
     for name in names:
         part = re.sub(r"\W+", "_", name)[:40]
+        part += "_" * bool(_DEVICES.fullmatch(part))
         taken = part.casefold() in map(str.casefold, parts.values())
         parts[name] = f"{part}-{len(parts) + 1}" if taken else part
     return parts
+
+
+def run_digest(result: Result) -> str:
+    """A digest of the run's summary, by which the files of another run are told apart."""
+    return hashlib.sha256(json.dumps(result.summary, sort_keys=True).encode()).hexdigest()
 
 
 def write_figures(path: Path, contents: Mapping[str, bytes], run: str) -> list[Path]:

@@ -1,15 +1,21 @@
-"""Checks the arguments of `plot` and `view`: the result, and the names, times and limits that are asked for."""
+"""Checks the arguments of `plot`, `view` and `export`: the result, and the names, times and limits asked for."""
 
 import logging
 import math
 import os
 from collections.abc import Iterable, Sequence
-from typing import TypeAlias
+from datetime import date
+from typing import Any, TypeAlias
 
-from fem_rd.errors import Place, ScenarioError, suggest
+import numpy as np
+
+from fem_rd.data.calendar import Calendar, time_text
+from fem_rd.data.dates import parse_date
+from fem_rd.errors import Place, ScenarioError, at, suggest
 from fem_rd.io.result import Result, open_result, start_of
 
 ResultOrFolder: TypeAlias = "Result | str | os.PathLike[str]"
+Moment: TypeAlias = float | str | date  # a value of t, or a date
 
 _log = logging.getLogger("fem_rd")
 
@@ -25,7 +31,7 @@ def as_result(given: ResultOrFolder) -> Result:
 
 def checked_names(given: str | Iterable[str], valid: Sequence[str], what: str) -> list[str]:
     """One name or several, as a list without repeats. Each must be valid; `what` is the option that gave them."""
-    names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    names = _listed(given)
     for name in names:
         if name not in valid:
             raise ScenarioError(f"there is no {what} '{name}'", suggest(str(name), valid), Place(f"--{what}"))
@@ -34,20 +40,37 @@ def checked_names(given: str | Iterable[str], valid: Sequence[str], what: str) -
     return list(dict.fromkeys(names))
 
 
-def frames_at(result: Result, times: float | Iterable[float]) -> list[int]:
-    """The nearest frame to each time, in order of time."""
-    wanted, known, place = _numbers(times), result.times, Place("--times")
+def frames_at(result: Result, times: Moment | Iterable[Moment], option: str = "--times") -> list[int]:
+    """The nearest frame to each time or date, in order of time."""
+    known, place, calendar = result.times, Place(option), Calendar.of_summary(result.summary)
+    with at(place):
+        wanted = _numbers([_as_time(moment, calendar) for moment in _listed(times)])
     if not wanted:
+        if option == "--time":
+            raise ScenarioError("this is not one time", "Give a value of t, or a date such as 2021-03-04.", place)
         raise ScenarioError(f"{times!r} is not a list of times", "Write --times 0,100,450, or [0, 100, 450].", place)
+
+    def text(time: float) -> str:
+        return f"{calendar.text(time)} (t = {time:.8g})" if calendar else f"{time:.8g}"
+
     frames, slack = set(), 1e-6 * (result.time - start_of(result))
     for time in wanted:
+        asked = time_text(time, calendar)
         if not known[0] - slack <= time <= result.time + slack:
-            remedy = f"The frames run from {known[0]:.8g} to {result.time:.8g}."
-            raise ScenarioError(f"there is no frame at t = {time:g}", remedy, place)
+            remedy = f"The frames run from {text(known[0])} to {text(result.time)}."
+            raise ScenarioError(f"there is no frame at {asked}", remedy, place)
         frames.add(nearest := int(abs(known - time).argmin()))
         if abs(known[nearest] - time) > slack:
-            _log.warning(f"There is no frame at t = {time:g}: the nearest, at {known[nearest]:g}, is shown.")
+            _log.warning(f"There is no frame at {asked}: the nearest, at {text(known[nearest])}, is shown.")
     return sorted(frames)
+
+
+def _as_time(moment: Moment, calendar: Calendar | None) -> Any:
+    """The t of a date. Anything else is returned as it is."""
+    found = parse_date(str(moment)) if isinstance(moment, str | date | np.datetime64) else None
+    if found and not calendar:
+        raise ScenarioError(f"{moment} is a date, and the run has none", "Give a value of t.")
+    return calendar.time_of(found) if calendar and found else moment
 
 
 def colour_limits(limits: Sequence[float]) -> tuple[float, float]:
@@ -62,6 +85,10 @@ def colour_limits(limits: Sequence[float]) -> tuple[float, float]:
 def _numbers(given: float | Iterable[float]) -> list[float]:
     """One number or several as a list, which is empty if they are not numbers."""
     try:
-        return [float(n) for n in (given if isinstance(given, Iterable) and not isinstance(given, str) else [given])]
+        return [float(n) for n in _listed(given)]
     except (TypeError, ValueError):
         return []
+
+
+def _listed(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]

@@ -3,12 +3,12 @@
 import numpy as np
 import pyvista
 
-from fem_rd.io.result import Result, mesh_of
+from fem_rd.io.result import Result, arrivals_of, mesh_of
 
 
 def dataset(result: Result, frame: int) -> pyvista.DataSet:
     """One frame on its mesh. The arrays are copies, so that changing them leaves the result as it was."""
-    mesh, fields = mesh_of(result), result.frame(frame)
+    mesh, fields = mesh_of(result), result.frame(frame) | arrivals_of(result)
     data: pyvista.DataSet
     if grid := mesh.grid:
         data = pyvista.ImageData(
