@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.colorbar import Colorbar
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.gridspec import SubplotSpec
@@ -15,6 +16,8 @@ from matplotlib.text import Text
 
 from fem_rd.arrays import Floats
 from fem_rd.mesh.mesh import Mesh
+from fem_rd.plotting.map_axes import draw_map
+from fem_rd.plotting.map_layers import map_layers
 from fem_rd.plotting.scales import COLOUR_MAP, Scale, extremes, scale_of
 from fem_rd.plotting.style import BLUE
 from fem_rd.plotting.views import View, along_interval, is_interval, views
@@ -32,29 +35,30 @@ class FieldPlot:
 
     def __init__(self, figure: Figure, slot: SubplotSpec, mesh: Mesh, scale: Scale) -> None:
         self._mesh, self._scale = mesh, scale
-        self._views = [] if is_interval(mesh) else _cached_views(mesh)
-        if len(self._views) > 1:
-            panels = slot.subgridspec(len(self._views) // 2, 2)
-            self.axes = [figure.add_subplot(panels[index]) for index in range(len(self._views))]
+        self.views = [] if is_interval(mesh) else _cached_views(mesh)
+        if len(self.views) > 1:
+            panels = slot.subgridspec(len(self.views) // 2, 2)
+            self.axes = [figure.add_subplot(panels[index]) for index in range(len(self.views))]
         else:
             self.axes = [figure.add_subplot(slot)]
         self.colours = ScalarMappable(Normalize(scale.low, scale.high), COLOUR_MAP)
-        self._images = [_add_image(*pair, self.colours) for pair in zip(self.axes, self._views, strict=False)]
-        if not self._views:
+        self._images = [_add_image(*pair, self.colours, mesh) for pair in zip(self.axes, self.views, strict=False)]
+        if not self.views:
             self._order, x = along_interval(mesh)
             (self._graph,) = self.axes[0].plot(x, np.zeros(len(x)), color=BLUE)
             self.axes[0].set(xlabel="x", xlim=extremes(x), ylim=scale.padded)
             self.axes[0].ticklabel_format(useOffset=False)
-        self._note = add_note(self.axes[0], "")
+        self.note = add_note(self.axes[0], "")
+        self.bar: Colorbar | None = None
 
     def update(self, values: Floats, past_size: float = 0.0) -> None:
         """Show these values at the nodes. `past_size` is as in `scale_between`."""
         scale = scale_of(values, (self._scale.low, self._scale.high), past_size)
         values = scale.shown(values)
-        self._note.set_text(scale.note)
-        for image, view in zip(self._images, self._views, strict=True):
+        self.note.set_text(scale.note)
+        for image, view in zip(self._images, self.views, strict=True):
             image.set_data(view.image(values))
-        if not self._views:
+        if not self.views:
             self._graph.set_ydata(values[self._order])
 
 
@@ -80,14 +84,14 @@ def draw_field(
     if is_interval(mesh):
         first.set_ylabel(escape_dollars(label))
     elif len(drawing.axes) == 1:
-        width = 0.045 * max(1, _cached_views(mesh)[0].aspect) ** 0.7
-        colour_bar(figure, drawing.colours, label, shown, cax=first.inset_axes((1 + width, 0, width, 1)))
+        width = 0.045 * max(1, (map_layers(mesh) or drawing.views[0]).aspect) ** 0.7
+        drawing.bar = colour_bar(figure, drawing.colours, label, shown, cax=first.inset_axes((1 + width, 0, width, 1)))
     else:
-        colour_bar(figure, drawing.colours, label, shown, ax=drawing.axes, shrink=0.75, pad=0.03)
+        drawing.bar = colour_bar(figure, drawing.colours, label, shown, ax=drawing.axes, shrink=0.75, pad=0.03)
     return drawing
 
 
-def colour_bar(figure: FigureBase, colours: ScalarMappable, label: str, values: Floats, **place: Any) -> None:
+def colour_bar(figure: FigureBase, colours: ScalarMappable, label: str, values: Floats, **place: Any) -> Colorbar:
     """Add a colour bar, pointed at any end that the values pass.
 
     Ticks are written in full, since an offset is easily missed.
@@ -97,6 +101,7 @@ def colour_bar(figure: FigureBase, colours: ScalarMappable, label: str, values: 
     bar = figure.colorbar(colours, label=escape_dollars(label), extend=beyond, **place)
     bar.ax.ticklabel_format(useOffset=False)
     bar.ax.tick_params(labelsize=8)
+    return bar
 
 
 def add_note(axes: Axes, text: str) -> Text:
@@ -122,8 +127,9 @@ def slot_size(mesh: Mesh) -> tuple[float, float]:
     shown = _cached_views(mesh)
     if len(shown) > 1:
         return (6.0, 5.0) if len(shown) > 2 else (6.0, 0.6 + 2.5 * min(shown[0].aspect, 1.5))
-    side = 3.0 / shown[0].aspect ** (0.4 if shown[0].aspect < 1 else 0.7)
-    return side + 1.5, side * shown[0].aspect + 0.8
+    aspect = (map_layers(mesh) or shown[0]).aspect
+    side = 3.0 / aspect ** (0.4 if aspect < 1 else 0.7)
+    return side + 1.5, side * aspect + (0.6 if mesh.projection else 0.8)
 
 
 @lru_cache(maxsize=2)
@@ -133,13 +139,16 @@ def _cached_views(mesh: Mesh) -> list[View]:
     return views(mesh, max(fine, _PIXELS) if mesh.dimension < 3 else _PIXELS * 2 // 3)
 
 
-def _add_image(axes: Axes, view: View, colours: ScalarMappable) -> AxesImage:
+def _add_image(axes: Axes, view: View, colours: ScalarMappable, mesh: Mesh) -> AxesImage:
     """Set up the axes for a view, and return its image, which is still empty."""
     image = axes.imshow(np.zeros((2, 2)), COLOUR_MAP, origin="lower", extent=view.extent, aspect="auto")
     image.set_clim(colours.get_clim())
     image.set_interpolation_stage("data")  # a blend of two colours is not on the scale
     axes.set(xlim=view.bounds[:, 0], ylim=view.bounds[:, 1], box_aspect=view.aspect)
     axes.tick_params(labelsize=8)
+    if layers := map_layers(mesh):
+        draw_map(axes, layers)
+        return image
     if view.basis is None:
         axes.set(xlabel=view.axes[0] + (f"   ({view.remark})" if view.remark else ""), ylabel=view.axes[1])
         return image

@@ -8,7 +8,9 @@ from itertools import cycle
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.colors import LogNorm
+from matplotlib.transforms import offset_copy
 
 from fem_rd.arrays import Floats
 from fem_rd.io.tracks import Line
@@ -17,10 +19,12 @@ from fem_rd.patterns.spectra import plane_spectrum, radial_spectrum
 from fem_rd.plotting.fields import add_note, colour_bar, escape_dollars
 from fem_rd.plotting.result_data import thinned_indices
 from fem_rd.plotting.scales import COLOUR_MAP, extremes, scale_of
-from fem_rd.plotting.style import BLUE, GREY, LINE_COLOURS
+from fem_rd.plotting.style import BLUE, EVENT_COLOURS, GREY, LINE_COLOURS
+from fem_rd.plotting.time_labels import Ticks, TimeLabels
 
 SPACE_TIME_SAMPLES = 2000  # along a side of a space-time image
 _BAND_POINTS = 6000
+_EVENT_LINES = 60  # more events than this have only their marks
 _SHOWN_POWER = 0.995  # the share of a spectrum that its axes must reach
 _DECADES = 4  # of power, on the colour scale of a plane spectrum
 
@@ -53,6 +57,29 @@ def draw_curves(
     else:
         axes.set_ylim(scale.padded)
     add_note(axes, scale.note)
+
+
+def label_time_axis(axis: Axis, labels: TimeLabels, most: int) -> None:
+    """Give an axis of t its unit, or at most about `most` dates. Its limits must be set."""
+    axis.set_label_text(labels.axis)
+    if labels.calendar:
+        low, high = axis.get_view_interval()
+        set_time_ticks(axis, labels.ticks(low, high, most))
+
+
+def set_time_ticks(axis: Axis, ticks: Ticks) -> None:
+    axis.set_ticks([time for time, _ in ticks], [text for _, text in ticks])
+
+
+def draw_events(axes: Axes, events: Mapping[str, Floats]) -> None:
+    """Mark the times of each event in a row above a graph against time, and with lines if they are few."""
+    are_few = sum(map(len, events.values())) <= _EVENT_LINES
+    for row, ((name, times), colour) in enumerate(zip(events.items(), cycle(EVENT_COLOURS))):
+        above = offset_copy(axes.get_xaxis_transform(), axes.figure.figure, y=3 + 4 * row, units="points")
+        (marks,) = axes.plot(times, np.ones(len(times)), "v", color=colour, label=escape_dollars(name), transform=above)
+        marks.set(markersize=4.5, markeredgewidth=0, clip_on=False)
+        if are_few:
+            axes.vlines(times, 0, 1, colour, "dotted", linewidth=0.6, zorder=1, transform=axes.get_xaxis_transform())
 
 
 def draw_phase_plane(

@@ -16,8 +16,9 @@ from fem_rd.errors import ScenarioError
 from fem_rd.io.result import Result, mesh_of
 from fem_rd.plotting.pyvista_data import dataset
 from fem_rd.plotting.rasteriser import SIMPLICES
-from fem_rd.plotting.result_data import largest_until, time_label
+from fem_rd.plotting.result_data import largest_until
 from fem_rd.plotting.scales import COLOUR_MAP, Scale, scale_of
+from fem_rd.plotting.time_labels import TimeLabels
 from fem_rd.plotting.views import is_interval
 
 _OPENGL_CHECK = """
@@ -112,7 +113,7 @@ class Window:
         scale = scale_of(values, past_size=largest_until(self._result, name, time))
         # OpenGL has single precision, so it is given shares of the scale, and the bar is labelled to match.
         fractions = scale.fractions(values)
-        caption = f"{name} at {time_label(time)}"
+        caption = f"{name} {TimeLabels.of(self._result).when(time)}"
         body = self._tube(fractions) if self._mesh.dimension == 1 else self._solid(fractions)
         if self._mesh.dimension == 3 and self._cut < body.bounds[5]:
             lowest = body.bounds[4] + 1e-3 * (body.bounds[5] - body.bounds[4])

@@ -13,9 +13,12 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from fem_rd.errors import ScenarioError
 from fem_rd.io.result import Result, mesh_of
 from fem_rd.plotting.fields import draw_field, escape_dollars, slot_size
-from fem_rd.plotting.result_data import largest_until, time_label
+from fem_rd.plotting.map_axes import draw_places
+from fem_rd.plotting.map_layers import marked_places
+from fem_rd.plotting.result_data import largest_until
 from fem_rd.plotting.result_figures import empty_figure
 from fem_rd.plotting.scales import extremes
+from fem_rd.plotting.time_labels import TimeLabels
 
 _DPI = 150
 _SECONDS, _SLOWEST, _FASTEST = 8, 4, 25  # a movie's aim, within these frames a second
@@ -64,18 +67,19 @@ def _rendered_frames(
     result: Result, species: str, frames: Sequence[int], limits: tuple[float, float] | None
 ) -> Iterator[np.ndarray]:
     """Each frame as RGBA, (rows, columns, 4). An array lasts only until the next is asked for."""
-    mesh = mesh_of(result)
+    mesh, labels = mesh_of(result), TimeLabels.of(result)
     ranges = np.array([extremes(result.frame(index)[species]) for index in frames])
     figure, (slot,) = empty_figure(result, 1, slot_size(mesh))
     figure.set_dpi(_DPI)
     # A field that spans all the frames gives the scale its ends, pointed where any frame passes them.
     spanning = np.linspace(*extremes(ranges), len(mesh.points))
     drawing = draw_field(figure, slot, mesh, spanning, label=species, limits=limits)
+    draw_places(drawing.axes[0], marked_places(result))
     canvas = FigureCanvasAgg(figure)
     for index in frames:
         time = result.times[index]
         drawing.update(result.frame(index)[species], largest_until(result, species, time))
-        drawing.axes[0].set_title(escape_dollars(f"{species} at {time_label(time)}"), size=10)
+        drawing.axes[0].set_title(escape_dollars(f"{species} {labels.when(time)}"), size=10)
         canvas.draw()
         figure.set_layout_engine("none")  # or the picture would shift with the length of its title
         yield np.asarray(canvas.buffer_rgba())

@@ -14,13 +14,16 @@ from fem_rd.analysis.advice import Advice
 from fem_rd.errors import SimulationError
 from fem_rd.io import file_names
 from fem_rd.io.files import write
-from fem_rd.io.result import Result, open_result
+from fem_rd.io.result import Result, arrivals_of, open_result
 from fem_rd.io.summary import steps_in_words
 from fem_rd.plotting.html_pages import render_page
 from fem_rd.plotting.report_data import viewer_data
+from fem_rd.plotting.result_data import event_times
+from fem_rd.plotting.time_labels import TimeLabels
 from fem_rd.scenario import Scenario
 
 _REPORT_PIXELS, _NOTEBOOK_PIXELS = 6_000_000, 2_000_000
+_LISTED_TIMES = 12  # of one event
 _LONGEST_SETTING = 2000  # characters
 _log = logging.getLogger("fem_rd")
 
@@ -38,7 +41,7 @@ def writing_report(folder: Path, scenario: Scenario, advice: Advice) -> Iterator
 
 def notebook_html(result: Result) -> str:
     """The report's heading and viewer, without its tables, as an iframe for a notebook's cell."""
-    height = 700 + 70 * len(result.summary["warnings"])
+    height = 700 + 70 * len(result.summary["warnings"]) + 620 * len(arrivals_of(result))
     return render_page("plotting/page/notebook.html", page=_page(result, None, _NOTEBOOK_PIXELS), height=height)
 
 
@@ -56,17 +59,29 @@ def _write_report(folder: Path, scenario: Scenario, advice: Advice) -> None:
 
 
 def _page(result: Result, details: dict[str, Any] | None, pixels: int) -> str:
-    summary = result.summary
+    summary, labels = result.summary, TimeLabels.of(result)
     status = "Steady" if summary.get("steady") else summary["status"].capitalize()
     return render_page(
         "plotting/page/report.html",
         title=summary["title"],
-        ending=f"{status} at t = {summary['time']:g} · {summary['steps']:,} steps · "
+        ending=f"{status} {labels.when(summary['time'], 6)} · {summary['steps']:,} steps · "
         f"{summary['nodes']:,} nodes · {sum(summary['seconds'].values()):.1f} s",
         summary=summary,
         details=details,
+        last_time=labels.when(summary["time"], 6),
+        events=_event_rows(result, labels),
         data=viewer_data(result, pixels),
     )
+
+
+def _event_rows(result: Result, labels: TimeLabels) -> list[tuple[str, str, str]]:
+    """Each event's name, how often it happened, and when. Of many times, only the first and the last few are listed."""
+    rows, half = [], _LISTED_TIMES // 2
+    for name, times in event_times(result).items():
+        listed = times if len(times) <= _LISTED_TIMES else [*times[:half], None, *times[-half:]]
+        texts = ("…" if time is None else labels.text(time, 6) for time in listed)
+        rows.append((name, f"{len(times):,}", ", ".join(texts)))
+    return rows
 
 
 def _details(summary: dict[str, Any], scenario: Scenario, advice: Advice) -> dict[str, Any]:

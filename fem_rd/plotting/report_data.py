@@ -6,11 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from fem_rd.arrays import Floats
+from fem_rd.arrays import Bools, Floats
 from fem_rd.io.result import Result, mesh_of
 from fem_rd.mesh.mesh import Mesh
 from fem_rd.plotting import result_data
+from fem_rd.plotting.arrival_data import NEVER_COLOUR, Arrival, arrivals_to_show
+from fem_rd.plotting.map_layers import map_layers, marked_places
 from fem_rd.plotting.scales import Scale, extremes, scale_between, scale_of
+from fem_rd.plotting.time_labels import TimeLabels
 from fem_rd.plotting.views import View, along_interval, is_interval, views
 
 Record = dict[str, Any]
@@ -18,6 +21,8 @@ Record = dict[str, Any]
 _FEWEST_FRAMES, _MOST_FRAMES = 6, 60
 _VALUES_READ = 2 * 10**7  # in all the frames shown, which bounds the time spent reading them
 _GRAPH_POINTS = 2400
+_ARRIVAL_PIXELS = 800
+_NEVER, _ISOCHRONE = 0, 1  # the codes of the marks on an arrival map
 _BLANK = 255  # the code of a pixel outside the habitat; 0 to 254 span its frame's range
 
 
@@ -46,13 +51,69 @@ def viewer_data(result: Result, budget: int) -> Record:
         remarks.append(f"{len(chosen)} of the {len(result.times):,} frames are shown.")
     if shown and _nodes_across(mesh) > pixels:
         remarks.append("The mesh is finer than this picture; fem-rd plot shows more of it.")
+    labels, times = TimeLabels.of(result), result.times[chosen].tolist()
     return {
-        "times": result.times[chosen].tolist(),
+        "times": times,
+        "clock": [labels.text(time) for time in times] if labels.unit else None,
+        "time_axis": _time_axis(result, labels),
+        "map": _map(result),
+        "events": [{"name": name, "times": at.tolist()} for name, at in result_data.event_marks(result).items()],
+        "arrivals": [_arrival(mesh, arrival, shown) for arrival in arrivals_to_show(result).values()],
+        "never_colour": NEVER_COLOUR,
         "views": [_view(view) for view in shown],
         "species": [_species(result, name, frames[name]) for name in species],
-        "integrals": [_chart(result, name, {name: name}) for name in result_data.integral_names(result)],
+        "integrals": [
+            _chart(result, result_data.column_label(result, name), {name: name})
+            for name in result_data.integral_names(result)
+        ],
         "remark": " ".join(remarks),
     }
+
+
+def _time_axis(result: Result, labels: TimeLabels) -> Record:
+    first, last = extremes(result.series["time"])
+    return {"label": labels.axis, "ticks": labels.ticks(first, last, 4) if labels.calendar and last > first else None}
+
+
+def _map(result: Result) -> Record | None:
+    """What page/maps.js draws, to a millionth of the map's size."""
+    if not (layers := map_layers(mesh_of(result))):
+        return None
+    digits = 6 - int(np.log10(np.ptp(layers.frame, axis=0).max()))
+    return {
+        "frame": layers.frame.tolist(),
+        "shoreline": [line.round(digits).tolist() for line in layers.shoreline],
+        "graticule": [line.round(digits).tolist() for line in layers.graticule],
+        "longitudes": layers.longitudes,
+        "latitudes": layers.latitudes,
+        "bar": layers.bar.tolist(),
+        "bar_text": layers.bar_text,
+        "places": marked_places(result),
+    }
+
+
+def _arrival(mesh: Mesh, arrival: Arrival, shown: list[View]) -> Record:
+    scale = Scale(*arrival.limits)
+    record: Record = {key: getattr(arrival, key) for key in ("title", "label", "never", "speed", "ticks")}
+    record |= {"scale": _scale(scale), "has_isochrones": bool(shown and arrival.isochrones)}
+    if not shown:
+        order, x = along_interval(mesh)
+        return record | {"graph": _graph(x, arrival.times[order]), "never": "", "title": f"{arrival.title}, along x"}
+    record["views"] = []
+    for view in views(mesh, _ARRIVAL_PIXELS) if len(shown) == 1 else shown:
+        image = view.image(arrival.times)
+        never = np.isnan(image) & ~np.isnan(view.image(np.ones(len(mesh.points))))
+        marks = np.select([never, _on_contours(image, arrival.isochrones)], [_NEVER, _ISOCHRONE], _BLANK)
+        record["views"].append(_view(view) | {"image": _encode_image(image, scale), "marks": _deflated(marks)})
+    return record
+
+
+def _on_contours(image: Floats, levels: list[float]) -> Bools:
+    """The pixels that have one of the levels between them and a neighbour."""
+    bands, found = np.where(np.isnan(image), np.nan, np.digitize(image, levels)), np.zeros(image.shape, dtype=bool)
+    found[1:] |= abs(np.diff(bands, axis=0)) > 0
+    found[:, 1:] |= abs(np.diff(bands, axis=1)) > 0
+    return found
 
 
 def _nodes_across(mesh: Mesh) -> float:
@@ -94,6 +155,7 @@ def _view(view: View) -> Record:
     return {
         "shape": view.shape,
         "bounds": view.bounds.T.tolist(),
+        "extent": view.extent,
         "aspect": view.aspect,
         "axes": view.axes,
         "caption": view.remark,
@@ -101,12 +163,16 @@ def _view(view: View) -> Record:
 
 
 def _encode_image(image: Floats, scale: Scale) -> str:
-    """An image as deflated bytes in base 64, with rows from the top.
+    levels = (image - scale.low) * (1 / (scale.high - scale.low))
+    return _deflated(np.fmin(levels.clip(0, 1) * (_BLANK - 1) + 0.5, _BLANK))
+
+
+def _deflated(image: np.ndarray) -> str:
+    """An image of codes as deflated bytes in base 64, with rows from the top.
 
     Each byte is the difference from the one before, which compresses far better.
     """
-    levels = (image[::-1] - scale.low) * (1 / (scale.high - scale.low))
-    codes = np.fmin(levels.clip(0, 1) * (_BLANK - 1) + 0.5, _BLANK).astype(np.uint8).ravel()
+    codes = image[::-1].astype(np.uint8).ravel()
     packer = zlib.compressobj(1, strategy=zlib.Z_RLE)
     steps = np.diff(codes, prepend=np.uint8(0)).tobytes()
     return base64.b64encode(packer.compress(steps) + packer.flush()).decode()

@@ -3,9 +3,10 @@
 import numpy as np
 
 from fem_rd.arrays import Floats, Ints
-from fem_rd.io.result import Result
+from fem_rd.io.result import ARRIVAL, Result, mesh_of
 
 _STATISTICS = ("mean", "min", "max")
+_MOST_EVENT_LABELS, _MOST_MARKS = 5, 500
 
 
 def evenly_spaced_frames(result: Result, most: int) -> list[int]:
@@ -17,14 +18,28 @@ def evenly_spaced_frames(result: Result, most: int) -> list[int]:
 def probe_names(result: Result) -> list[str]:
     """The run's probes: the names for which the series has a column of every species."""
     further = list(result.series)[1 + len(_STATISTICS) * len(result.species) :]
+    further = [column for column in further if column not in _area_columns(result)]
     ending = f".{result.species[0]}"
     names = (column.removesuffix(ending) for column in further if column.endswith(ending))
     return [name for name in names if all(f"{name}.{species}" in further for species in result.species)]
 
 
 def integral_names(result: Result) -> list[str]:
-    """The columns of the series that hold `output.integrals`, which come last."""
+    """The columns of the series that come after the probes: integrals, occupied areas and fluxes."""
     return list(result.series)[1 + (len(_STATISTICS) + len(probe_names(result))) * len(result.species) :]
+
+
+def column_label(result: Result, column: str) -> str:
+    """What a graph calls one of `integral_names`."""
+    if not (species := _area_columns(result).get(column)):
+        return column
+    measure = ("length", "area", "volume")[mesh_of(result).dimension - 1]
+    return f"{measure} occupied by {species}" + " (km²)" * bool(result.crs)
+
+
+def _area_columns(result: Result) -> dict[str, str]:
+    """The species of each column that holds an occupied area."""
+    return {f"{name}.area": name for name in result.species if name + ARRIVAL in result}
 
 
 def largest_until(result: Result, species: str, time: float) -> float:
@@ -45,5 +60,19 @@ def thinned_indices(values: Floats, most: int) -> Ints:
     return np.unique(np.concatenate(picked).clip(max=len(values) - 1))
 
 
-def time_label(time: float) -> str:
-    return f"t = {time:.8g}"
+def event_times(result: Result) -> dict[str, Floats]:
+    """The times at which each event happened, by name, in the order of their first."""
+    times: dict[str, list[float]] = {}
+    for event in result.summary.get("events", ()):
+        times.setdefault(event["name"], []).append(event["time"])
+    return {name: np.array(found) for name, found in times.items()}
+
+
+def event_marks(result: Result) -> dict[str, Floats]:
+    """The events to mark on a graph, by label. Many names share a label, and times that would overlap share a mark."""
+    events, (first, last) = event_times(result), result.series["time"][[0, -1]]
+    if len(events) > _MOST_EVENT_LABELS:
+        others = [events.pop(name) for name in list(events)[_MOST_EVENT_LABELS - 1 :]]
+        events[f"{len(others)} other events"] = np.concatenate(others)
+    width = (last - first) / _MOST_MARKS or 1
+    return {name: times[np.unique(times // width, return_index=True)[1]] for name, times in events.items()}

@@ -19,13 +19,18 @@ from fem_rd.plotting.fields import draw_field, escape_dollars, slot_size
 from fem_rd.plotting.graphs import (
     SPACE_TIME_SAMPLES,
     draw_curves,
+    draw_events,
     draw_phase_plane,
     draw_plane_spectrum,
     draw_radial_spectrum,
     draw_space_time,
+    label_time_axis,
 )
+from fem_rd.plotting.map_axes import draw_places
+from fem_rd.plotting.map_layers import marked_places
 from fem_rd.plotting.scales import scale_of
 from fem_rd.plotting.style import RED
+from fem_rd.plotting.time_labels import TimeLabels
 from fem_rd.plotting.views import along_interval
 
 Limits = tuple[float, float] | None  # the ends of the colour scale, if the user fixes them
@@ -65,13 +70,14 @@ def snapshots_figure(result: Result, species: str, frames: Sequence[int], limits
 
 
 def _field_grid(result: Result, shown: Sequence[tuple[str, int]], limits: Limits) -> Figure:
-    mesh = mesh_of(result)
+    mesh, labels = mesh_of(result), TimeLabels.of(result)
     figure, slots = empty_figure(result, len(shown), slot_size(mesh))
     for slot, (name, frame) in zip(slots, shown, strict=True):
         time = result.times[frame]
         values, past_size = result.frame(frame)[name], result_data.largest_until(result, name, time)
         drawing = draw_field(figure, slot, mesh, values, label=name, limits=limits, past_size=past_size)
-        drawing.axes[0].set_title(escape_dollars(f"{name} at {result_data.time_label(time)}"), size=10)
+        drawing.axes[0].set_title(escape_dollars(f"{name} {labels.when(time)}"), size=10)
+        draw_places(drawing.axes[0], marked_places(result))
     return figure
 
 
@@ -83,13 +89,14 @@ def spectra_figure(result: Result, species: Sequence[str], frame: int) -> Figure
     for row, name in enumerate(species):
         values = result.frame(frame)[name]
         axes = figure.add_subplot(slots[columns * row])
-        axes.set_title(escape_dollars(f"{name} at {result_data.time_label(time)}"), size=10)
+        axes.set_title(escape_dollars(f"{name} {TimeLabels.of(result).when(time)}"), size=10)
         scale = scale_of(values, past_size=result_data.largest_until(result, name, time))
         if scale.level is not None:
             axes.text(0.5, 0.5, f"no spectrum\n{scale.note}", ha="center", va="center")
             axes.set(xticks=[], yticks=[])
             continue
         draw_radial_spectrum(axes, mesh, values)
+        axes.set_xlabel(axes.get_xlabel() + " (radians per km)" * bool(result.crs))
         found = (result.summary.get("pattern") or {}).get(name, {}) if time == result.summary["time"] else {}
         if k := found.get("wavenumber"):
             axes.axvline(k, color=RED, linestyle="--", linewidth=1, label=f"measured k = {k:.3g}")
@@ -101,7 +108,7 @@ def spectra_figure(result: Result, species: Sequence[str], frame: int) -> Figure
 
 
 def series_figure(result: Result, species: Sequence[str]) -> Figure:
-    """Each species' mean, range and probes through time, and then the integrals."""
+    """Each species' mean, range and probes through time, and then the integrals, areas and fluxes."""
     columns, integrals = result.series, result_data.integral_names(result)
     figure, slots = empty_figure(result, len(species) + len(integrals), (8.0, 2.3), columns=1)
     time, panels = columns["time"], map(figure.add_subplot, slots)
@@ -109,7 +116,12 @@ def series_figure(result: Result, species: Sequence[str]) -> Figure:
         band = columns[f"{name}.min"], columns[f"{name}.max"]
         draw_curves(next(panels), time, _mean_and_probes(result, name), xlabel="time", ylabel=name, band=band)
     for name in integrals:
-        draw_curves(next(panels), time, {name: columns[name]}, xlabel="time", ylabel=name)
+        label = result_data.column_label(result, name).replace(" occupied by", " occupied\nby")
+        draw_curves(next(panels), time, {name: columns[name]}, xlabel="time", ylabel=label)
+    labels, events = TimeLabels.of(result), result_data.event_marks(result)
+    for axes in figure.axes:
+        label_time_axis(axes.xaxis, labels, 7)
+        draw_events(axes, events)
     _legend_below(figure)
     return figure
 
@@ -118,7 +130,7 @@ def phase_planes_figure(result: Result, species: Sequence[str], frame: int) -> F
     """For pairs of species: the paths of the mean and the probes, over the nodes of one frame."""
     pairs = list(islice(combinations(species, 2), _MOST_PAIRS))
     figure, slots = empty_figure(result, len(pairs), (6.0 if len(pairs) == 1 else 4.6, 4.2))
-    nodes, label = result.frame(frame), f"nodes at {result_data.time_label(result.times[frame])}"
+    nodes, label = result.frame(frame), f"nodes {TimeLabels.of(result).when(result.times[frame])}"
     for slot, pair in zip(slots, pairs, strict=True):
         first, second = (_mean_and_probes(result, name) for name in pair)
         paths = {place: np.array([first[place], second[place]]) for place in first}
@@ -157,6 +169,7 @@ def space_time_figure(result: Result, species: Sequence[str], line: Line, *, xla
     figure, slots = empty_figure(result, len(species), (4.6, 4.0))
     for slot, name in zip(slots, species, strict=True):
         axes = figure.add_subplot(slot)
-        draw_space_time(axes, line, name, xlabel=xlabel, limits=limits)
+        draw_space_time(axes, line, name, xlabel=xlabel + " (km)" * bool(result.crs), limits=limits)
+        label_time_axis(axes.yaxis, TimeLabels.of(result), 8)
         axes.set_title(escape_dollars(f"{name}, sampled at {len(line.times):,} times"), size=10)
     return figure

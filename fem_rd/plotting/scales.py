@@ -1,5 +1,6 @@
 """Colour scales, with the floor that keeps rounding error from being drawn as a pattern."""
 
+import math
 from dataclasses import dataclass
 from typing import Final
 
@@ -70,6 +71,17 @@ def scale_of(values: Floats, limits: tuple[float, float] | None = None, past_siz
         return own
     shared = scale_between(*limits)
     return Scale(shared.low, shared.high, own.note, own.level)
+
+
+def round_step(least: float) -> float:
+    """The smallest of 1, 2 and 5 times a power of ten that is at least this."""
+    power = math.floor(math.log10(least))
+    return next(step for factor in (1, 2, 5, 10) if (step := float(f"{factor}e{power}")) >= least * (1 - 1e-9))
+
+
+def round_values(low: float, high: float, step: float) -> list[float]:
+    """The multiples of `step` from `low` to `high`."""
+    return [count * step for count in range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)]
 
 
 def _flat_scale(level: float, width: float, note: str) -> Scale:

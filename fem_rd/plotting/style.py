@@ -10,6 +10,7 @@ from fem_rd.analysis.notation import name
 
 BLUE, ORANGE, RED, GREEN, PURPLE, GREY = "#0072b2", "#e69f00", "#d55e00", "#009e73", "#cc79a7", "#999999"
 LINE_COLOURS = (BLUE, RED, GREEN, PURPLE, ORANGE, "#56b4e9", "black")
+EVENT_COLOURS = ("black", ORANGE, PURPLE, "#56b4e9", GREY)
 
 REGIME_FILLS = {
     "stable": "#f4f4f4",

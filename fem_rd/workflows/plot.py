@@ -1,8 +1,6 @@
 """`fem_rd.plot`: the figures and movies of a result."""
 
-import hashlib
 import html
-import json
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -13,15 +11,17 @@ from matplotlib.figure import Figure
 
 from fem_rd.errors import Place, ScenarioError
 from fem_rd.io.links import detach
-from fem_rd.io.result import Result, mesh_of
+from fem_rd.io.result import ARRIVAL, Result, mesh_of
 from fem_rd.plotting import movies, result_figures
-from fem_rd.plotting.figure_files import FIGURES, file_names, write_figures
-from fem_rd.plotting.plot_arguments import ResultOrFolder, as_result, checked_names, colour_limits, frames_at
+from fem_rd.plotting.arrival_data import arrivals_to_show
+from fem_rd.plotting.arrival_figure import arrival_figure
+from fem_rd.plotting.figure_files import FIGURES, file_names, run_digest, write_figures
+from fem_rd.plotting.plot_arguments import Moment, ResultOrFolder, as_result, checked_names, colour_limits, frames_at
 from fem_rd.plotting.result_data import evenly_spaced_frames
 from fem_rd.plotting.theory_files import figure_bytes, image_tags
 from fem_rd.plotting.views import is_interval
 
-KINDS = ("fields", "snapshots", "series", "phase", "spacetime", "spectrum")
+KINDS = ("fields", "snapshots", "series", "phase", "spacetime", "spectrum", "arrival")
 FORMATS, MOVIES = ("png", "pdf", "svg"), ("mp4", "gif")
 _SNAPSHOTS, _MOST_SNAPSHOTS = 6, 48
 
@@ -46,7 +46,7 @@ def plot(
     *,
     kind: str | Iterable[str] | None = None,
     species: str | Iterable[str] | None = None,
-    times: float | Iterable[float] | None = None,
+    times: Moment | Iterable[Moment] | None = None,
     limits: Sequence[float] | None = None,
     format: str = "png",
     movie: str | None = None,
@@ -54,9 +54,9 @@ def plot(
     """Draw a Result or a result folder.
 
     Files go to `output`, by default the result's own folder `figures`. If it has no folder, none are written.
-    `kind` is any of fields, snapshots, series, phase, spacetime and spectrum: by default all that apply, or
-    none if a `movie`, "mp4" or "gif", is asked for. `times` picks frames; figures of one frame take the last.
-    `limits` fixes the ends of the colour scale. `format` is "png", "pdf" or "svg".
+    `kind` is any of fields, snapshots, series, phase, spacetime, spectrum and arrival: by default all that apply, or
+    none if a `movie`, "mp4" or "gif", is asked for. `times` picks frames by their t or their date; figures of one
+    frame take the last. `limits` fixes the ends of the colour scale. `format` is "png", "pdf" or "svg".
     """
     result = as_result(result)
     folder = Path(output) if output is not None else result.folder and result.folder / FIGURES
@@ -82,7 +82,7 @@ def plot(
     if output is None:
         with suppress(OSError):  # a folder that cannot be written to is named below
             detach(folder)
-    return Plots(figures, write_figures(folder, contents, _run_digest(result)))
+    return Plots(figures, write_figures(folder, contents, run_digest(result)))
 
 
 def _applicable_kinds(
@@ -97,6 +97,9 @@ def _applicable_kinds(
         obstacles["spacetime"] = "a space-time plot needs a line, and this run recorded none", remedy
     elif not result.summary["lines"] and len(result.times) < 2:
         obstacles["spacetime"] = "a space-time plot needs several frames", "Run again with `output.every`."
+    if not any(name + ARRIVAL in result for name in species):
+        remedy = f"Run again with `output: {{arrival: {{{species[0]}: LEVEL}}}}`."
+        obstacles["arrival"] = f"this run recorded no arrival times of {' or '.join(species)}", remedy
     if len(result.series["time"]) < 2:
         early = "the run recorded only one instant", "Choose `fields`."
         obstacles |= dict.fromkeys(("series", "phase", "spacetime"), early)
@@ -136,8 +139,5 @@ def _figures(
                 yield f"{kind}-{part}", figure
         case "spectrum":
             yield kind, result_figures.spectra_figure(result, species, frames[-1])
-
-
-def _run_digest(result: Result) -> str:
-    """A digest of the run's summary, by which figures of another run are told apart."""
-    return hashlib.sha256(json.dumps(result.summary, sort_keys=True).encode()).hexdigest()
+        case "arrival":
+            yield kind, arrival_figure(result, {n: a for n, a in arrivals_to_show(result).items() if n in species})

@@ -39,13 +39,19 @@ function ticks(low, high, most) {
   return found;
 }
 
+// The same for values that come with their texts, such as dates.
+function placed(given, low, high) {
+  return given.map(([value, text]) => [(value - low) / (high - low), text.replace("\n", " ")]);
+}
+
+// `xTicks` and `yTicks` replace the round numbers. `events` are times to mark, each set with its colour.
 // Returns a function that marks one x with a vertical line.
-function chart(parent, { graphs, colours, scale, across, height }) {
+function chart(parent, { graphs, colours, scale, across, height, xTicks, yTicks, events = [] }) {
   const bottom = height - 36;
   const first = Math.min(...graphs.map((graph) => graph.x.low));
   const span = Math.max(...graphs.map((graph) => graph.x.high)) - first || 1;
   const margin = 0.04 * (scale.high - scale.low), low = scale.low - margin, high = scale.high + margin;
-  const levels = ticks(low, high, 6);
+  const levels = yTicks ? placed(yTicks, low, high) : ticks(low, high, 6);
   const left = Math.max(LEFT, 12 + 7.5 * Math.max(...levels.map(([, text]) => text.length)));
   const toX = (share) => left + share * (RIGHT - left), toY = (share) => bottom + share * (TOP - bottom);
   const svg = add(parent, "svg", { viewBox: `0 0 ${WIDTH} ${height}`, role: "img" });
@@ -54,11 +60,15 @@ function chart(parent, { graphs, colours, scale, across, height }) {
     add(svg, "path", { d: `M${left} ${toY(share)}H${RIGHT}`, stroke: "#e6e9ed" });
     add(svg, "text", { x: left - 6, y: toY(share) + 4, "text-anchor": "end" }, text);
   }
-  for (const [share, text] of ticks(first, first + span, 6)) {
+  for (const [share, text] of xTicks ? placed(xTicks, first, first + span) : ticks(first, first + span, 6)) {
     add(svg, "path", { d: `M${toX(share)} ${TOP}V${bottom + 4}`, stroke: "#e6e9ed" });
     add(svg, "text", { x: toX(share), y: bottom + 17, "text-anchor": "middle" }, text);
   }
   add(svg, "text", { x: toX(0.5), y: height - 3, "text-anchor": "middle" }, across);
+  events.forEach(({ times, colour }, row) => {
+    const marks = times.map((time) => `M${toX((time - first) / span).toFixed(1)} ${TOP + 5 * row}l-3.5 -6h7z`);
+    add(svg, "path", { class: "event", d: marks.join(""), fill: colour });
+  });
   graphs.forEach((graph, index) => {
     const y = numbers(graph.y);
     const steps = numbers(graph.x).map((x, i) => Number.isNaN(y[i]) ? "" :

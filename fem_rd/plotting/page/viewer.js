@@ -6,6 +6,7 @@ const slider = byId("time"), choice = byId("species"), shared = byId("shared"), 
 
 const BLANK = 255, GREY = "#aab1ba", BLUE = "#0072b2";
 const PROBES = ["#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#1c2128"];
+const EVENTS = ["#1c2128", "#e69f00", "#cc79a7", "#56b4e9", "#999999"];
 // Every fifteenth colour of viridis.
 const VIRIDIS = ("440154 481769 472a7a 433d84 3d4e8a 355e8d 2e6d8e 297b8e 23898e 1f978b 21a585 2eb37c " +
   "46c06f 65cb5e 89d548 b0dd2f d8e219 fde725").split(" ").map((hex) => hex.match(/../g).map((c) => parseInt(c, 16)));
@@ -23,12 +24,16 @@ async function inflate(base64) {
   return codes;
 }
 
-function addPanel(view) {
-  const figure = add(byId("field"), "figure"), several = data.views.length > 1;
+function addPanel(parent, view) {
+  const figure = add(parent, "figure"), several = data.views.length > 1;
   const tallest = data.views.length > 2 ? 215 : 440, [rows, columns] = view.shape;
   figure.style.width = several ? "calc(50% - 6px)" : "100%";
   const canvas = add(figure, "canvas", { width: columns, height: rows, role: "img" });
   Object.assign(canvas.style, { aspectRatio: 1 / view.aspect, maxWidth: `${tallest / view.aspect}px` });
+  if (data.map) {
+    addMap(figure, canvas, view, data.map, tallest);
+    return canvas;
+  }
   const spans = [...view.axes].map((axis, i) => {
     const [low, high] = view.bounds[i].map((end) => spell(end, (view.bounds[i][1] - view.bounds[i][0]) / 1000));
     return `${axis} ${"→↑"[i]} ${low} to ${high}`;
@@ -54,13 +59,14 @@ function paletteFor(frame, scale) {
   return palette;
 }
 
-function drawScale(name, scale) {
-  byId("scale").replaceChildren();
-  const bar = add(byId("scale"), "canvas", { width: BLANK, height: 1 });
+function drawScale(parent, name, scale, given) {
+  parent.replaceChildren();
+  const bar = add(parent, "canvas", { width: BLANK, height: 1 });
   paint(bar, Uint8Array.from({ length: BLANK }, (_, code) => code), paletteFor(scale, scale));
-  const svg = add(byId("scale"), "svg", { viewBox: "0 0 560 38" });
+  const svg = add(parent, "svg", { viewBox: "0 0 560 38" });
   const long = spell(scale.high, (scale.high - scale.low) / 5).length > 8;
-  for (const [share, text] of ticks(scale.low, scale.high, long ? 4 : 7)) {
+  const marks = given ? placed(given, scale.low, scale.high) : ticks(scale.low, scale.high, long ? 4 : 7);
+  for (const [share, text] of marks) {
     add(svg, "path", { d: `M${56 + 448 * share} 0v4`, stroke: "#5d6672" });
     add(svg, "text", { x: 56 + 448 * share, y: 17, "text-anchor": "middle" }, text);
   }
@@ -73,10 +79,39 @@ function addSeries({ title, scale, graphs }, colours, height) {
   if (graphs.length > 1) {
     graphs.forEach((graph, i) => add(legend, "span", { style: `border-color: ${colours[i]}` }, graph.label));
   }
-  return chart(byId("series"), { graphs, colours, scale, across: "time", height });
+  const { label: across, ticks: xTicks } = data.time_axis;
+  return chart(byId("series"), { graphs, colours, scale, across, height, xTicks, events });
 }
 
-const canvases = data.views.map(addPanel);
+function addEventLegend() {
+  const legend = add(byId("series"), "p", { class: "legend" });
+  for (const { name, colour } of events) {
+    const entry = add(legend, "span", { class: "event" });
+    add(entry, "b", { style: `color: ${colour}` }, "▾ ");
+    entry.append(name);
+  }
+}
+
+async function drawArrival(arrival, section) {
+  const parent = section.querySelector(".pictures"), { scale } = arrival;
+  if (arrival.graph) {
+    chart(parent, { graphs: [arrival.graph], colours: [BLUE], scale, across: "x", height: 260, yTicks: arrival.ticks });
+    return;
+  }
+  drawScale(section.querySelector(".scale"), arrival.label, scale, arrival.ticks);
+  // Two codes of the marks stand for never and for an isochrone. Elsewhere they are blank, and the times show.
+  const palette = new Uint8ClampedArray(4 * 256);
+  palette.set([...data.never_colour.match(/\w\w/g).map((hex) => parseInt(hex, 16)), 255, 255, 255, 255, 255]);
+  await Promise.all(arrival.views.map(async (view) => {
+    const canvas = addPanel(parent, view), marks = canvas.cloneNode();
+    paint(canvas, await inflate(view.image), paletteFor(scale, scale));
+    paint(marks, await inflate(view.marks), palette);
+    canvas.getContext("2d").drawImage(marks, 0, 0);
+  }));
+}
+
+const canvases = data.views.map((view) => addPanel(byId("field"), view));
+const events = data.events.map((event, i) => ({ ...event, colour: EVENTS[i] }));
 let cursors = [], timer = null, latest = 0;
 
 async function drawFrame() {
@@ -89,10 +124,10 @@ async function drawFrame() {
     chart(byId("field"), { graphs: [frame.graph], colours: [BLUE], scale, across: "x", height: 300 });
   } else {
     images.forEach((codes, i) => paint(canvases[i], codes, paletteFor(frame, scale)));
-    drawScale(species.name, scale);
+    drawScale(byId("scale"), species.name, scale);
   }
   byId("note").textContent = frame.note && `${species.name} is ${frame.note}`;
-  byId("clock").textContent = `t = ${Number(data.times[index].toPrecision(8))}`;
+  byId("clock").textContent = data.clock?.[index] ?? `t = ${Number(data.times[index].toPrecision(8))}`;
   cursors.forEach((mark) => mark(data.times[index]));
 }
 
@@ -104,6 +139,7 @@ function drawSpecies() {
     addSeries(own, colours, data.integrals.length ? 240 : 360),
     ...data.integrals.map((integral) => addSeries(integral, [BLUE], 160)),
   ];
+  if (events.length) addEventLegend();
   drawFrame();
 }
 
@@ -123,4 +159,6 @@ byId("remark").textContent = data.remark;
 slider.oninput = shared.onchange = drawFrame;
 choice.onchange = drawSpecies;
 play.onclick = togglePlay;
+const sections = document.querySelectorAll(".arrival");
+await Promise.all(data.arrivals.map((arrival, i) => drawArrival(arrival, sections[i])));
 drawSpecies();
