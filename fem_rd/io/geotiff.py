@@ -18,10 +18,9 @@ def write_geotiff(
     import rasterio
 
     (x, y), (width, height) = pixels.centres, pixels.size
-    corner = rasterio.Affine(width, 0, x[0] - width / 2, 0, -height, y[-1] + height / 2)
-    placing = {"transform": corner}
-    if projection:
-        placing = {"transform": rasterio.Affine.scale(METRES) * corner, "crs": in_metres(projection).to_wkt()}
+    factor, crs = (METRES, in_metres(projection).to_wkt()) if projection else (1, None)
+    transform = factor * np.array([width, 0, x[0] - width / 2, 0, -height, y[-1] + height / 2])
+    placing = {"transform": rasterio.Affine(*transform), "crs": crs}
     storage = {"dtype": "float64", "nodata": np.nan, "compress": "deflate", "predictor": 3}
     # It is made in memory, since GDAL does not report every failure to write a file.
     with rasterio.MemoryFile() as memory, warnings.catch_warnings():

@@ -59,4 +59,5 @@ def _speed_text(front: dict[str, float], labels: TimeLabels, *, is_map: bool) ->
         return "No speed of a front could be measured."
     unit = f" {'km' if is_map else 'units of length'} per {labels.unit or 'unit of time'}" * bool(is_map or labels.unit)
     first, last = (labels.text(front[end], 4) for end in ("from", "to"))
-    return f"The front moved at {front['speed']:.3g}{unit}, from {first} to {last}."
+    moved = "retreated" if front["speed"] < 0 else "advanced"
+    return f"The front {moved} at {abs(front['speed']):.3g}{unit}, from {first} to {last}."

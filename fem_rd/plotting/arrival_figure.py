@@ -19,7 +19,7 @@ from fem_rd.plotting.result_figures import empty_figure
 from fem_rd.plotting.views import View, along_interval
 
 _ENLARGED = 1.45  # times the size of a field's picture
-_LETTERS_PER_INCH = 11
+_LETTERS_PER_INCH = 12
 
 
 def arrival_figure(result: Result, arrivals: Mapping[str, Arrival]) -> Figure:
@@ -40,7 +40,8 @@ def arrival_figure(result: Result, arrivals: Mapping[str, Arrival]) -> Figure:
             _draw_over_graph(drawing, result, arrival)
         draw_places(axes, marked_places(result))
         speed = textwrap.wrap(arrival.speed, int(_LETTERS_PER_INCH * width / min(len(drawing.axes), 2)))
-        axes.set_title(escape_dollars("\n".join([arrival.title, *speed])), size=9)
+        axes.annotate("\n".join(speed), (0.5, 1), (0, 5), "axes fraction", "offset points", ha="center", size=8)
+        axes.set_title(escape_dollars(arrival.title), size=10, pad=7 + 10 * len(speed))
     if never := next((arrival.never for arrival in arrivals.values() if arrival.never), ""):
         patch = Patch(color=NEVER_COLOUR, label=never)
         figure.legend(handles=[patch], loc="outside lower center", frameon=False, fontsize=8)

@@ -147,6 +147,7 @@ def _add_image(axes: Axes, view: View, colours: ScalarMappable, mesh: Mesh) -> A
     axes.set(xlim=view.bounds[:, 0], ylim=view.bounds[:, 1], box_aspect=view.aspect)
     axes.tick_params(labelsize=8)
     if layers := map_layers(mesh):
+        image.set_interpolation("nearest")  # smoothing would leave a blank rim inside the shoreline
         draw_map(axes, layers)
         return image
     if view.basis is None:

@@ -23,14 +23,14 @@ def draw_map(axes: Axes, layers: MapLayers) -> None:
 
 
 def draw_places(axes: Axes, places: Sequence[tuple[str, float, float]]) -> None:
-    """A dot at each (name, x, y), with the name on the side that faces the middle of the map."""
+    """A ring round each (name, x, y), with the name on the side that faces the middle of the map."""
     middle, halo = sum(axes.get_xlim()) / 2, [withStroke(linewidth=2, foreground="white")]
     for name, x, y in places:
-        axes.plot(x, y, "o", color="white", markeredgecolor=INK, markeredgewidth=0.8, markersize=4, zorder=4)
+        axes.plot(x, y, "o", color=INK, fillstyle="none", markeredgewidth=0.8, markersize=6, path_effects=halo, zorder=4)
         axes.annotate(
             name,
             (x, y),
-            (4 if x < middle else -4, 3),
+            (5 if x < middle else -5, 4),
             textcoords="offset points",
             ha="left" if x < middle else "right",
             size=7,

@@ -79,7 +79,7 @@ def _event_rows(result: Result, labels: TimeLabels) -> list[tuple[str, str, str]
     rows, half = [], _LISTED_TIMES // 2
     for name, times in event_times(result).items():
         listed = times if len(times) <= _LISTED_TIMES else [*times[:half], None, *times[-half:]]
-        texts = ("…" if time is None else labels.text(time, 6) for time in listed)
+        texts = ("…" if time is None else labels.text(time) if labels.calendar else f"{time:g}" for time in listed)
         rows.append((name, f"{len(times):,}", ", ".join(texts)))
     return rows
 

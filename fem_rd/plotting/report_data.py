@@ -98,7 +98,7 @@ def _arrival(mesh: Mesh, arrival: Arrival, shown: list[View]) -> Record:
     record |= {"scale": _scale(scale), "has_isochrones": bool(shown and arrival.isochrones)}
     if not shown:
         order, x = along_interval(mesh)
-        return record | {"graph": _graph(x, arrival.times[order]), "never": "", "title": f"{arrival.title}, along x"}
+        return record | {"graph": _graph(x, arrival.times[order]), "never": ""}
     record["views"] = []
     for view in views(mesh, _ARRIVAL_PIXELS) if len(shown) == 1 else shown:
         image = view.image(arrival.times)
@@ -111,8 +111,10 @@ def _arrival(mesh: Mesh, arrival: Arrival, shown: list[View]) -> Record:
 def _on_contours(image: Floats, levels: list[float]) -> Bools:
     """The pixels that have one of the levels between them and a neighbour."""
     bands, found = np.where(np.isnan(image), np.nan, np.digitize(image, levels)), np.zeros(image.shape, dtype=bool)
-    found[1:] |= abs(np.diff(bands, axis=0)) > 0
-    found[:, 1:] |= abs(np.diff(bands, axis=1)) > 0
+    for here, there in ((np.s_[1:], np.s_[:-1]), (np.s_[:, 1:], np.s_[:, :-1])):
+        differs = abs(bands[here] - bands[there]) > 0
+        found[here] |= differs
+        found[there] |= differs
     return found
 
 

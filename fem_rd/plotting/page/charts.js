@@ -41,7 +41,7 @@ function ticks(low, high, most) {
 
 // The same for values that come with their texts, such as dates.
 function placed(given, low, high) {
-  return given.map(([value, text]) => [(value - low) / (high - low), text.replace("\n", " ")]);
+  return given.map(([value, text]) => [(value - low) / (high - low), text.split("\n").reverse().join(" ")]);
 }
 
 // `xTicks` and `yTicks` replace the round numbers. `events` are times to mark, each set with its colour.

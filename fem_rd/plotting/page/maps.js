@@ -30,9 +30,11 @@ function addMap(figure, canvas, view, map, tallest) {
   add(svg, "text", { x: toX(map.bar[1][0]) + 6, y: toY(map.bar[1][1]) + 4, fill: INK }, map.bar_text);
   for (const [name, x, y] of map.places) {
     const inWest = x < (west + east) / 2;
-    add(svg, "circle", { cx: toX(x), cy: toY(y), r: 3.2, fill: "white", stroke: INK });
+    for (const [stroke, thickness] of [["white", 3], [INK, 1]]) {
+      add(svg, "circle", { cx: toX(x), cy: toY(y), r: 4.5, fill: "none", stroke, "stroke-width": thickness });
+    }
     add(svg, "text", {
-      class: "place", x: toX(x) + (inWest ? 6 : -6), y: toY(y) - 5, "text-anchor": inWest ? "start" : "end",
+      class: "place", x: toX(x) + (inWest ? 7 : -7), y: toY(y) - 6, "text-anchor": inWest ? "start" : "end",
     }, name);
   }
 }

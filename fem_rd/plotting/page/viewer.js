@@ -66,8 +66,10 @@ function drawScale(parent, name, scale, given) {
   const svg = add(parent, "svg", { viewBox: "0 0 560 38" });
   const long = spell(scale.high, (scale.high - scale.low) / 5).length > 8;
   const marks = given ? placed(given, scale.low, scale.high) : ticks(scale.low, scale.high, long ? 4 : 7);
-  for (const [share, text] of marks) {
+  const crowded = given && marks.length * Math.max(...marks.map(([, text]) => text.length)) > 56;
+  for (const [index, [share, text]] of marks.entries()) {
     add(svg, "path", { d: `M${56 + 448 * share} 0v4`, stroke: "#5d6672" });
+    if (crowded && index % 2) continue;
     add(svg, "text", { x: 56 + 448 * share, y: 17, "text-anchor": "middle" }, text);
   }
   add(svg, "text", { x: 280, y: 34, "text-anchor": "middle", "font-weight": 600 }, name);
@@ -95,6 +97,7 @@ function addEventLegend() {
 async function drawArrival(arrival, section) {
   const parent = section.querySelector(".pictures"), { scale } = arrival;
   if (arrival.graph) {
+    section.querySelector(".legend").append(`The graph shows the ${arrival.label}. It is blank where there is none.`);
     chart(parent, { graphs: [arrival.graph], colours: [BLUE], scale, across: "x", height: 260, yTicks: arrival.ticks });
     return;
   }
