@@ -1,6 +1,5 @@
 """The map of when each species arrived, with its isochrones."""
 
-import textwrap
 from collections.abc import Mapping
 
 import numpy as np
@@ -39,7 +38,8 @@ def arrival_figure(result: Result, arrivals: Mapping[str, Arrival]) -> Figure:
         else:
             _draw_over_graph(drawing, result, arrival)
         draw_places(axes, marked_places(result))
-        speed = textwrap.wrap(arrival.speed, int(_LETTERS_PER_INCH * width / min(len(drawing.axes), 2)))
+        fits = len(arrival.speed) <= _LETTERS_PER_INCH * width / min(len(drawing.axes), 2)
+        speed = (arrival.speed if fits else arrival.speed.replace(", ", ",\n")).splitlines()
         axes.annotate("\n".join(speed), (0.5, 1), (0, 5), "axes fraction", "offset points", ha="center", size=8)
         axes.set_title(escape_dollars(arrival.title), size=10, pad=7 + 10 * len(speed))
     if never := next((arrival.never for arrival in arrivals.values() if arrival.never), ""):

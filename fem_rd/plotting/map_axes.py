@@ -26,7 +26,9 @@ def draw_places(axes: Axes, places: Sequence[tuple[str, float, float]]) -> None:
     """A ring round each (name, x, y), with the name on the side that faces the middle of the map."""
     middle, halo = sum(axes.get_xlim()) / 2, [withStroke(linewidth=2, foreground="white")]
     for name, x, y in places:
-        axes.plot(x, y, "o", color=INK, fillstyle="none", markeredgewidth=0.8, markersize=6, path_effects=halo, zorder=4)
+        axes.plot(
+            x, y, "o", color=INK, fillstyle="none", markeredgewidth=0.8, markersize=6, path_effects=halo, zorder=4
+        )
         axes.annotate(
             name,
             (x, y),

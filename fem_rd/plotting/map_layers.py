@@ -20,7 +20,7 @@ Labels = list[tuple[float, str]]  # positions along an edge of the frame, each w
 _MARGIN, _ROOM_FOR_BAR = 0.04, 0.07  # of the habitat's longer side
 _MOST_ELONGATED = 2.5  # times its width, for the frame
 _DETAIL = 1 / 4000  # of the longer side: what is smaller than this is left out of the shoreline
-_LINES = 5  # of the graticule, at most, along the longer side
+_LINES, _WIDEST_STEP = 5, 30  # of the graticule: its lines along the longer side, and the degrees between two
 _SAMPLES = 65
 _MOST_PLACES, _MOST_NAMED = 300, 12
 
@@ -93,8 +93,7 @@ def _graticule(projection: str, frame: Floats) -> tuple[list[Floats], Labels, La
     ranges, sides = _degrees_spanned(projection, frame), np.ptp(frame, axis=0)
     lines, labels = [], (Labels(), Labels())
     for axis, (low, high) in enumerate(ranges):
-        step = round_step((high - low) / (_LINES * sides[axis] / sides.max()))
-        step = step if step <= 20 else 30 if step < 100 else 90
+        step = min(round_step((high - low) / (_LINES * sides[axis] / sides.max())), _WIDEST_STEP)
         along = np.linspace(*ranges[1 - axis], 4 * _SAMPLES)
         for degrees in round_values(low, high, step):
             fixed = np.full_like(along, degrees)

@@ -61,7 +61,7 @@ def frames_at(result: Result, times: Moment | Iterable[Moment], option: str = "-
             raise ScenarioError(f"there is no frame at {asked}", remedy, place)
         frames.add(nearest := int(abs(known - time).argmin()))
         if abs(known[nearest] - time) > slack:
-            _log.warning(f"There is no frame at {asked}: the nearest, at {text(known[nearest])}, is shown.")
+            _log.warning(f"There is no frame at {asked}: the nearest, at {text(known[nearest])}, is used.")
     return sorted(frames)
 
 

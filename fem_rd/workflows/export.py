@@ -22,6 +22,7 @@ from fem_rd.plotting.plot_arguments import Moment, ResultOrFolder, as_result, ch
 
 FORMATS = ("geotiff", "netcdf", "csv")
 _MOST_VALUES = 2 * 10**9  # in one NetCDF file
+_LONGEST_NAME = 240  # bytes: NetCDF's 256, less an ending
 _log = logging.getLogger("fem_rd")
 
 
@@ -103,6 +104,9 @@ def _geotiffs(result: Result, pixels: Pixels, frame: int) -> dict[str, Content]:
 
 
 def _netcdf(result: Result, pixels: Pixels, frames: list[int]) -> dict[str, Content]:
+    if too_long := [name for name in result.species if len(name.encode()) > _LONGEST_NAME]:
+        problem = f"the name {too_long[0][:20]}… is too long for NetCDF, with over {_LONGEST_NAME} bytes"
+        raise ScenarioError(problem, "Use --format geotiff or csv.")
     if (count := len(frames) * len(result.species) * math.prod(pixels.shape)) > _MOST_VALUES:
         problem = f"the file would hold {count:,} values, and the limit is {_MOST_VALUES:,}"
         raise ScenarioError(problem, "Give a larger --pixel, or pick one frame with --time.")

@@ -66,8 +66,8 @@ def visit(browser, folder, clock):
     assert browser.get_log("browser") == []
 
 
-def picture(browser):
-    address = browser.execute_script("return document.querySelector('#field canvas').toDataURL()")
+def picture(browser, within="#field"):
+    address = browser.execute_script(f"return document.querySelector('{within} canvas').toDataURL()")
     return np.array(Image.open(io.BytesIO(base64.b64decode(address.partition(",")[2])))).astype(int)
 
 
@@ -124,6 +124,31 @@ def test_every_kind_of_mesh_is_shown(browser, shape, panels):
     green = row[row[:, 3] > 0, 1]  # which rises all along the scale
     assert shown[0, 0, 3] == 0
     assert green[-1] > green[0] + 100
+
+
+def test_a_real_habitat_is_a_map_with_dates_and_events(browser, invasion):
+    visit(browser, invasion.folder, "2021-06-10")
+    assert {"45°N", "30°W", "10 km", "$jetty$ <b>"} <= set(find(browser, "#field").text.splitlines())
+    shore, field = (find(browser, f"#field {part}") for part in (".shoreline", "canvas"))
+    assert shore.get_attribute("d").count("M") == 4 and shore.rect == pytest.approx(field.rect, abs=1.5)
+    assert {"2021-03", "date", "area occupied by N (km²)"} <= set(find(browser, "#series").text.splitlines())
+    assert find(browser, "#series path.event").get_attribute("d").count("M") == 20
+    census, count = find(browser, "#events table").text.splitlines()[1:]
+    assert census.startswith("census 20 2021-01-09, ") and census.endswith("2021-06-10") and census.count("2021") == 12
+    assert count == "<i>count 1 2021-03-01"
+
+
+def test_the_arrival_map_shows_times_isochrones_and_never(browser, invasion):
+    visit(browser, invasion.folder, "2021-06-10")
+    assert "advanced at 0.25 km per day" in find(browser, ".arrival").text
+    shown, x = picture(browser, ".arrival"), invasion.points[:, 0]
+    row = shown[len(shown) // 5, :, :3]  # north of the islands
+    day = 4 * (np.linspace(x.min(), x.max(), len(row)) + 20)
+    for when in (45, 75, 105):
+        expected = colormaps["viridis"](when / np.nanmax(invasion["N.arrival"]), bytes=True)[:3]
+        assert abs(row[abs(day - when).argmin()] - expected).max() <= 6
+    assert set(day[(row == 255).all(axis=1)].round()) >= {59, 90, 120}
+    assert list(shown[len(shown) // 2, -30]) == [0xD0, 0xD3, 0xD8, 255]
 
 
 @pytest.mark.long
