@@ -1,5 +1,6 @@
 """`fem-rd plot`."""
 
+import re
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated
@@ -64,8 +65,15 @@ def read_moments(texts: list[str], option: str, example: str) -> list[float | da
     """The dates and values of t that an option gives."""
     from fem_rd.data.dates import parse_date
 
+    def moment(text: str) -> float | datetime:
+        if date := parse_date(text):
+            return date
+        if re.match(r"\s*\d{4}-\d", text):  # which must not be taken for a subtraction
+            raise ScenarioError(f"'{text}' is not a date", "Write it as 2021-03-04, or give a value of t.")
+        return read_numbers([text], option, example)[0]
+
     with at(Place(option)):
-        return [parse_date(text) or read_numbers([text], option, example)[0] for text in texts]
+        return [moment(text) for text in texts]
 
 
 def read_numbers(texts: list[str], option: str, example: str) -> list[float]:

@@ -129,7 +129,8 @@ def slot_size(mesh: Mesh) -> tuple[float, float]:
         return (6.0, 5.0) if len(shown) > 2 else (6.0, 0.6 + 2.5 * min(shown[0].aspect, 1.5))
     aspect = (map_layers(mesh) or shown[0]).aspect
     side = 3.0 / aspect ** (0.4 if aspect < 1 else 0.7)
-    return side + 1.5, side * aspect + (0.6 if mesh.projection else 0.8)
+    beside, below = (1.9, 0.6) if mesh.projection else (1.5, 0.8)  # degrees are long, and need no label
+    return side + beside, side * aspect + below
 
 
 @lru_cache(maxsize=2)

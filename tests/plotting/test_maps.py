@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import datetime
+from pathlib import Path
 
 import numpy as np
 import pyproj
@@ -80,6 +81,14 @@ def test_an_arrival_map_has_isochrones_at_its_dates_and_grey_for_never(invasion)
     assert np.asarray(canvas.buffer_rgba())[-row, column, :3] / 255 == pytest.approx(to_rgb(NEVER_COLOUR), abs=0.01)
     assert figure.legends[0].get_texts()[0].get_text() == "never, up to 2021-06-10"
     assert any("advanced at 0.25 km per day" in text.get_text() for text in axes.texts)
+
+
+def test_long_degrees_fit_in_the_figure():
+    Path("pond.geojson").write_text(shapely.to_geojson(shapely.box(-105.72, 50.955, -105.69, 50.99)))
+    result = plain_run({"u": "0"}, {"outline": "pond.geojson", "spacing": 0.5}, {"u": "lat"}, {"end": 1, "step": 1})
+    figure = figure_of(result, "fields")
+    drawn = figure.get_tightbbox(FigureCanvasAgg(figure).get_renderer())
+    assert drawn.x0 >= 0 and drawn.x1 <= figure.get_figwidth()
 
 
 def test_the_series_have_dates_events_and_the_area_on_its_own_scale(invasion):

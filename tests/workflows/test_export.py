@@ -185,7 +185,7 @@ def test_a_grids_pixels_are_its_nodes(method):
         ({"disc": 1, "spacing": 0.3}, {}, "x + 3*y"),
         ({"disc": 1, "spacing": 0.3}, {"element": "P2"}, "x + 3*y"),
         ({"rectangle": [2, 1], "spacing": 0.5}, {"element": "P2"}, "x*x - 3*x*y"),
-        ({"rectangle": [2, 1], "spacing": 0.5}, {"element": "Q1"}, "x*y + y"),
+        ({"rectangle": [2, 1], "spacing": 0.5, "cells": "quad"}, {}, "x*y + y"),
     ],
 )
 def test_pixels_hold_the_elements_own_interpolant(domain, method, formula):
@@ -199,9 +199,7 @@ def test_pixels_hold_the_elements_own_interpolant(domain, method, formula):
 def test_intervals_and_volumes_go_to_netcdf(shape, axes, pixel):
     result = still({"u": "x" if axes == "x" else "x + 3*y + 9*z"}, shape | {"spacing": 0.5})
     with xr.open_dataset(*fem_rd.export(result, "out", format="netcdf", pixel=pixel)) as data:
-        assert (
-            data["u"].dims == ("time", *axes) and list(data.time) == [1] and data.x[1] - data.x[0] == (pixel or 0.5)
-        )
+        assert data["u"].dims == ("time", *axes) and list(data.time) == [1] and data.x[1] - data.x[0] == (pixel or 0.5)
         assert abs(data["u"] - sum(3 ** "xyz".index(axis) * data[axis] for axis in axes)).max(skipna=False) < 1e-12
     with pytest.raises(fem_rd.ScenarioError, match=r"(an interval|a volume). Use --format netcdf or csv"):
         fem_rd.export(result, "out")
@@ -343,3 +341,4 @@ def test_the_command(lake):
         assert raster.res == (5000, 5000) and raster.tags()["time"] == "10.0"
     refused = command("export", lake.folder, "-o", "out", "--pixel", "1e-9")
     assert refused.returncode == 2 and refused.stderr.startswith("error: --pixel: pixels of 1e-09 km")
+    assert "'2020-03' is not a date" in command("export", lake.folder, "-o", "out", "--time", "2020-03").stderr
