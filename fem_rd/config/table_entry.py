@@ -3,6 +3,9 @@
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from fem_rd.arrays import Floats
 from fem_rd.config.entries import Entry
 from fem_rd.config.setting import Setting
 from fem_rd.data.cells import DECIMALS
@@ -50,8 +53,20 @@ class TableEntry:
             raise self.table.error(f"{names} could each be the {key}", f"Name one under `{key}`, or rename the other.")
         return found[0] if found else None
 
+    def values(self, column: int) -> Floats:
+        """With NaN for each gap. Some must be none."""
+        if np.isnan(values := self.table.measurements(column)).all():
+            raise self.table.error(
+                f"the column '{self.table.names[column]}' has no values", "Check `column` and `where`."
+            )
+        return values
+
     def varies(self, columns: Collection[int]) -> bool:
-        return any(len(set(self.table.filled(column).values())) > 1 for column in columns)
+        return any(self._varies(column) for column in columns)
+
+    def _varies(self, column: int) -> bool:
+        first = self.table.first(column)
+        return any(str(cell) != first for _, cell in self.table.filled(column))
 
     def with_rows(self, indices: list[int]) -> "TableEntry":
         return replace(self, table=self.table.subset(indices))

@@ -58,9 +58,9 @@ def read_points(source: TableEntry, columns: Mapping[str, int], setting: Setting
     return points
 
 
-def read_field(name: str, source: TableEntry, columns: Mapping[str, int], column: int, setting: Setting) -> Expr:
+def read_field(name: str, source: TableEntry, columns: Mapping[str, int], column: int, *, setting: Setting) -> Expr:
     """What stands for one column at the places in some others."""
-    values = source.table.measurements(column)
+    values = source.values(column)
     if len(gaps := np.flatnonzero(np.isnan(values))):
         problem = f"'{source.table.names[column]}' has no value on {source.table.lines_text(gaps)}"
         source.table.notes.append(f"{problem}. Other rows give the values at those places.")

@@ -33,7 +33,7 @@ def time_choices(source: TableEntry, taken: Collection[int]) -> list[tuple[int, 
         if not 1 <= len(item.items()) <= 3:
             raise item.error("this names no time", "Give a column, [date, time] or [year, month, day].")
         return [tuple(table.find(each.text()) for each in item.items())]
-    firsts = {i: str(next(iter(table.filled(i).values()), "")) for i, name in enumerate(table.names) if name}
+    firsts = {i: table.first(i) for i, name in enumerate(table.names) if name}
     firsts = {column: text for column, text in firsts.items() if text and column not in taken}
     named, dated = [c for c in table.named(TIME_NAMES) if c in firsts], [c for c in firsts if is_date(firsts[c])]
     clocks = [column for column in named if ":" in firsts[column] and CLOCK.fullmatch(firsts[column])]
@@ -49,8 +49,8 @@ def time_choices(source: TableEntry, taken: Collection[int]) -> list[tuple[int, 
 def read_times(source: TableEntry, columns: Sequence[int], time: Time) -> Floats:
     """The value of t in each row, or NaN."""
     table, style = source.table, source.table.conventions.order
-    texts = list(map(str, table.filled(columns[0]).values()))
-    is_numeric = len(columns) == 1 and all(map(is_number, texts[:1]))
+    texts = (str(cell) for _, cell in table.filled(columns[0]))
+    is_numeric = len(columns) == 1 and is_number(table.first(columns[0]) or "0")
     if is_numeric and style in ("years", "excel"):
         dates = _dates_of_numbers(table, columns[0], style)
     elif is_numeric and ("time_unit" in source.given or not all(map(is_date_in_digits, texts))):
@@ -64,10 +64,10 @@ def read_times(source: TableEntry, columns: Sequence[int], time: Time) -> Floats
     return np.array([time.calendar.time_of(date) if date else np.nan for date in dates])
 
 
-def read_series(name: str, source: TableEntry, columns: Sequence[int], column: int, setting: Setting) -> Expr:
+def read_series(name: str, source: TableEntry, columns: Sequence[int], column: int, *, setting: Setting) -> Expr:
     """What stands for one column through the times in some others."""
     table = source.table
-    times, values = read_times(source, columns, setting.time), table.measurements(column)
+    times, values = read_times(source, columns, setting.time), source.values(column)
     for row in np.flatnonzero(np.isnan(times) & ~np.isnan(values))[:1]:
         raise table.error("this row has a value and no time", "Give its time, or remove the row.", row)
     rows = np.flatnonzero(~np.isnan(values))

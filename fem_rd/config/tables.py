@@ -3,7 +3,6 @@
 import re
 from collections.abc import Collection
 
-import numpy as np
 from sympy import Expr
 
 from fem_rd.config.entries import Entry
@@ -31,17 +30,15 @@ def read_table_values(name: str, entry: Entry, key: tuple[str, ...], setting: Se
     is_series = _is_series(source, choices, places.values())
     if column is None:
         column = _value_column(source, name, {*taken, *places.values()})
-    if np.isnan(table.numbers(column)).all():
-        raise table.error(f"the column '{table.names[column]}' has no values", "Check `column` and `where`.")
     if is_series and len(choices) > 1:
         names = " and ".join(f"'{table.names[choice[0]]}'" for choice in choices)
         raise table.error(f"{names} could each be the time", "Name one under `time`.")
     if is_series:
-        meaning = read_series(name, source, choices[0], column, setting)
+        meaning = read_series(name, source, choices[0], column, setting=setting)
         if source.varies(places.values()):
             table.notes.append("the rows are from several places, and are read as one series for the whole habitat.")
     else:
-        meaning = read_field(name, source, places, column, setting)
+        meaning = read_field(name, source, places, column, setting=setting)
     source.report(setting)
     return meaning
 
@@ -90,7 +87,7 @@ def _is_series(source: TableEntry, choices: list[tuple[int, ...]], places: Colle
     if has_times and has_places and "time" not in given:
         name = table.names[(column := next(each for choice in choices for each in choice if source.varies([each])))]
         remedy = (
-            f"Choose one time or one place, as in `where: {{{name}: {next(iter(table.filled(column).values()))}}}`. "
+            f"Choose one time or one place, as in `where: {{{name}: {table.first(column)}}}`. "
             f"To take all rows by place, give `time: {NO_TIME}`."
         )
         raise table.error("the table has several places and several times", remedy)
@@ -104,7 +101,7 @@ def _value_column(source: TableEntry, name: str, taken: Collection[int]) -> int:
     """The only other one that holds numbers, or else the one with the name of the parameter or the species."""
     table = source.table
     others = [i for i, each in enumerate(table.names) if each and i not in taken and i not in source.selecting]
-    numeric = [column for column in others if any(map(is_number, table.filled(column).values()))] or others
+    numeric = [column for column in others if any(is_number(cell) for _, cell in table.filled(column))] or others
     if len(numeric) > 1:
         numeric = [column for column in numeric if table.names[column] == name.removeprefix("initial.")]
     if len(numeric) != 1:

@@ -66,6 +66,7 @@ def best_header(rows: Sequence[Row], asked: Collection[str]) -> Header:
         if index and has_values[index] and not wanted.intersection(map(str, row.cells)):
             continue
         names = {plain_name(name) for name in names_in(row) if name}
-        known = 2 * len(names & wanted) + len(names & _USUAL - wanted) if len(names) > 1 else 0
+        usual = () if has_values[index] else names & _USUAL - wanted
+        known = 2 * len(names & wanted) + len(usual) if len(names) > 1 else 0
         found.append(Header(known, not has_values[index], has_values[index + 1], len(names), -index))
     return max(found)

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -12,7 +13,7 @@ from typing import SupportsIndex
 import numpy as np
 
 from fem_rd.arrays import Floats
-from fem_rd.data.cells import Cell, CellError, Row, decimal_mark, is_gap, number_in, quoted, read_numbers
+from fem_rd.data.cells import GAPS, Cell, CellError, Row, decimal_mark, is_gap, number_in, quoted, read_numbers
 from fem_rd.data.dates import is_date, parse_date, read_dates
 from fem_rd.data.delimited import SPACES
 from fem_rd.data.headers import best_header, folded, is_value, names_in, plain_name
@@ -61,6 +62,8 @@ class Table:
         above, header, below = rows[: -best.height], rows[-best.height], rows[1 - best.height :]
         body = [row for row in below if not _is_comment(row, separator)]
         skipped = [row for row in above if sum(map(is_value, row.cells)) > 1 and str(row.cells[0])[:1] != "#"]
+        if len(body) > 1 and _holds_units(body[0], header, body[1]):
+            skipped.append(body.pop(0))
         while body and _is_remark(body[-1]):
             skipped.append(body.pop())
         header = Row(header.line, list(names_in(header)))
@@ -71,7 +74,7 @@ class Table:
             raise table.error("no rows follow the header", "Give rows of values below it.")
         table._require_regular_rows()
         if skipped:
-            table.notes.append(f"text above or below the table is skipped, on {_lines_text(skipped)}.")
+            table.notes.append(f"text that is no row of values is skipped, on {_lines_text(skipped)}.")
         return table
 
     @property
@@ -101,16 +104,20 @@ class Table:
         return [index for index, name in enumerate(self.names) if plain_name(name) in usual]
 
     def texts(self, column: int) -> list[str]:
-        return [str(row.cells[column]) for row in self.rows]
+        return [unicodedata.normalize("NFC", str(row.cells[column])) for row in self.rows]
 
-    def filled(self, column: int) -> dict[int, Cell]:
-        """The cells that are no gaps, by the index of their row."""
-        marks, cells = set(map(str.casefold, self.conventions.missing)), (row.cells[column] for row in self.rows)
-        return {i: cell for i, cell in enumerate(cells) if not (is_gap(cell) or str(cell).casefold() in marks)}
+    def filled(self, column: int) -> Iterator[tuple[int, Cell]]:
+        """The cells that are no gaps, each after the index of its row."""
+        marks, cells = GAPS.union(map(str.casefold, self.conventions.missing)), (row.cells[column] for row in self.rows)
+        return ((i, cell) for i, cell in enumerate(cells) if str(cell).casefold() not in marks)
+
+    def first(self, column: int) -> str:
+        """The first cell that is no gap, if there is one."""
+        return next((str(cell) for _, cell in self.filled(column)), "")
 
     def numbers(self, column: int) -> Floats:
         """With NaN for each gap."""
-        filled, values = self.filled(column), np.full(len(self.rows), np.nan)
+        filled, values = dict(self.filled(column)), np.full(len(self.rows), np.nan)
         cells, mark, doubt = list(filled.values()), self.conventions.decimal, ""
         with self._in_column(column, list(filled)):
             if not mark:
@@ -138,7 +145,7 @@ class Table:
 
     def dates(self, *columns: int) -> list[datetime | None]:
         """With None for each gap. Two columns are a date and a time of day; three are a year, a month and a day."""
-        first, *more = map(self.filled, columns)
+        first, *more = (dict(self.filled(column)) for column in columns)
         indices = [index for index in first if all(index in other for other in more)]
         joint = "-" if len(columns) == 3 else " "
         texts = [str(first[index]) for index in indices]
@@ -233,6 +240,13 @@ def _is_comment(row: Row, separator: str) -> bool:
     if not (isinstance(first, str) and first.startswith("#")) or is_gap(first):
         return False
     return separator == SPACES or first.startswith("# ") or set(row.cells[1:]) <= {""}
+
+
+def _holds_units(row: Row, header: Row, below: Row) -> bool:
+    """Whether it has no value and no name of a column, and has words above numbers."""
+    if any(is_value(cell) or (cell and cell in header.cells) for cell in row.cells):
+        return False
+    return any(not is_gap(cell) and is_value(other) for cell, other in zip(row.cells, below.cells, strict=False))
 
 
 def _is_remark(row: Row) -> bool:

@@ -75,6 +75,7 @@ SAME = {
     "empty columns": "\n".join(f",{line},," for line in CLEAN.splitlines()),
     "names": CLEAN.replace("date,temp,site", " Date ,TEMP (°C),Site"),
     "quotes": "\n".join(",".join(f'"{cell}"' for cell in line.split(",")) for line in CLEAN.splitlines()),
+    "accents apart": CLEAN.replace("É", "E\u0301"),
     "minus": CLEAN.replace("-2.25", "−2.25"),
     "day first": CLEAN.replace("2021-03-04", "04/03/2021")
     .replace("2021-03-05", "05/03/2021")
@@ -171,9 +172,9 @@ def test_what_is_not_settled_is_refused_with_its_line(content, line, message):
     assert (caught.value.place.file, caught.value.place.line) == ("t.csv", line) and caught.value.remedy
 
 
-def test_skipped_numbers_and_remarks_are_reported():
-    values, note = temperatures("latitude,longitude\n52.5,13.4\n\ntime,temp\n0,1\n1,2\nSource: the agency\n")
-    assert values == [1, 2] and "lines 2 and 7" in note
+def test_skipped_numbers_units_and_remarks_are_reported():
+    values, note = temperatures("latitude,longitude\n52.5,13.4\n\ntime,temp\nh,°C\n0,1\n1,2\nSource: the agency\n")
+    assert values == [1, 2] and "lines 2, 5 and 8" in note
 
 
 def test_a_workbook_gives_stored_values_exact_numbers_and_times_of_day():
