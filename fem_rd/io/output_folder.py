@@ -58,7 +58,7 @@ class OutputFolder:
         """Write a marker that stays true if the command is killed before it publishes its results."""
         self.publish({"status": "interrupted"})
 
-    def write(self, name: str, content: bytes | str) -> None:
+    def write(self, name: str, content: Content) -> None:
         """Write a file atomically, at a path relative to the folder."""
         self.subfolder(*Path(name).parent.parts)
         write(self.path / name, content)
