@@ -16,7 +16,7 @@ from fem_rd.maps.netcdf import NetCdf
 from fem_rd.maps.raster import Raster
 from fem_rd.maps.raster_fields import Overlay, PixelCoordinate
 from fem_rd.maps.raster_maps import RasterMaps
-from fem_rd.maps.series_survey import Survey, needed_maps, survey_maps
+from fem_rd.maps.series_survey import Survey, needed_maps, offered_maps, survey_maps
 from fem_rd.maps.window_file import Header, WindowFile
 
 MOST_VALUES = 2_000_000_000  # in the maps that a run needs
@@ -80,4 +80,4 @@ def _survey(entry: Entry, maps: RasterMaps, times: Floats, overlay: Overlay, set
     if (count := len(needed) * math.prod(maps.shape)) > MOST_VALUES:
         problem = f"the run needs {count:,} values of {overlay.path.name}, and the limit is {MOST_VALUES:,}"
         raise ScenarioError(problem, "Use larger pixels or fewer times, as with `cdo daymean`, or a shorter run.")
-    return survey_maps(maps, times, needed, time.duration)
+    return survey_maps(maps, needed, offered_maps(times, time.start, time.end, math.prod(overlay.grid.shape)))

@@ -53,7 +53,7 @@ class RasterMaps:
 
     def __init__(self, raster: Raster, window: Window, period: int | None) -> None:
         self.shape, self._raster, self._window, self._period = window.shape, raster, window, period
-        self._length, self._filler = block_length(window), Filler()
+        self.count, self._length, self._filler = raster.count, block_length(window), Filler()
         self._checksums = np.zeros(raster.count, np.uint32)
         self._indices: Ints = np.arange(0)
         self._blocks: dict[int, list[Floats]] = {}

@@ -9,8 +9,8 @@ from fem_rd.maps.raster_fields import SHORE_PIXELS
 from fem_rd.maps.raster_maps import RasterMaps
 
 _MARGIN = 0.03  # of a run's length, by which automatic steps may look past its end
-# Past that, maps are read for so many lengths of the run, or so many maps, as `verify` and a Simulation may go on.
-_FURTHER_LENGTHS, _FURTHER_MAPS = 32, 1000
+_LENGTHS = 8  # of a run, for which `verify` may go on
+_FURTHER_MAPS, _FURTHER_PIXELS = 20_000, 100_000_000  # that are quickly read, even if each map is unpacked whole
 
 
 @dataclass
@@ -27,23 +27,28 @@ class Survey:
 def needed_maps(times: Floats, start: float, end: float) -> range:
     """If none is a gap: those that span the run and a margin, and one more at either end."""
     first = np.searchsorted(times, start, side="right") - 2
-    last = np.searchsorted(times, end + _MARGIN * (end - start)) + 1 if np.isfinite(start) else len(times)
+    last = np.searchsorted(times, end + _MARGIN * (end - start)) + 1
     return range(max(int(first), 0), min(int(last) + 1, len(times)))
 
 
-def survey_maps(maps: RasterMaps, times: Floats, needed: range, further: float) -> Survey:
-    """The needed maps are extended over gaps at their ends. Later ones count up to the first that lacks more than they.
+def offered_maps(times: Floats, start: float, end: float, pixels: int) -> int:
+    """How many of the maps, counted from the first, a run may go on to. Each has so many pixels in the file."""
+    quick = np.searchsorted(times, end) + min(_FURTHER_MAPS, _FURTHER_PIXELS // pixels)
+    return int(min(max(quick, np.searchsorted(times, start + _LENGTHS * (end - start)) + 1), len(times)))
 
-    `further` is the length of the run. The first map that is needed does not depend on it.
+
+def survey_maps(maps: RasterMaps, needed: range, offered: int) -> Survey:
+    """The needed maps are extended over gaps at their ends. The first of them does not depend on the last.
+
+    Later maps count too, up to the number offered, or to the first that lacks more data than the needed ones.
     """
     found, first, last, greatest = Survey(), needed.start, needed.stop - 1, 0.0
     spare = min(2, len(needed))  # valid maps, at either end
     earlier = (i for i, distance in maps.survey(range(first + spare - 1, -1, -1)) if not _is_gap(distance))
     first = [next(earlier, 0) for _ in range(spare)][-1] if first else 0
-    horizon = max(last + _FURTHER_MAPS, np.searchsorted(times, times[last] + _FURTHER_LENGTHS * further))
-    for index, distance in maps.survey(range(first, len(times))):
+    for index, distance in maps.survey(range(first, maps.count)):
         is_needed = len(found.valid) < spare or found.valid[-spare] <= last - spare
-        if not is_needed and (index > horizon or _lacks_more(distance, found.distance)):
+        if not is_needed and (index >= offered or _lacks_more(distance, found.distance)):
             break
         (found.gaps if _is_gap(distance) else found.valid).append(index)
         if is_needed:

@@ -123,6 +123,13 @@ def test_a_folder_that_holds_a_whole_raster_resumes(monkeypatch):
     assert stored_bytes()["raster-0.tif"] == Path("world.tif").read_bytes()
 
 
+def test_stored_maps_of_format_1_resume():
+    """They hold t + x, from t = 0 to 4."""
+    shutil.copytree(Path(__file__).parents[1] / "stored" / "maps-format-1", "old")
+    result = fem_rd.run(fem_rd.load("old", {"time.end": 4}), "old", resume=True)
+    assert result["u"] == pytest.approx(8 + 4 * result.points[:, 0], abs=0.01)
+
+
 def test_a_start_that_a_variant_replaces_is_stored_as_its_values():
     scenario = fem_rd.load(invasion(end=1)).with_starts({"N": lambda x, y: 1 + 0 * x})
     assert_same_records(fem_rd.run(scenario, "out"), fem_rd.run("out"))

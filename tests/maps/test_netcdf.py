@@ -101,6 +101,19 @@ def test_times_serve_as_t_only_where_that_cannot_mislead():
         values_at(series([0, 5, 5]), [], {"end": 1})
 
 
+def test_a_rotated_pole_is_followed_and_a_habitat_elsewhere_is_refused():
+    mapping = {"grid_north_pole_longitude": -162.0, "grid_north_pole_latitude": 39.25}
+    mapping["grid_mapping_name"] = "rotated_latitude_longitude"
+    axes = {"rlat": np.arange(-5, 6.0), "rlon": np.arange(-5, 6.0)}
+    write_netcdf("a.nc", axes, lambda rlat, rlon: rlat, attributes={"crs": mapping, "v": {"grid_mapping": "crs"}})
+    result = sampled({"raster": "a.nc"}, lake(18, 50))
+    (lon, lat), pole = np.radians(degrees(result)), np.radians(39.25)
+    sine = np.sin(lat) * np.sin(pole) + np.cos(lat) * np.cos(pole) * np.cos(lon + np.radians(162))
+    assert result["u"] == pytest.approx(np.degrees(np.arcsin(sine)), abs=1e-6)
+    with pytest.raises(ScenarioError, match="does not reach"):
+        sampled({"raster": "a.nc"}, lake(18, 30))
+
+
 def test_select_fixes_an_axis_by_its_coordinate():
     axes = {"time": [0, 10], "depth": [0.5, 20.1]} | PLANE
     entry = {"raster": write_netcdf("a.nc", axes, lambda time, depth, y, x: time * depth, attributes=SINCE)}
