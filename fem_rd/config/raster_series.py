@@ -17,15 +17,15 @@ from fem_rd.maps.raster import Raster
 from fem_rd.maps.raster_fields import Overlay, PixelCoordinate
 from fem_rd.maps.raster_maps import RasterMaps
 from fem_rd.maps.series_survey import Survey, needed_maps, offered_maps, survey_maps
-from fem_rd.maps.window_file import Header, WindowFile
+from fem_rd.maps.window_file import Header, WindowContent, WindowFile
 
 MOST_VALUES = 2_000_000_000  # in the maps that a run needs
 
 
 def read_series(
     entry: Entry, raster: Raster, overlay: Overlay, header: Header, setting: Setting
-) -> tuple[Expr, Header, Floats]:
-    """What the entry stands for, and the header and the times of the maps that a result folder stores."""
+) -> tuple[Expr, WindowContent]:
+    """What the entry stands for, and the maps that a result folder stores."""
     name, time, maps = overlay.name, setting.time, RasterMaps(raster, overlay.window, overlay.grid.period)
     times = _times(name, raster, entry, setting)
     raster_times.require_ascending(times, time)
@@ -51,7 +51,8 @@ def read_series(
         entry = replace(entry, value={"between": entry.child("between", "step")} | entry.map())
     origin = time.calendar.origin.isoformat() if time.calendar else None
     header = replace(header, first=survey.needed.start, is_series=True, unit=time.unit, origin=origin)
-    return setting.measured(name, entry, times[survey.valid], maps, *pixel), header, times[survey.needed]
+    content = WindowContent(header, times[survey.needed], maps.unfilled)
+    return setting.measured(name, entry, times[survey.valid], maps, *pixel), content
 
 
 def _times(name: str, raster: Raster, entry: Entry, setting: Setting) -> Floats:

@@ -1,7 +1,6 @@
 """Entries that name a raster: one map, or a series of them in time."""
 
 import math
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -22,7 +21,7 @@ from fem_rd.machine import require_memory
 from fem_rd.maps import netcdf, window_file
 from fem_rd.maps.raster import Raster, Stack
 from fem_rd.maps.raster_fields import Overlay, RasterField, remedy_for_reach
-from fem_rd.maps.raster_files import open_raster
+from fem_rd.maps.raster_files import open_raster, sidecars
 from fem_rd.maps.raster_maps import Filler
 from fem_rd.maps.window_file import FileContent, Header, WindowContent, WindowFile
 from fem_rd.model.model import NodalField
@@ -38,19 +37,24 @@ class RasterSource:
     """The window that an entry has read.
 
     placing  all that says which values lie where, apart from the file
-    whole    the file, if it is one map in a format of which earlier releases stored a copy
+    file     its path and its state when it was read, if it is one map in a format that earlier releases copied whole
     """
 
     content: Streamed
     placing: object
-    whole: Path | None
+    file: tuple[Path, object] | None
+
+    @property
+    def whole(self) -> Path | None:
+        """That file, if it still holds what was read."""
+        return self.file[0] if self.file and _state(self.file[0]) == self.file[1] else None
 
     @property
     def is_copied(self) -> bool:
         """Whether a result folder keeps the whole file: it is small, or is already a folder's own copy."""
         if not (path := self.whole):
             return False
-        return path.stat().st_size <= max(SMALL_FILE, self.content.size) or bool(re.fullmatch(r"raster-\d+", path.stem))
+        return path.stat().st_size <= max(SMALL_FILE, self.content.size) or path.match("inputs/raster-[0-9]*")
 
     def stored(self, entry: Any, keep: Keep) -> Any:
         return entry | {"raster": keep(self.content, window_file.SUFFIX)}
@@ -70,20 +74,27 @@ def read_raster_values(name: str, entry: Entry, key: tuple[str, ...], setting: S
     header = Header(".".join(key), choice, raster.grid, overlay.window, raster.has_classes, bool(raster.is_single))
     if index is None:
         _require_few_pixels(overlay, MOST_SERIES_PIXELS)
-        expression, header, times = read_series(entry, raster, overlay, header, setting)
+        expression, content = read_series(entry, raster, overlay, header, setting)
     else:
         _require_few_pixels(overlay, MOST_PIXELS)
         (values,) = raster.read(range(index, index + 1), overlay.window, overlay.grid.period)
         overlay = overlay.of_map(values, distance=Filler().fill(values))
-        expression = setting.scope.declare_field(name, RasterField(overlay, values, entry.place))
-        header, times = replace(header, first=index), np.zeros(1)
+        field = RasterField(overlay, values, entry.place)
+        expression = setting.scope.declare_field(name, field)
+        content = WindowContent(replace(header, first=index), np.zeros(1), field.unfilled)
     is_stored, is_plain = isinstance(raster, WindowFile), not isinstance(raster, WindowFile | netcdf.NetCdf | Stack)
     setting.sources[key] = RasterSource(
-        FileContent(raster.path) if is_stored else WindowContent(header, raster, times, overlay.grid.period),
-        (overlay.grid, choice, times.tolist()),
-        raster.path if is_plain and index is not None else None,
+        FileContent(raster.path) if is_stored else content,
+        (overlay.grid, choice, content.times.tolist()),
+        (raster.path, _state(raster.path)) if is_plain and index is not None else None,
     )
     return expression
+
+
+def _state(path: Path) -> object:
+    """What changes if a raster or one of its sidecars is edited or removed."""
+    states = (file.stat() for file in (path, *sidecars(path)) if file.exists())
+    return [(state.st_size, state.st_mtime_ns) for state in states]
 
 
 def _read_choice(given: Mapping[str, Entry], setting: Setting) -> dict[str, Any]:

@@ -14,10 +14,11 @@ from fem_rd.io.checkpoint import save_checkpoint
 from fem_rd.io.contents import OutputContents
 from fem_rd.io.files import PENDING, Content, latest, remove, retried, sync
 from fem_rd.io.growing_file import GrowingFile
+from fem_rd.io.input_files import mesh_bytes, npy_bytes
 from fem_rd.io.origin import origin_of
 from fem_rd.io.result import Fields, Result, open_result
 from fem_rd.io.store import MemoryStore
-from fem_rd.io.stored_scenario import StoredScenario, mesh_bytes, npy_bytes
+from fem_rd.io.stored_scenario import StoredScenario
 from fem_rd.io.vtk import FrameFormat, write_index
 from fem_rd.maps.window_file import FileContent
 from fem_rd.timestep.state import State

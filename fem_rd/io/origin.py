@@ -11,7 +11,8 @@ from fem_rd.io import file_names
 from fem_rd.io.contents import OutputContents
 from fem_rd.io.files import latest
 from fem_rd.io.growing_file import checksum_of
-from fem_rd.io.stored_scenario import FREE_ON_RESUME, StoredScenario, content_digest, differences, input_differences
+from fem_rd.io.input_files import content_digest
+from fem_rd.io.stored_scenario import FREE_ON_RESUME, StoredScenario, differences, input_differences
 from fem_rd.io.vtk import read_fields
 from fem_rd.problem import Problem
 from fem_rd.scenario import Scenario

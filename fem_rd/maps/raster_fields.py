@@ -175,6 +175,11 @@ class RasterField(PointwiseField):
     def within(self, bounds: Floats) -> "RasterField":
         return replace(self, overlay=self.overlay.within(bounds))
 
+    def unfilled(self, maps: range) -> Floats:
+        """Its one map as the file gave it, (1, rows, columns)."""
+        distance = self.overlay.distance
+        return (self.values if distance is None else np.where(distance > 0, np.nan, self.values))[None]
+
     def at(self, points: Floats) -> Floats:
         before, shares = self.overlay.locate(points)
         (left, top), (right, bottom), (across, down) = before.T, (before + (shares > 0)).T, shares.T

@@ -77,15 +77,20 @@ class RasterMaps:
         number, position = divmod(index, self._length)
         return (self._blocks.get(number) or self._read_block(number))[position]
 
+    def unfilled(self, maps: range) -> Floats:
+        """Some maps of the raster, as the survey found them."""
+        block = self._raster.read(maps, self._window, self._period)
+        if any(zlib.crc32(values.data) != self._checksums[index] for index, values in zip(maps, block, strict=True)):
+            problem = f"{self._raster.path} has changed since the scenario was loaded"
+            raise ScenarioError(problem, "Load the scenario again, and leave the file as it is while a run reads it.")
+        return block
+
     def _read_block(self, number: int) -> list[Floats]:
         indices = self._indices[number * self._length : (number + 1) * self._length]
         block: list[Floats] = []
         for run in np.split(indices, np.flatnonzero(np.diff(indices) > 1) + 1):  # between gaps
-            block.extend(self._raster.read(range(run[0], run[-1] + 1), self._window, self._period))
-        for index, values in zip(indices, block, strict=True):
-            if zlib.crc32(values.data) != self._checksums[index]:
-                problem = f"{self._raster.path} has changed since the scenario was loaded"
-                raise ScenarioError(problem, "Leave it as it is while a run reads it.")
+            block.extend(self.unfilled(range(run[0], run[-1] + 1)))
+        for values in block:
             self._filler.fill(values)
         # Another thread may be reading, so the dictionary is replaced and never changed.
         self._blocks = dict([*self._blocks.items(), (number, block)][-_BLOCKS:])

@@ -33,8 +33,8 @@ def needed_maps(times: Floats, start: float, end: float) -> range:
 
 def offered_maps(times: Floats, start: float, end: float, pixels: int) -> int:
     """How many of the maps, counted from the first, a run may go on to. Each has so many pixels in the file."""
-    quick = np.searchsorted(times, end) + min(_FURTHER_MAPS, _FURTHER_PIXELS // pixels)
-    return int(min(max(quick, np.searchsorted(times, start + _LENGTHS * (end - start)) + 1), len(times)))
+    last, latest = np.searchsorted(times, [end, start + _LENGTHS * (end - start)]).tolist()
+    return max(last + min(_FURTHER_MAPS, _FURTHER_PIXELS // pixels), latest + 1)
 
 
 def survey_maps(maps: RasterMaps, needed: range, offered: int) -> Survey:

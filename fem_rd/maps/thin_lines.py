@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fem_rd.arrays import Bools, Floats
+from fem_rd.arrays import Bools, Floats, Ints
 
 _LEAST_LENGTH = 10  # pixels
 _MOST_SHARE = 0.2  # of the habitat. More thin pixels are a texture
@@ -35,12 +35,14 @@ def thin_line(values: Floats, nodes: Floats, width: float, *, is_classes: bool, 
     habitat = np.zeros(values.shape, bool)
     habitat[tuple(np.rint(nodes[:, ::-1]).astype(int).T)] = True
     habitat = ndimage.maximum_filter(habitat, size | 1)
-    for thin in _thin_pixels(values, habitat, max(size, 2), is_classes):
+    area, across = np.count_nonzero(habitat), (habitat.any(axis=1).sum(), habitat.any(axis=0).sum())
+    lengths = np.minimum(max(_LEAST_LENGTH, 3 * size), across)
+    for thin in _thin_pixels(values.astype(np.float32), habitat, max(size, 2), is_classes):
         thin &= habitat
-        if not 0 < thin.sum() <= _MOST_SHARE * habitat.sum():
+        if not 0 < (count := np.count_nonzero(thin)) <= _MOST_SHARE * area:
             continue
-        lines = _long_parts(thin, habitat, max(_LEAST_LENGTH, 3 * size))
-        if lines.sum() < thin.sum() / 2:  # they are what chance has joined among specks
+        lines = _long_parts(thin, lengths)
+        if np.count_nonzero(lines) < count / 2:  # they are what chance has joined among specks
             continue
         if size < 2:
             lines = _corner_contacts(lines)
@@ -49,13 +51,16 @@ def thin_line(values: Floats, nodes: Floats, width: float, *, is_classes: bool, 
     return None
 
 
-def _thin_pixels(values: Floats, habitat: Bools, size: int, is_classes: bool) -> Iterator[Bools]:
+def _thin_pixels(values: np.ndarray, habitat: Bools, size: int, is_classes: bool) -> Iterator[Bools]:
     """For each way of standing out, the pixels that do so sharply, and in no square of this size."""
     from scipy import ndimage
 
     if is_classes and len(classes := np.unique(values[habitat])) <= _MOST_CLASSES:
-        for value in classes:
-            yield (values == value) & ~ndimage.grey_opening(values == value, size, mode="nearest")
+        low, high = (
+            extreme(values, size, mode="nearest") for extreme in (ndimage.minimum_filter, ndimage.maximum_filter)
+        )
+        is_thin = ~ndimage.grey_dilation(low == high, size, mode="nearest")
+        yield from (is_thin & (values == value) for value in classes)
         return
     contrast = _SHARE_OF_RANGE * np.ptp(values[habitat])
     above = np.minimum(ndimage.grey_closing(values, size, mode="nearest"), ndimage.maximum_filter(values, 3))
@@ -66,14 +71,18 @@ def _thin_pixels(values: Floats, habitat: Bools, size: int, is_classes: bool) ->
     yield values - below > contrast
 
 
-def _long_parts(thin: Bools, habitat: Bools, length: int) -> Bools:
-    """The connected parts that have this length, or that cross the habitat."""
+def _long_parts(thin: Bools, lengths: Ints) -> Bools:
+    """The connected parts that span at least so many rows, or so many columns."""
     from scipy import ndimage
 
-    labels, _ = ndimage.label(thin, np.ones((3, 3)))
-    spans = np.array([[axis.stop - axis.start for axis in box] for box in ndimage.find_objects(labels)])
-    across = habitat.any(axis=1).sum(), habitat.any(axis=0).sum()
-    return np.r_[False, (spans >= np.minimum(length, across)).any(axis=1)][labels]
+    labels, count = ndimage.label(thin, np.ones((3, 3)))
+    parts, is_long = labels[thin], np.zeros(count + 1, bool)
+    for along, length in zip(np.nonzero(thin), lengths, strict=True):
+        first, last = np.full(count + 1, max(thin.shape)), np.zeros(count + 1, int)
+        np.minimum.at(first, parts, along)
+        np.maximum.at(last, parts, along)
+        is_long |= last - first + 1 >= length
+    return is_long[labels]
 
 
 def _corner_contacts(lines: Bools) -> Bools:

@@ -5,7 +5,7 @@ its time, and then its values row by row, as little-endian floats. NaN stands fo
 """
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, dataclass
 from datetime import datetime
 from pathlib import Path
@@ -68,22 +68,22 @@ class Header:
 
 
 class WindowContent(Streamed):
-    """The file for some maps of a raster, from `header.first` on. `period` is that of `Raster.read`."""
+    """The file for some maps of a raster, from `header.first` on. `read` gives their windows, by their indices."""
 
-    def __init__(self, header: Header, raster: Raster, times: Floats, period: int | None) -> None:
-        self._header, self._raster, self._times, self._period = header, raster, times, period
+    def __init__(self, header: Header, times: Floats, read: Callable[[range], Floats]) -> None:
+        self._header, self.times, self._read = header, times, read
 
     @property
     def size(self) -> int:
-        return len(self._header.line) + len(self._times) * self._header.record.itemsize
+        return len(self._header.line) + len(self.times) * self._header.record.itemsize
 
     def parts(self) -> Iterator[bytes]:
         header, length = self._header, block_length(self._header.window)
         yield header.line
-        for start in range(0, len(self._times), length):
-            records = np.empty(len(times := self._times[start : start + length]), header.record)
+        for start in range(0, len(self.times), length):
+            records = np.empty(len(times := self.times[start : start + length]), header.record)
             maps = range(header.first + start, header.first + start + len(times))
-            records["time"], records["values"] = times, self._raster.read(maps, header.window, self._period)
+            records["time"], records["values"] = times, self._read(maps)
             yield from (record.tobytes() for record in records)
 
 

@@ -123,6 +123,17 @@ def test_a_folder_that_holds_a_whole_raster_resumes(monkeypatch):
     assert stored_bytes()["raster-0.tif"] == Path("world.tif").read_bytes()
 
 
+def test_a_folder_holds_what_the_run_read_even_if_the_file_has_changed_since():
+    entry, time = {"raster": write_tiff("a.tif", np.ones((3, 4)))}, {"end": 1, "step": 0.5}
+    loaded = fem_rd.load(accumulation(entry, time))
+    write_tiff("a.tif", np.zeros((2, 3, 4)))
+    assert fem_rd.run(loaded, "out")["u"] == pytest.approx(1) == fem_rd.run("out")["u"]
+    loaded = fem_rd.load(accumulation(entry | {"times": [0, 1]}, time))
+    write_tiff("a.tif", np.ones((2, 3, 4)))
+    with pytest.raises(ScenarioError, match="has changed since"):
+        fem_rd.run(loaded, "series")
+
+
 def test_stored_maps_of_format_1_resume():
     """They hold t + x, from t = 0 to 4."""
     shutil.copytree(Path(__file__).parents[1] / "stored" / "maps-format-1", "old")

@@ -27,8 +27,9 @@ from fem_rd.errors import ScenarioError, at
 from fem_rd.fem.discretisation import build_space
 from fem_rd.fem.space import Space
 from fem_rd.io import file_names
+from fem_rd.io.input_files import InputFiles, digest
 from fem_rd.io.result import Result, mesh_of, open_result
-from fem_rd.io.stored_scenario import InputFiles, StoredScenario, digest
+from fem_rd.io.stored_scenario import StoredScenario
 from fem_rd.io.vtk import is_frame, read_index
 from fem_rd.machine import format_bytes
 from fem_rd.mesh.files import convert_mesh, read_mesh

@@ -13,8 +13,8 @@ import numpy as np
 
 from fem_rd.arrays import Floats
 from fem_rd.io import file_names
+from fem_rd.io.input_files import digest, mesh_bytes, npy_bytes
 from fem_rd.io.result import ARRIVAL, Result, arrivals_of
-from fem_rd.io.stored_scenario import digest, mesh_bytes, npy_bytes
 from fem_rd.mesh.mesh import Mesh
 from fem_rd.mesh.npz import load_mesh
 from fem_rd.scenario import Scenario

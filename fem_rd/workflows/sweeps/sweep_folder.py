@@ -11,10 +11,11 @@ from fem_rd.arrays import Floats
 from fem_rd.errors import Place, ScenarioError
 from fem_rd.io import file_names
 from fem_rd.io.files import latest
+from fem_rd.io.input_files import DIGEST, digest
 from fem_rd.io.output_folder import OutputFolder
 from fem_rd.io.result import Result
 from fem_rd.io.scheme_on_resuming import CHOOSES, CHOOSES_ADVECTION
-from fem_rd.io.stored_scenario import DIGEST, differences, digest
+from fem_rd.io.stored_scenario import differences
 from fem_rd.workflows.sweeps.portable_scenario import OBJECT_PREFIX
 from fem_rd.workflows.sweeps.run_files import (
     LOST,

@@ -14,8 +14,9 @@ from typing import Any
 from fem_rd.config.entries import Entry
 from fem_rd.errors import Place, ScenarioError
 from fem_rd.io import file_names
+from fem_rd.io.input_files import digest
 from fem_rd.io.scheme_on_resuming import names_scheme
-from fem_rd.io.stored_scenario import DESCRIPTIVE, digest, resolved
+from fem_rd.io.stored_scenario import DESCRIPTIVE, resolved
 from fem_rd.preparation.prepared import PreparedRun, prepare
 from fem_rd.scenario import CENTRAL, Scenario
 from fem_rd.workflows.sweeps.portable_scenario import OBJECT_PREFIX, Overrides, UnpackedScenario
