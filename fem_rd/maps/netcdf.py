@@ -219,5 +219,7 @@ def _coordinate_system(variables: Mapping[str, Any], variable: Any) -> Any:
     for name in (str(getattr(variable, "grid_mapping", "")).partition(":")[0].strip(), "spatial_ref", "crs"):
         if name in variables:
             with suppress(CRSError, KeyError):  # then `crs` must give it
-                return CRS.from_cf({key: variables[name].getncattr(key) for key in variables[name].ncattrs()})
+                crs = CRS.from_cf({key: variables[name].getncattr(key) for key in variables[name].ncattrs()})
+                # One that is given by its parameters has no name, and would be taken for an undefined system.
+                return CRS.from_json_dict(crs.to_json_dict() | {"name": name}) if crs.name == "undefined" else crs
     return None
