@@ -20,6 +20,7 @@ from fem_rd.config.method import read_method
 from fem_rd.config.numbers import read_whole_number
 from fem_rd.config.output import read_output
 from fem_rd.config.overrides import override
+from fem_rd.config.rasters import has_edited_raster
 from fem_rd.config.start import read_noise, read_starts, with_default_starts
 from fem_rd.config.sympy_input import SympyText
 from fem_rd.config.user_forms import read_forms
@@ -42,7 +43,7 @@ def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario
     """
     if isinstance(source, Scenario):
         source = rewritten(source)
-        if not overrides:
+        if not (overrides or has_edited_raster(source)):
             return source
     name, written = _find(source)
     written.map(keys.TOP)

@@ -25,10 +25,11 @@ from fem_rd.maps.raster_files import open_raster, sidecars
 from fem_rd.maps.raster_maps import Filler
 from fem_rd.maps.window_file import FileContent, Header, WindowContent, WindowFile
 from fem_rd.model.model import NodalField
+from fem_rd.scenario import Scenario
 
 KEYS = ("raster", "variable", "select", "band", "times", "extent", "crs", "sample", *SERIES_KEYS)
 MOST_PIXELS, MOST_SERIES_PIXELS = 250_000_000, 4_000_000  # of a window
-_BYTES_PER_PIXEL = 24
+_BYTES_PER_PIXEL = 40  # at most, while its missing pixels are filled
 _COARSER = "Make its pixels larger, as with `gdalwarp -tr`: a mesh cannot use so many."
 
 
@@ -89,6 +90,11 @@ def read_raster_values(name: str, entry: Entry, key: tuple[str, ...], setting: S
         (raster.path, _state(raster.path)) if is_plain and index is not None else None,
     )
     return expression
+
+
+def has_edited_raster(scenario: Scenario) -> bool:
+    """Whether the file of a single map has changed since it was read, so that the scenario must be loaded again."""
+    return any(isinstance(each, RasterSource) and each.file and not each.whole for each in scenario.sources.values())
 
 
 def _state(path: Path) -> object:
