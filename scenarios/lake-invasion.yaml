@@ -22,7 +22,7 @@ initial:
 time: {start: 2021-04-01, end: 2026-11-01, unit: day}
 events:
   harvest: {every: year, from: 2021-10-01, set: {N: N*(1 - catch*(1 - reserve))}}
-  restock: {when: integral(N) < 350 and t > 300, set: {N: N + 300*point(hatchery)}}
+  restock: {when: integral(N) < 1700 and t > 250, set: {N: N + 300*point(hatchery)}}
   extinct: {when: maximum(N) < 1e-6, stop: true}
 output:
   probes: [jetty, hatchery]

@@ -5,6 +5,7 @@ The equations and their parameters are written out again here, and fem-rd is use
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -440,3 +441,22 @@ def test_the_oregonator_s_wave_curls_as_with_explicit_euler_in_numpy(name):
         u, v = u + step * (lap_u + reaction), v + step * (0.6 * lap_v + u - v)
     errors = abs(on_square_grid(stacked(result)) - [u, v]).mean(axis=(1, 2))
     assert u.std() > 0.2 and np.all(errors < [0.002 * u.std(), 0.002 * v.std()])
+
+
+@pytest.mark.long
+@checks("lake-invasion")
+def test_fish_that_stay_where_they_are_follow_the_weather_and_are_spared_in_the_reserve(name):
+    weather = np.loadtxt(
+        Path(__file__).parents[1] / "meshes" / "lake-weather.csv", delimiter=",", skiprows=1, usecols=1
+    )
+
+    def rate(t, N):  # the run starts on the table's day 90
+        temperature = np.interp(t + 90, np.arange(len(weather)), weather)
+        return 0.03 * max(temperature - 6, 0) / 14 * N * (1 - N / 100) - 0.002 * N
+
+    N = np.array([5.0, 5.0])
+    for span, kept in (((0, 183), [0.4, 1]), ((183, 548), [0.4, 1]), ((548, 600), 1)):
+        N = kept * solve_ivp(rate, span, N, max_step=0.5).y[:, -1]
+    overrides = {"D": 0, "initial.N": 5, "time.end": 600, "time.tolerance": 1e-5, "domain.spacing": 1}
+    series = run(name, overrides | {"output.probes": ["jetty", "hatchery"]}).series
+    assert [series["jetty.N"][-1], series["hatchery.N"][-1]] == pytest.approx(N, rel=1e-3)

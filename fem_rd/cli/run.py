@@ -53,10 +53,10 @@ def run(
     if as_json:
         print_json(summary)
     else:
-        _print_summary(summary, folder)
+        _print_summary(summary, folder, is_map=bool(loaded.required_domain().projection))
 
 
-def _print_summary(summary: dict[str, Any], folder: Path) -> None:
+def _print_summary(summary: dict[str, Any], folder: Path, *, is_map: bool) -> None:
     from fem_rd.data.calendar import Calendar, time_text
     from fem_rd.io.summary import events_in_words, fronts_in_words, steps_in_words
     from fem_rd.patterns.wording import in_words
@@ -75,7 +75,7 @@ def _print_summary(summary: dict[str, Any], folder: Path) -> None:
         indent="  ",
     )
     print_rows(((name, in_words(found)) for name, found in summary["pattern"].items()), indent="  ")
-    for sentence in (*events_in_words(summary), *fronts_in_words(summary)):
+    for sentence in (*events_in_words(summary), *fronts_in_words(summary, is_map=is_map)):
         print(f"  {sentence}")
     if "schemes" in summary:
         print(f"  The scheme was chosen: {steps_in_words(summary)}.")

@@ -75,13 +75,14 @@ def events_in_words(summary: Mapping[str, Any]) -> Iterator[str]:
         yield f"{name} happened {f'{len(each):,} times, from {first} to {last}' if len(each) > 1 else f'at {first}'}."
 
 
-def fronts_in_words(summary: Mapping[str, Any]) -> Iterator[str]:
+def fronts_in_words(summary: Mapping[str, Any], *, is_map: bool) -> Iterator[str]:
     """A sentence for each front that has a speed."""
     calendar, unit = Calendar.of_summary(summary), summary.get("unit", "unit of time")
     for name, front in summary.get("front", {}).items():
         if front["speed"] is not None:
             span = " to ".join(time_text(front[key], calendar) for key in ("from", "to"))
-            yield f"The front of {name} at {front['level']:g} moved by {front['speed']:.4g} per {unit}, from {span}."
+            speed = f"{front['speed']:.4g}{' km' * is_map} per {unit}"
+            yield f"The front of {name} at {front['level']:g} moved by {speed}, from {span}."
 
 
 def statistics(values: Floats, space: Space) -> dict[str, float]:

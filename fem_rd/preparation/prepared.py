@@ -240,7 +240,11 @@ def _scenario_warnings(scenario: Scenario) -> list[str]:
     if late := [time for time in scenario.output.times or () if time > end * (1 + 1e-12)]:
         warnings.append(f"`output.times` from {late[0]:g} on lie after the end, {end:g}, and give no frame.")
     for event in scenario.events:
-        if event.timetable and event.timetable.next_time(scenario.time.start) > end * (1 + ROUNDING):
+        if (
+            event.timetable
+            and event.timetable.times
+            and event.timetable.next_time(scenario.time.start) > end * (1 + ROUNDING)
+        ):
             warnings.append(f"The event {event.name} has no time within the run, and never happens.")
     for species in sorted({delay.species for delay, lag in zip(model.delays, model.lags, strict=True) if lag}):
         if isinstance(scenario.initial[species].value, EarlierResult):

@@ -28,6 +28,7 @@ RUN_LABELS = (
     *(*STARTS, *_COMPARED, LONGER_RUN, WEAKER_START),
     *(f"{label} {number}" for label in _COMPARED for number in range(1, len(STARTS))),
 )
+_OF_INVASION = ("mean", "contrast")  # the statistics that count for it, beside its timing
 _FREED = 10  # how many times as fast as the base run a rerun drifts, if the base run's mesh or step held it still
 
 
@@ -126,7 +127,8 @@ class Verification:
 
     def _discrepancies(self, label: str, start: str) -> Iterator[Discrepancy]:
         for known in self._references(start):
-            yield from known.discrepancies(self.runs[label][known.name])
+            found = known.discrepancies(self.runs[label][known.name])
+            yield from (each for each in found if not self.invaders or each.subject[1] in _OF_INVASION)
         tolerance, has_noise = self._tolerances["timing"], bool(self.base.scenario.noise)
         yield from self._timings[start].discrepancies(self._timings[label], tolerance, has_noise=has_noise)
 
