@@ -65,8 +65,9 @@ class TableEntry:
         return any(self._varies(column) for column in columns)
 
     def _varies(self, column: int) -> bool:
-        first = self.table.first(column)
-        return any(str(cell) != first for _, cell in self.table.filled(column))
+        cells = (cell for _, cell in self.table.for_times().filled(column))
+        first = next(cells, None)
+        return any(cell != first for cell in cells)
 
     def with_rows(self, indices: list[int]) -> "TableEntry":
         return replace(self, table=self.table.subset(indices))
@@ -84,7 +85,7 @@ def is_frame(entry: Entry) -> bool:
 def _file(entry: Entry) -> TableFile:
     with at(entry.place):
         if is_frame(entry):
-            return TableFile.of_frame(entry.value.to_frame() if entry.value.ndim == 1 else entry.value)
+            return TableFile.of_frame(entry.value)
         if not entry.is_text:
             raise entry.error("this is no table", "Name a CSV or .xlsx file. From Python, a DataFrame serves too.")
         return TableFile.read(entry.path())

@@ -52,7 +52,7 @@ def read_points(source: TableEntry, columns: Mapping[str, int], setting: Setting
     else:
         points = written
         if setting.places.projection and len(columns) == 2:
-            _check_for_degrees(source, written, setting)
+            _check_kilometres(source, written, setting)
     for row in np.flatnonzero(~np.isfinite(points).all(axis=1))[:1]:
         raise table.error(f"{point_text(written[row])} cannot be put on the habitat's map", "Check the numbers.", row)
     return points
@@ -72,6 +72,8 @@ def read_field(name: str, source: TableEntry, columns: Mapping[str, int], column
         _check_position(table, points, setting.footprint.bounds[:, axes])
         if absent := [axis for i, axis in enumerate("xyz"[: setting.scope.dimension]) if i not in axes]:
             table.notes.append(f"there is no column {' or '.join(absent)}, so the values do not vary that way.")
+        if setting.scope.dimension == 1 and source.varies(set(table.named(["y"])) - {column, *columns.values()}):
+            table.notes.append("the column y is ignored, since the domain has no such axis.")
     places, group, counts = np.unique(points[rows], axis=0, return_inverse=True, return_counts=True)
     if len(places) > MAX_POINTS:
         raise table.error(f"the table has more than {MAX_POINTS:,} places", "Give the values as a raster.")
@@ -107,13 +109,17 @@ def _from_crs(source: TableEntry, written: Floats, setting: Setting) -> Floats:
     return setting.places.projected(np.column_stack(degrees), item.place)
 
 
-def _check_for_degrees(source: TableEntry, points: Floats, setting: Setting) -> None:
-    """x and y are km from the habitat's centre, even if they would lie in it as degrees too."""
+def _check_kilometres(source: TableEntry, points: Floats, setting: Setting) -> None:
+    """x and y are km from the habitat's centre, even if they would lie in it as degrees, or are projected."""
     assert setting.footprint
+    distance = _distances(points, setting.footprint.bounds).min()
     if max(_share_near(pairs, source, setting) for pairs in (points, points[:, ::-1])) <= 0.5:
+        if distance > _STRAY:
+            remedy = "Give their coordinate system, as in `crs: EPSG:32631`, or give lon and lat."
+            raise source.table.error("x and y are km from the habitat's centre, and lie far outside it", remedy)
         return
     remedy = "If they are in degrees, name them lon and lat."
-    if (_distances(points, setting.footprint.bounds) > _NEAR).all():
+    if distance > _NEAR:
         raise source.table.error("x and y are km from the habitat's centre, and lie outside it", remedy)
     source.table.notes.append(f"x and y are read as km from the habitat's centre. {remedy}")
 

@@ -43,12 +43,13 @@ def time_choices(source: TableEntry, taken: Collection[int]) -> list[tuple[int, 
     if len(parts) == 3 and not (named or dated):
         return [parts]
     columns = sorted({*named, *dated}) or [column for column in table.named(UNIT_NAMES) if column in firsts]
+    columns = [column for column in columns if table.names[column] != "T"] or columns  # more likely a temperature
     return [(column,) for column in columns]
 
 
 def read_times(source: TableEntry, columns: Sequence[int], time: Time) -> Floats:
     """The value of t in each row, or NaN."""
-    table, style = source.table, source.table.conventions.order
+    table, style = source.table.for_times(), source.table.conventions.order
     texts = (str(cell) for _, cell in table.filled(columns[0]))
     is_numeric = len(columns) == 1 and is_number(table.first(columns[0]) or "0")
     if is_numeric and style in ("years", "excel"):
@@ -117,7 +118,7 @@ def _absent_rows(times: Floats) -> Floats | None:
 
 def _counted_times(source: TableEntry, column: int, time: Time) -> Floats:
     """Of a column of numbers. They are values of t, unless something suggests otherwise."""
-    table, name = source.table, source.table.names[column]
+    table, name = source.table.for_times(), source.table.names[column]
     numbers = table.numbers(column)
     if item := source.given.get("time_unit"):
         if not time.unit:

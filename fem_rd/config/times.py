@@ -38,12 +38,18 @@ def read_date(entry: Entry, *, has_unit: bool) -> datetime | None:
 def read_moment(entry: Entry, calendar: Calendar | None, scope: Scope) -> float:
     """A value of t. In a run with dates, also a date, or a time since the start such as `6 weeks`."""
     date, written = read_date(entry, has_unit=bool(calendar)), count_and_unit(entry, scope)
-    if not (date or written):
-        return scope.number(entry)
-    if not calendar:
-        kind, remedy = "is a date" if date else "has a unit", "Give `time.start` as a date too, with a `time.unit`."
-        raise entry.error(f"{entry.text()} {kind}, and the run has no dates", remedy if date else "Give a value of t.")
-    return calendar.time_of(date) if date else read_duration(entry, calendar.unit, scope)
+    if calendar and date:
+        return calendar.time_of(date)
+    if calendar and written:
+        return written[0] * UNITS[written[1]] / UNITS[calendar.unit]
+    if date:
+        remedy = "Give `time.start` as a date too, with a `time.unit`."
+        raise entry.error(f"{entry.text()} is a date, and the run has none", remedy)
+    if written:
+        raise entry.error(
+            f"'{entry.text()}' has a unit, and the run has no first date to count from", "Give a value of t."
+        )
+    return scope.number(entry)
 
 
 def count_and_unit(entry: Entry, scope: Scope) -> tuple[float, str] | None:

@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from functools import cached_property
 from typing import SupportsIndex
 
 import numpy as np
@@ -77,7 +78,7 @@ class Table:
             table.notes.append(f"text that is no row of values is skipped, on {_lines_text(skipped)}.")
         return table
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
         return list(map(str, self.header.cells))
 
@@ -173,6 +174,11 @@ class Table:
         if blank := [row for i, row in enumerate(self.rows) if not texts[i] and i not in chosen]:
             self.notes.append(f"rows with no {name} are left out, on {_lines_text(blank)}.")
         return self.subset(sorted(chosen))
+
+    def for_times(self) -> "Table":
+        """Without the marks of a gap, such as 0 or 999, that are ordinary times."""
+        marks = tuple(mark for mark in self.conventions.missing if not mark[:1].isdigit())
+        return replace(self, conventions=replace(self.conventions, missing=marks))
 
     def subset(self, indices: Sequence[int]) -> "Table":
         return replace(self, rows=[self.rows[index] for index in indices])

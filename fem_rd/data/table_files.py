@@ -73,7 +73,8 @@ class TableFile:
 
     @staticmethod
     def of_frame(frame: Any) -> "TableFile":
-        """A pandas DataFrame as CSV, with exact numbers. Its index is a column if it has a name, or holds dates."""
+        """A pandas DataFrame or Series as CSV, with exact numbers. An index with a name or dates is a column."""
+        frame = frame.to_frame(frame.name or "value") if frame.ndim == 1 else frame
         if len(frame) > MAX_ROWS or frame.size > MAX_CELLS:
             raise too_large()
         columns = [(str(name), column) for name, column in frame.items()]
@@ -97,7 +98,5 @@ class TableFile:
         return read_delimited(self.content, asked, self.name)
 
     def stored(self, entry: Any, keep: Keep) -> Any:
-        if isinstance(entry, dict) and isinstance(entry.get("table", []), list | tuple):
-            return entry  # a variant has put points in the place of a table of sites
         path = keep(self.content, ".xlsx" if is_workbook(self.content) else ".csv")
         return entry | {"table": path} if isinstance(entry, dict) else path

@@ -126,6 +126,16 @@ def test_doubtful_places_are_reported(text, note):
     assert note in started(text)[2]
 
 
+def test_an_axis_that_the_domain_lacks_is_reported():
+    assert "y is ignored" in started("x,y,v\n0,0,1\n1,5,2", {"interval": 1, "nodes": 3}, column="v")[2]
+
+
+def test_x_and_y_that_lie_in_the_habitat_as_km_and_as_degrees_are_km():
+    ring = [[0, 0], [1, 0], [1, 1], [0, 1], [0, 0]]
+    Path("lake.geojson").write_text(json.dumps({"type": "Polygon", "coordinates": [ring]}))
+    assert "read as km" in started("x,y,v\n0.5,0.5,1", LAKE | {"spacing": 30})[2]
+
+
 def test_sites_serve_as_places_and_as_probes():
     Path("s.csv").write_text("Site;Lat;Lon;kind\njetty;49,9;6,1;a\nNA;49,85;6,2;b\n")
     scenario = {"equations": {"u": "lap(u)"}, "domain": LAKE, "output": {"probes": {"p": {"lon": 6.1, "lat": 49.9}}}}

@@ -189,6 +189,11 @@ def test_a_workbook_gives_stored_values_exact_numbers_and_times_of_day():
     assert table.dates(0, 1) == [datetime(2021, 3, 4, 6, 30), datetime(2021, 3, 5, 7), DATES[2]]
 
 
+def test_a_formula_that_gives_empty_text_is_a_gap():
+    content = edited(workbook(data=[["t", "temp"], [0, 1], [1, '=""']]), b'<c r="B3">', b'<c r="B3" t="str">')
+    np.testing.assert_equal(temperatures(content), ([1, np.nan], ""))
+
+
 def test_rows_are_chosen_by_text_number_or_date():
     table = read("site;depth;date;temp\nA;0,5;03/04/2021;1\nB;1;13/04/2021;2\na;1;03/04/2021;3\n;2;14/04/2021;4")
     assert table.where(1, ["0.5"]).texts(3) == ["1"] and table.where(1, ["1.0", "2"]).texts(3) == ["2", "3", "4"]
