@@ -59,7 +59,9 @@ def _continuous(ring: shapely.LinearRing, repairs: list[str]) -> Floats:
     )
     across[is_full & (is_between_sides | (np.abs(points[1:, 1]) >= _AT_POLE))] = 0
     crosses = bool((np.abs(across) > 270).any())
-    if (is_doubtful := (np.abs(across) > 180) & (np.abs(across) < 350)).any():
+    spans = np.abs(across)
+    usual = max(10, 2 * spans[spans <= 180].max(initial=0)) if crosses else 0  # a step over the antimeridian
+    if (is_doubtful := (spans > 180) & (360 - spans > usual)).any():
         start, end = points[is_doubtful.argmax() :][:2, 0]
         way = "the short way round the Earth" if crosses else "the long way round the Earth, as it is drawn"
         repairs.append(f"The edge from longitude {start:g} to {end:g} is taken {way}. Add vertices to settle that.")

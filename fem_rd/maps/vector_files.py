@@ -1,11 +1,13 @@
 """Reads the polygons of a shapefile, a GeoPackage or GeoJSON, or of one of these in a .zip archive."""
 
+import re
 import shutil
 import tempfile
 import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path, PurePosixPath
@@ -148,20 +150,36 @@ def _read_file(file: Path, path: Path, selection: Selection, window: Window | No
         return read_geojson(file, path, selection)
     kind = "shapefile" if suffix == ".shp" else "GeoPackage"
     with file.open("rb") as opened:
-        if not opened.read(16).startswith(_SIGNATURES[suffix]):
-            raise ScenarioError(f"{path} is no {kind}", "Check that it is complete, or export it again.")
+        header = opened.read(28)
+    is_cut = suffix == ".shp" and 2 * int.from_bytes(header[24:]) > file.stat().st_size  # its length, in words
+    if is_cut or not header.startswith(_SIGNATURES[suffix]):
+        raise ScenarioError(f"{path} is no {kind}, or is damaged", "Check that it is complete, or export it again.")
     for part in (".shx", ".dbf") if suffix == ".shp" else ():
         if not _has_part(file, part):
             remedy = "A shapefile is several files of one name: keep its .shp, .shx, .dbf and .prj together."
             raise ScenarioError(f"the shapefile {path} lacks its {part} file", remedy)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _plainly_named(file) as readable:
             warnings.simplefilter("ignore")  # GDAL's, of rings that are checked later
-            return _read_layer(file, path, selection, window)
+            return _read_layer(readable, path, selection, window)
     except ScenarioError:
         raise
     except (RuntimeError, ValueError, shapely.errors.ShapelyError) as error:  # pyogrio's are RuntimeErrors
         raise ScenarioError(f"the {kind} {path} is damaged: {error}", "Export it again.") from error
+
+
+@contextmanager
+def _plainly_named(file: Path) -> Iterator[Path]:
+    """The file, or a copy of it if pyogrio would take its path for a URL or for a place in an archive."""
+    if set("!;?#").isdisjoint(str(file)):
+        yield file
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder) / re.sub("[!;?#]", "_", file.name)
+        for part in file.parent.iterdir():
+            if part.stem == file.stem and part.suffix.lower() in (file.suffix.lower(), *_SHAPEFILE_PARTS):
+                shutil.copyfile(part, copy.with_suffix(part.suffix))
+        yield copy
 
 
 def _has_part(file: Path, suffix: str) -> bool:

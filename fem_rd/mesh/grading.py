@@ -47,7 +47,7 @@ class Grading:
         return min([self.spacing, *(focus.spacing for focus in self.foci)])
 
     def at(self, points: Floats) -> Floats:
-        sizes = np.full(len(points), self.spacing)
+        sizes = np.full(len(points), self.spacing, dtype=float)
         for focus in self.foci:
             sizes = np.minimum(sizes, focus.spacing + self.growth * focus.distance(points, self.spacing / self.growth))
         return sizes

@@ -85,12 +85,14 @@ def _simplified(
 
 
 def _spacing_for_regions(points: Floats, grading: Grading, parts: Sequence[shapely.Geometry]) -> Floats:
-    """The spacing to which the shore is simplified at these points. It is less at a small region."""
+    """The spacing to which the shore is simplified at these successive vertices. It is less at a small region."""
     sizes = grading.at(points)
+    edges = shapely.linestrings(np.stack([points, np.roll(points, -1, axis=0)], axis=1)) if parts else []
     for part in parts:
         shapely.prepare(part)
-        is_near = shapely.dwithin(part, shapely.points(points), tolerance := border_tolerance(part, grading.spacing))
-        sizes[is_near] = np.minimum(sizes[is_near], tolerance / MAX_DEVIATION)
+        is_near = shapely.dwithin(part, edges, MAX_DEVIATION * grading.spacing)
+        is_near |= np.roll(is_near, 1)
+        sizes[is_near] = np.minimum(sizes[is_near], border_tolerance(part, grading.spacing) / MAX_DEVIATION)
     return sizes
 
 

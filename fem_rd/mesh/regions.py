@@ -20,14 +20,17 @@ def divided(
 ) -> tuple[np.ndarray, dict[str, Bools]]:
     """The faces, and which of them each region holds. `habitat` is simplified, and `drawn` is the same before that."""
     lines, originals = habitat.boundary, [drawn.boundary]
-    for region in regions.values():
-        part = region & drawn
+    parts = [(region, region & drawn) for region in regions.values()]
+    # The thinnest come first, since a later border gives way to an earlier one.
+    for region, part in sorted(parts, key=lambda pair: pair[1].area / pair[1].length):
         spacing = float(grading.at(shapely.get_coordinates(part)).min())
         tolerance = border_tolerance(part, spacing)
         new = _new_arcs(region.boundary, originals, tolerance)
         arcs = [_joined_to(lines, arc, tolerance) for arc in new if shapely.dwithin(arc, drawn, tolerance)]
         if arcs:
-            lines = shapely.union_all([lines, _simplified(arcs, MAX_DEVIATION * spacing, part.area)])
+            simple = _simplified(arcs, min(MAX_DEVIATION * spacing, 5 * tolerance), part.area)
+            ends = shapely.multipoints([shapely.get_point(arc, end) for arc in arcs for end in (0, -1)])
+            lines = shapely.union_all([shapely.snap(lines, ends, 1e-4 * tolerance), simple])
         originals.append(region.boundary)
     faces = shapely.get_parts(shapely.polygonize(shapely.get_parts(lines)))
     faces = faces[shapely.contains(habitat, shapely.point_on_surface(faces))]
@@ -50,7 +53,7 @@ def _merged(lines: shapely.Geometry) -> np.ndarray:
 
 
 def _joined_to(lines: shapely.Geometry, arc: shapely.LineString, tolerance: float) -> shapely.LineString:
-    """The arc with each loose end led to the lines: to a vertex if one is near, and else just across them."""
+    """The arc with each loose end led to the lines: to a vertex if one is near, and else the shortest way."""
     if arc.is_closed:
         return arc
     points, vertices = shapely.get_coordinates(arc), shapely.get_coordinates(lines)
@@ -58,7 +61,7 @@ def _joined_to(lines: shapely.Geometry, arc: shapely.LineString, tolerance: floa
     def target(end: Floats) -> Floats:
         nearest = shapely.get_coordinates(shapely.shortest_line(shapely.Point(end), lines))[1]
         distances = np.hypot(*(vertices - nearest).T)
-        return vertices[distances.argmin()] if distances.min() < 2 * tolerance else nearest + 1e-3 * (nearest - end)
+        return vertices[distances.argmin()] if distances.min() < 2 * tolerance else nearest
 
     return shapely.LineString([target(points[0]), *points, target(points[-1])])
 

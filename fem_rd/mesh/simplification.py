@@ -51,7 +51,7 @@ def without_staircase(
     smooth = shapely.multipolygons(shapely.polygons(cut, indices=polygon))
     shape = smooth if smooth.is_valid else shape
     sizes = spacing_at(shapely.get_coordinates(shape))
-    tolerances = np.where(sizes > 2 * pixel, np.maximum(MAX_DEVIATION * sizes, 0.55 * pixel), pixel / 100)
+    tolerances = np.where(sizes > 2 * pixel, np.maximum(MAX_DEVIATION * sizes, 0.7 * pixel), pixel / 100)
     shape = next((each for share in (1, 0.5, 0.1) if (each := _within(shape, share * tolerances)).is_valid), shape)
     shape = _with_area(shape, area)
     if abs(shape.area / area - 1) > 5 * MAX_AREA_CHANGE:
@@ -100,15 +100,24 @@ def _corners_cut(ring: Floats, pixel: float, spacing_at: Callable[[Floats], Floa
 
 
 def _with_area(shape: shapely.Geometry, area: float) -> shapely.Geometry:
-    """The shape with its border moved evenly in or out to enclose this area, as far as no gap closes or opens."""
-
-    def ring_counts(geometry: shapely.Geometry) -> tuple[int, int]:
-        return len(parts := shapely.get_parts(geometry)), len(shapely.get_rings(parts))
-
-    share = 1.0
-    for _ in range(6):
-        if abs(shape.area - area) < 0.1 * MAX_AREA_CHANGE * area:
+    """The shape with its border moved evenly in or out to enclose this area, except at narrow necks and gaps."""
+    for _ in range(3):
+        if abs(excess := shape.area - area) < 0.1 * MAX_AREA_CHANGE * area:
             break
-        moved = shape.buffer(share * (area - shape.area) / shape.length, join_style="mitre", mitre_limit=20)
-        shape, share = (moved, share) if ring_counts(moved) == ring_counts(shape) else (shape, share / 2)
+        rings, polygon = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shape)), return_index=True)
+        loops = [shapely.get_coordinates(ring)[:-1] for ring in rings]
+        ring = np.repeat(np.arange(len(loops)), [len(loop) for loop in loops])
+        numbers = np.split(np.arange(len(ring)), np.flatnonzero(np.diff(ring)) + 1)
+        points, (before, after) = np.vstack(loops), (np.concatenate([np.roll(n, k) for n in numbers]) for k in (1, -1))
+        edges, step = shapely.linestrings(np.stack([points, points[after]], axis=1)), abs(excess) / shape.length
+        is_free = np.bincount(shapely.STRtree(edges).query(edges, "dwithin", 6 * step)[0]) <= 3  # itself and two more
+        gradient = (points[after] - points[before])[:, ::-1] * (0.5, -0.5)  # of the area, by each vertex
+        lengths = np.hypot(*gradient.T)
+        is_free &= is_free[before] & (lengths > 0)
+        if not is_free.any():
+            break
+        distance = np.clip(excess / lengths[is_free].sum(), -2 * step, 2 * step)
+        points[is_free] -= distance * gradient[is_free] / lengths[is_free, None]
+        moved = shapely.multipolygons(shapely.polygons(shapely.linearrings(points, indices=ring), indices=polygon))
+        shape = moved if moved.is_valid else shape
     return shape
