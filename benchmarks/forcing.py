@@ -74,4 +74,9 @@ def forcing_memory() -> None:
             folder = Path(name)
             (folder / "run.json").write_text(json.dumps(lake(years, write_maps(folder / f"{years}.nc", years))))
             peaks.append(measured(command("run", folder / "run.json", "-o", folder / "out", "--overwrite"))[1])
-    score("memory with ten times as many NetCDF maps", f"{peaks[2]:.3f} GB and {peaks[1]:.3f} GB", peaks[2] / peaks[1], most=1.1)
+    score(
+        "memory with ten times as many NetCDF maps",
+        f"{peaks[2]:.3f} GB and {peaks[1]:.3f} GB",
+        peaks[2] / peaks[1],
+        most=1.1,
+    )

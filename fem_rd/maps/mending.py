@@ -49,7 +49,8 @@ def joined(polygons: np.ndarray, repairs: list[str]) -> shapely.Geometry:
     whole = shapely.union_all(polygons)
     width = _CRACK * np.sqrt(whole.area)
     if len(polygons) > 1 and shapely.minimum_clearance(whole) < 2 * width:
-        closed = whole.buffer(width, join_style="mitre").buffer(-width, join_style="mitre")
+        grown = shapely.union_all(shapely.buffer(polygons_in(whole), width, join_style="mitre"))
+        closed = shapely.multipolygons(polygons_in(shapely.buffer(polygons_in(grown), -width, join_style="mitre")))
         if closed.length < whole.length - 1000 * width:
             repairs.append("Closed hairline cracks between polygons.")
             whole = closed

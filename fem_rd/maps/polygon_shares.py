@@ -35,15 +35,15 @@ class PolygonField(CellwiseField):
             return shares
         low, high = np.reshape(self.shape.bounds, (2, 2))
         near = np.flatnonzero(((vertices.max(axis=1) >= low) & (vertices.min(axis=1) <= high)).all(axis=1))
-        cells, border = shapely.polygons(vertices[near]), self.shape.boundary
-        shapely.prepare([self.shape, border])
+        cells, parts = shapely.polygons(vertices[near]), polygons_in(self.shape)
+        shapely.prepare(self.shape)
         shares[near] = shapely.contains_xy(self.shape, *vertices[near].mean(axis=1).T)
-        is_cut = shapely.intersects(border, cells)
-        cut, tiles = cells[is_cut], np.array([tile for part in polygons_in(self.shape) for tile in _tiles(part)])
+        on_border = np.unique(shapely.STRtree(cells).query(shapely.get_rings(parts), "intersects")[1])
+        cut, tiles = cells[on_border], np.array([tile for part in parts for tile in _tiles(part)])
         cell, tile = shapely.STRtree(tiles).query(cut)
         covered = np.bincount(cell, shapely.area(shapely.intersection(cut[cell], tiles[tile])), len(cut))
         covered = covered / shapely.area(cut)
-        shares[near[is_cut]] = np.where(covered > 1 - 1e-12, 1, covered)
+        shares[near[on_border]] = np.where(covered > 1 - 1e-12, 1, covered)
         return shares
 
     def warnings(self, mesh: Mesh, *, moves_species: bool) -> list[str]:
@@ -67,13 +67,14 @@ class PolygonField(CellwiseField):
         cut = np.concatenate([shapely.polygons(mesh.points[corners(block)[chosen]]) for block, chosen in by_block])
         widths = 2 * shapely.minimum_bounding_radius(cut)
         reach, tree = float(np.quantile(widths, 0.9)), shapely.STRtree(cut)
-        # A morphological opening removes what is narrower than twice its radius.
-        wide = self.shape.simplify(reach / 20).buffer(-reach).buffer(1.5 * reach)
-        for part in polygons_in(self.shape - wide):
-            touched = widths[tree.query(part, predicate="intersects")]
-            is_strip = part.length > 8 * reach or not part.intersects(wide)  # and not just a corner
-            if is_strip and len(touched) and part.area / part.length < touched.max():
-                return part
+        for polygon in polygons_in(self.shape):
+            # A morphological opening removes what is narrower than twice its radius.
+            wide = polygon.simplify(reach / 20).buffer(-reach).buffer(1.5 * reach)
+            for part in polygons_in(polygon - wide):
+                touched = widths[tree.query(part, predicate="intersects")]
+                is_strip = part.length > 8 * reach or wide.is_empty  # and not just a corner
+                if is_strip and len(touched) and part.area / part.length < touched.max():
+                    return part
         return None
 
 

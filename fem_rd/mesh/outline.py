@@ -12,7 +12,7 @@ from fem_rd.mesh.graded import triangulate_faces
 from fem_rd.mesh.grading import Grading
 from fem_rd.mesh.mesh import Cells, Mesh
 from fem_rd.mesh.polygons import triangulate
-from fem_rd.mesh.regions import border_tolerance, divided
+from fem_rd.mesh.regions import border_tolerance, cells_of_regions, divided, triangle_areas
 from fem_rd.mesh.simplification import MAX_DEVIATION, simplified, without_staircase
 from fem_rd.mesh.structured import flat_sides
 from fem_rd.mesh.topology import piece_count
@@ -104,15 +104,12 @@ def _with_regions(
     repairs: list[str],
 ) -> Mesh:
     """The mesh of `shape`, which is `drawn` simplified."""
-    faces, members = divided(shape, drawn, regions, grading)
-    mesh, cells = triangulate_faces(faces, grading), {}
-    centres = mesh.points[mesh.cells[0].nodes].mean(axis=1)
-    for name, is_member in members.items():
-        meshed = shapely.union_all(faces[is_member])
-        shapely.prepare(meshed)
-        cells[name] = np.flatnonzero(shapely.contains_xy(meshed, *centres.T))
-        if not len(cells[name]):
+    faces = divided(shape, drawn, regions, grading)
+    mesh = triangulate_faces(faces, grading)
+    found = cells_of_regions(mesh, faces, regions) if regions else {}
+    for name, cells in found.items():
+        if not len(cells):
             raise ScenarioError(f"the region '{name}' is too thin for any cell to lie in it", "Use a finer spacing.")
-        if abs(error := meshed.area / (regions[name] & drawn).area - 1) > _MAX_REGION_ERROR:
+        if abs(error := triangle_areas(mesh)[cells].sum() / (regions[name] & drawn).area - 1) > _MAX_REGION_ERROR:
             repairs.append(f"The meshed area of the region '{name}' is off by {error:.1%}. Use a finer spacing.")
-    return replace(mesh, regions=cells)
+    return replace(mesh, regions=found)

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import shapely
 
-from fem_rd.arrays import Bools, Floats
+from fem_rd.arrays import Floats, Ints
 from fem_rd.mesh.grading import Grading
+from fem_rd.mesh.mesh import Mesh
 from fem_rd.mesh.simplification import MAX_AREA_CHANGE, MAX_DEVIATION
 
 
@@ -17,24 +18,25 @@ def border_tolerance(part: shapely.Geometry, spacing: float) -> float:
 
 def divided(
     habitat: shapely.Geometry, drawn: shapely.Geometry, regions: Mapping[str, shapely.Geometry], grading: Grading
-) -> tuple[np.ndarray, dict[str, Bools]]:
-    """The faces, and which of them each region holds. `habitat` is simplified, and `drawn` is the same before that."""
+) -> np.ndarray:
+    """The faces between all borders. `habitat` is simplified, and `drawn` is the same before that."""
     lines, originals = habitat.boundary, [drawn.boundary]
+    shapely.prepare(drawn)
     parts = [(region, region & drawn) for region in regions.values()]
     # The thinnest come first, since a later border gives way to an earlier one.
     for region, part in sorted(parts, key=lambda pair: pair[1].area / pair[1].length):
         spacing = float(grading.at(shapely.get_coordinates(part)).min())
         tolerance = border_tolerance(part, spacing)
         new = _new_arcs(region.boundary, originals, tolerance)
-        arcs = [_joined_to(lines, arc, tolerance) for arc in new if shapely.dwithin(arc, drawn, tolerance)]
+        arcs = [_joined_to(lines, arc, tolerance) for arc in new[shapely.dwithin(drawn, new, tolerance)]]
         if arcs:
             simple = _simplified(arcs, min(MAX_DEVIATION * spacing, 5 * tolerance), part.area)
             ends = shapely.multipoints([shapely.get_point(arc, end) for arc in arcs for end in (0, -1)])
             lines = shapely.union_all([shapely.snap(lines, ends, 1e-4 * tolerance), simple])
         originals.append(region.boundary)
     faces = shapely.get_parts(shapely.polygonize(shapely.get_parts(lines)))
-    faces = faces[shapely.contains(habitat, shapely.point_on_surface(faces))]
-    return faces, {name: _mostly_in(region, faces, drawn) for name, region in regions.items()}
+    shapely.prepare(habitat)
+    return np.asarray(faces[shapely.contains(habitat, shapely.point_on_surface(faces))])
 
 
 def _new_arcs(border: shapely.Geometry, earlier: list[shapely.Geometry], tolerance: float) -> np.ndarray:
@@ -82,11 +84,18 @@ def _simplified(arcs: list[shapely.LineString], tolerance: float, area: float) -
     return whole
 
 
-def _mostly_in(region: shapely.Geometry, faces: np.ndarray, habitat: shapely.Geometry) -> Bools:
-    """For each face, whether the region covers most of the habitat in it."""
-    near = np.flatnonzero(shapely.intersects(region, faces))
-    parts = shapely.intersection(faces[near], habitat)
-    parts = np.where(shapely.area(parts) > 0, parts, faces[near])
-    is_inside = np.zeros(len(faces), dtype=bool)
-    is_inside[near] = shapely.area(shapely.intersection(parts, region)) > shapely.area(parts) / 2
-    return is_inside
+def cells_of_regions(mesh: Mesh, faces: np.ndarray, regions: Mapping[str, shapely.Geometry]) -> dict[str, Ints]:
+    """A region has all the cells of each face that it mostly covers."""
+    centres, areas = mesh.points[mesh.cells[0].nodes].mean(axis=1), triangle_areas(mesh)
+    face, cell = shapely.STRtree(shapely.points(centres)).query(faces, "contains")
+    found = {}
+    for name, region in regions.items():
+        shapely.prepare(region)
+        votes = np.where(shapely.contains_xy(region, *centres.T), areas, -areas)
+        found[name] = np.sort(cell[np.bincount(face, votes[cell])[face] > 0])
+    return found
+
+
+def triangle_areas(mesh: Mesh) -> Floats:
+    corners = mesh.points[mesh.cells[0].nodes]
+    return np.asarray(np.linalg.det(corners[:, 1:] - corners[:, :1]) / 2)

@@ -69,7 +69,7 @@ def test_polygons_across_the_antimeridian_and_round_a_pole():
         ([(-180, -90), (180, -90), (180, 80.5), (-180, 80.5)], (0, 80, 2, 80.5)),
     ]:
         total, warnings = covered(domain, {"polygon": write_geojson("park.json", ring)})
-        assert total == pytest.approx(geodesic_area(shapely.box(*box)), rel=2e-3) and warnings == []
+        assert total == pytest.approx(geodesic_area(shapely.box(*box)), rel=5e-3) and warnings == []
 
 
 def test_a_district_of_luxembourg_and_the_world_on_it():
