@@ -62,19 +62,24 @@ def read_shape(entry: Entry) -> Domain:
 
 
 def read_domain(entry: Entry, domain: Domain, setting: "Setting") -> Domain:
-    """The shape from `read_shape`, with its sizes, resolution, regions and coordinates."""
+    """The shape from `read_shape`, with its sizes, resolution and coordinates."""
     domain, given = _with_sizes(entry, domain, setting.scope), _keys(entry)
     if domain.outline:
         from fem_rd.config.map_files import register_habitat
 
         register_habitat(given, domain.shape, setting)
-    if _has_parts(given):
-        from fem_rd.config.habitat_parts import with_finer, with_regions
-
-        domain = with_regions(given["regions"], domain, setting) if "regions" in given else domain
-        domain = with_finer(given["finer"], domain, setting) if "finer" in given else domain
     named = given.get("coordinates")
     return replace(domain, coordinates=read_coordinates(named, domain)) if named else domain
+
+
+def with_parts(entry: Entry, domain: Domain, setting: "Setting") -> Domain:
+    """The domain from `read_domain`, with its `regions` and `finer`, whose files are placed by its footprint."""
+    if not _has_parts(given := _keys(entry)):
+        return domain
+    from fem_rd.config.habitat_parts import with_finer, with_regions
+
+    domain = with_regions(given["regions"], domain, setting) if "regions" in given else domain
+    return with_finer(given["finer"], domain, setting) if "finer" in given else domain
 
 
 def _has_parts(given: dict[str, Entry]) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from sympy import Expr, Float
 
 from fem_rd.arrays import Floats
-from fem_rd.config.domain import read_domain
+from fem_rd.config.domain import read_domain, with_parts
 from fem_rd.config.entries import Entry
 from fem_rd.config.method import read_time
 from fem_rd.config.places import Places
@@ -39,11 +39,15 @@ class Setting:
 
     @cached_property
     def domain(self) -> Domain | None:
+        return self._sized and with_parts(self._sections["domain"], self._sized, self)
+
+    @cached_property
+    def _sized(self) -> Domain | None:
         return self._shape and read_domain(self._sections["domain"], self._shape, self)
 
     @cached_property
     def footprint(self) -> Footprint | None:
-        return self.domain.footprint if self.domain else None
+        return self._sized.footprint if self._sized else None
 
     @cached_property
     def time(self) -> Time:
