@@ -90,4 +90,5 @@ def _geometry(scenario: Scenario) -> object:
     """The domain and the placing of rasters, which cannot change along a branch."""
     domain = scenario.domain
     rasters = [source.placing for source in scenario.sources.values() if isinstance(source, RasterSource)]
-    return domain and (domain.sizes, domain.origin, domain.spacing, domain.refine, domain.grid), rasters
+    finer = [(focus.geometry, focus.spacing) for focus in (domain.finer if domain else ())]
+    return domain and (domain.sizes, domain.origin, domain.spacing, domain.refine, domain.grid), finer, rasters

@@ -141,7 +141,7 @@ class Coefficients:
     def _region(self, field: RegionField) -> Coefficient:
         regions = self.space.mesh.regions
         if not regions:
-            raise ScenarioError("this domain has no regions", "Use a mesh file that has, or where(condition, a, b).")
+            raise ScenarioError("this domain has no regions", "Give `domain.regions`, or use where(condition, a, b).")
         if field.name not in (*regions, OTHER_REGIONS):
             raise ScenarioError(f"unknown region '{field.name}'", suggest(field.name, regions))
         claims = np.zeros(self.space.mesh.cell_count)
