@@ -9,6 +9,7 @@ from drawn_maps import UTM, km_box, scenario_on, transformed, write_geojson, wri
 
 import fem_rd
 from fem_rd.io.stored_scenario import StoredScenario
+from fem_rd.workflows.sweeps import input_forms
 
 pytestmark = pytest.mark.filterwarnings("ignore:'crs' was not provided")
 
@@ -54,3 +55,16 @@ def test_plain_geojson_is_stored_as_it_is():
     stored = StoredScenario.read(Path("out"))
     assert stored.inputs == {"inputs/outline.geojson": Path("lake.json").read_bytes()}
     assert stored.document["domain"] == {"outline": "inputs/outline.geojson", "spacing": "3"}
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("key", "values"), [("domain.spacing", [1, 2]), ("domain.where.id", [1, [1, 2]]), ("seed", [1])]
+)
+def test_the_runs_of_a_sweep_equal_single_runs(key, values, monkeypatch):
+    monkeypatch.setattr(input_forms, "SMALL_FILE", 0)  # or else these files are sent whole
+    scenario = drawn("outline")
+    rows = fem_rd.sweep(scenario, {key: values}, workers=1)["rows"]
+    for row, value in zip(rows, values, strict=True):
+        result = fem_rd.run(fem_rd.load(scenario, {key: value}))
+        assert (row["u.min"], row["u.max"]) == (result["u"].min(), result["u"].max())

@@ -121,6 +121,13 @@ def test_geojson_with_a_null_crs_is_in_degrees_if_it_can_be():
     assert area(write_geojson("b.json", shapely.box(0, 0, 500, 200).exterior.coords, crs=None)) == 1e5
 
 
+@pytest.mark.parametrize("name", ["urn:ogc:def:crs:OGC:1.3:CRS84", "urn:ogc:def:crs:EPSG::4326"])
+def test_naming_the_usual_coordinate_system_changes_no_bit(name):
+    ring, member = shapely.box(6.1, 49.3, 6.7, 50).exterior.coords, {"type": "name", "properties": {"name": name}}
+    files = write_geojson("a.json", ring), write_geojson("b.json", ring, crs=member)
+    assert np.array_equal(*(mesh_on({"outline": file, "spacing": 9}).points for file in files))
+
+
 def zipped(name, *files):
     with zipfile.ZipFile(name, "w") as archive:
         for file in files:
@@ -163,6 +170,7 @@ def test_bad_files_are_refused():
     for name in ("a.kml", "a.gpkg", "a.zip", "a.tif"):
         Path(name).write_text("<kml/>")
     Path("a.json").write_text('{"type": "Topology"}')
+    Path(write_map("other.sqlite", FIELDS)).rename("other.gpkg")
     for name, keys, message in [
         ("no-shx.shp", {}, "lacks its .shx"),
         ("no-dbf.shp", {}, "lacks its .dbf"),
@@ -180,6 +188,7 @@ def test_bad_files_are_refused():
         ("a.kml", {}, "is KML, which fem-rd does not read. Convert it to a GeoPackage"),
         ("a.json", {}, "is TopoJSON"),
         ("a.gpkg", {}, "is no GeoPackage"),
+        ("other.gpkg", {}, "damaged"),
         ("a.zip", {}, "cannot be unpacked"),
         ("a.tif", {}, "`mask`"),
         (write_map("lines.shp", [FIELDS[0].boundary]), {}, "no polygon. Lines and points"),

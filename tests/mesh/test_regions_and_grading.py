@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 import shapely
@@ -50,6 +52,8 @@ def test_the_districts_of_luxembourg_fill_it():
     assert np.array_equal(np.sort(np.concatenate(list(mesh.regions.values()))), np.arange(mesh.cell_count))
     assert cell_areas(mesh)[mesh.regions["Diekirch"]].sum() == pytest.approx(1129.79, rel=0.002)
     assert describe(mesh)["angle"]["min"] > 15
+    with pytest.raises(ScenarioError, match="'Grevenmacher' lies outside"):  # and only touches it
+        loaded({"outline": lux, "where": {"NAME_1": "Diekirch"}, "spacing": 2, "regions": regions})
 
 
 @pytest.mark.parametrize("element", ["P1", "P2"])
@@ -85,6 +89,19 @@ def test_the_spacing_grows_from_shores_and_places(refine):
     assert cell_areas(mesh).sum() == pytest.approx(LAKE.area, rel=1e-3)
     expected = _expected_nodes(loaded(domain, places={"jetty": [-4, 1]}).domain, 1)
     assert expected == pytest.approx(len(mesh.points), rel=0.3)
+
+
+def test_the_mesh_is_finer_at_a_site_of_a_table():
+    Path("sites.csv").write_text("name,x,y\njetty,2,3\n")
+    mesh = mesh_on({"rectangle": [9, 9], "spacing": 1, "finer": {"jetty": 0.01}}, places="sites.csv")
+    assert np.sum(np.hypot(*(mesh.points - (2, 3)).T) < 0.02) >= 7
+
+
+def test_a_branch_keeps_its_grading():
+    domain = {"rectangle": [3, 3], "spacing": 1, "finer": {"a": "h"}}
+    scenario = scenario_on(domain, places={"a": [1, 1]}, parameters={"h": 0.2}, equations={"u": "lap(u) + h - u"})
+    with pytest.raises(ScenarioError, match="changes the domain"):
+        fem_rd.branch(scenario, {"h": (0.2, 0.4)})
 
 
 def test_a_shore_that_is_too_fine_for_the_memory_is_refused():
