@@ -33,6 +33,7 @@ def cap_area(latitude):
         shapely.box(178, -20, 183, -15),
     ],
 )
+@pytest.mark.long
 def test_wide_outlines_and_those_across_the_antimeridian(shape):
     for ring in spellings(wrapped(shape)):
         assert shape_of(ring).area == pytest.approx(geodesic_area(shape), rel=1e-4)

@@ -100,6 +100,7 @@ def test_degrees_are_never_read_as_km():
 
 @pytest.mark.parametrize("cells", ["triangle", "quad", "unstructured"])
 @pytest.mark.parametrize(("width", "leaks"), [(0.1, True), (0.55, True), (1.8, False)])
+@pytest.mark.long
 def test_a_barrier_blocks_or_is_warned_of(width, leaks, cells):
     wall = {"polygon": write_map("a.shp", [shapely.box(5.1, -3, 5.1 + width, 13)], None)}
     scenario = scenario_on(SQUARE | {"cells": cells}, parameters={"wall": wall}, initial={"u": "x < 4"})
