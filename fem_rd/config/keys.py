@@ -53,6 +53,7 @@ DOMAIN = SHAPES | {
     "regions": "Named polygons, whose borders the mesh follows.",
     "finer": "The spacing at the shore, at the islands or at named places.",
 }
+POLYGON = ("polygon", "layer", "where", "crs")  # of a value or a region
 METHOD = {
     "space": "Finite elements, or the finite-difference reference.",
     "scheme": "The time scheme. With auto and no fixed step, it is chosen during the run.",

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import shapely
 
 from fem_rd.config.entries import Entry
+from fem_rd.config.keys import POLYGON
 from fem_rd.data.sources import Keep
 from fem_rd.errors import ScenarioError, at
 from fem_rd.maps.features import NO_CRS, Features, Selection, Wanted
@@ -92,7 +93,7 @@ def read_polygons(entry: Entry, key: tuple[str, ...], domain: Domain, setting: "
 
 
 def polygon_keys(entry: Entry) -> dict[str, Entry]:
-    if not (entry.is_map and "polygon" in entry.map(("polygon", "layer", "where", "crs"))):
+    if not (entry.is_map and "polygon" in entry.map(POLYGON)):
         raise entry.error("no polygons are named", "Write {polygon: FILE}, with `where` to choose among its features.")
     return entry.map()
 

@@ -9,6 +9,9 @@ from collections.abc import Collection
 from typing import Any
 
 from fem_rd.config import keys
+from fem_rd.config.rasters import KEYS as RASTER_KEYS
+from fem_rd.config.table_entry import TABLE_KEYS
+from fem_rd.config.tables import SITE_KEYS, VALUE_KEYS
 from fem_rd.shipped_files import model_files
 
 Schema = dict[str, Any]
@@ -20,12 +23,18 @@ _TEXT: Schema = {"type": "string"}
 def schema() -> Schema:
     """The JSON Schema of scenario files."""
     point = _one_or_list(_FORMULA)
-    condition = _either(_choice(keys.SIDE), _record({"value": _FORMULA, "flux": _FORMULA, "where": _FORMULA}))
+    values = _either(point, _map(point))  # of the keys of a file, such as `column` and `where`
+    polygon = dict.fromkeys(keys.POLYGON, values)
+    files = polygon | dict.fromkeys((*RASTER_KEYS, *TABLE_KEYS, *VALUE_KEYS), values)
+    amount = _either(_FORMULA, _record(files))
+    condition = _either(_choice(keys.SIDE), _record({"value": amount, "flux": amount, "where": _FORMULA}))
     part = _either(_choice(keys.SIDE), _map(condition))
-    data = {"raster": _TEXT, "extent": point, "band": _FORMULA, "field": _FORMULA, "regions": _map(_FORMULA)}
-    data |= {"array": _TEXT}
+    data = files | {"field": _FORMULA, "regions": _map(_FORMULA), "array": _TEXT}
+    location = _either(point, _map(_FORMULA))
+    sites = _either(_one_or_list(_TEXT), _map(location), _record(dict.fromkeys((*TABLE_KEYS, *SITE_KEYS), values)))
     methods = {key: _choice(keys.CHOICES[key]) for key in keys.METHOD}
-    shapes = dict.fromkeys((*keys.DOMAIN, "disk"), point) | {"mesh": _TEXT, "outline": _TEXT}
+    shapes = dict.fromkeys((*keys.DOMAIN, "disk"), point) | {"mesh": _TEXT, "outline": _TEXT, "mask": _TEXT}
+    shapes |= {"where": _map(point), "regions": _map(_record(polygon)), "finer": _map(_FORMULA)}
     shapes |= dict.fromkeys(("interval", "rectangle", "box"), _one_or_list(point))
     noise = {"amplitude": _FORMULA, "length": _FORMULA, "interpretation": _choice(keys.CHOICES["interpretation"])}
     flag = {"type": ["boolean", "string"]}
@@ -34,8 +43,8 @@ def schema() -> Schema:
         "arrival": _map(_FORMULA),
         "fluxes": _map(_record({"boundary": _FORMULA, "species": _TEXT})),
         "times": point,
-        "probes": _map(point),
-        "lines": _map(_one_or_list(point)),
+        "probes": sites,
+        "lines": _map(_one_or_list(location)),
         "integrals": _map(_FORMULA),
         "report": flag,
     }
@@ -54,8 +63,8 @@ def schema() -> Schema:
             _choice(keys.WHOLE_EDGE),
             _map(part) | {"properties": {"periodic": _one_or_list({"enum": list("xyz")})}},
         ),
-        "initial": _map(_either(_FORMULA, _record({"from": _TEXT, "array": _TEXT}))),
-        "places": _either(_TEXT, _map(point)),
+        "initial": _map(_either(_FORMULA, _record(files | {"from": _TEXT, "array": _TEXT}))),
+        "places": sites,
         "events": _map(_record(event, keys.EVENT)),
         "seed": _FORMULA,
         "noise": _map(_either(_FORMULA, _record(noise))),

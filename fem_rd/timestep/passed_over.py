@@ -19,6 +19,7 @@ from fem_rd.model import symbols as s
 from fem_rd.model.evaluation import formulas
 from fem_rd.model.intervals import enclose
 from fem_rd.model.jumps import averaged
+from fem_rd.model.measured import Measured, measured_maps
 from fem_rd.problem import Problem
 from fem_rd.terms.operations import Operand, combined, formula
 from fem_rd.timestep.backend import LEAST_SCALE
@@ -225,9 +226,13 @@ def _find_sharp_rates(problem: Problem) -> Iterator[_SharpRate]:
 
 
 def _sharp_parts(reaction: Expr, moving: set[Symbol]) -> set[Expr]:
-    """The functions and high powers of the species or the time, which can change with no warning in their slopes."""
+    """The functions and high powers of the species or the time, which can change with no warning in their slopes.
+
+    Measurements are linear between their times, which the schedule of forcing knows.
+    """
+    measured = {inner for part in reaction.atoms(Measured) for inner in part.atoms(sympy.Function)}
     powers = {part for part in reaction.atoms(sympy.Pow) if not (part.exp.is_Number and abs(part.exp) <= _SMOOTH_POWER)}
-    return {part for part in reaction.atoms(sympy.Function) | powers if part.has(*moving)}
+    return {part for part in (reaction.atoms(sympy.Function) - measured) | powers if part.has(*moving)}
 
 
 def _may_rise_and_fall(parts: set[Expr], moving: set[Symbol]) -> bool:
@@ -240,5 +245,5 @@ def _may_rise_and_fall(parts: set[Expr], moving: set[Symbol]) -> bool:
         return is_known and not is_even and len(inner) <= 1 and all(map(is_monotone, inner))
 
     unknown = [part for part in parts if not isinstance(part, s.Where) and part.free_symbols - {s.TIME}]
-    unknown = [part for part in unknown if part.has(*(moving - {s.TIME}), *s.COORDINATES)]
+    unknown = [part for part in unknown if part.has(*(moving - {s.TIME}), *s.COORDINATES) or measured_maps(part)]
     return len(unknown) > 1 or not all(map(is_monotone, unknown))

@@ -59,7 +59,8 @@ class Verification:
         self.followed_to = self.result.time
         self._is_stochastic = variants.is_stochastic(base.scenario)
         self._other_start = reruns.other_seed if self._is_stochastic else reruns.perturbed_start
-        self._chance_matters = self._is_stochastic or any(found["motion"] == "irregular" for found in patterns)
+        is_irregular = any(found["motion"] == "irregular" for found in patterns)  # as weather makes any invasion
+        self._chance_matters = self._is_stochastic or (is_irregular and not self.invaders)
         self._has_grown = False
 
     def checks(self) -> list[Check]:
