@@ -28,6 +28,7 @@ RUN_LABELS = (
     *(*STARTS, *_COMPARED, LONGER_RUN, WEAKER_START),
     *(f"{label} {number}" for label in _COMPARED for number in range(1, len(STARTS))),
 )
+_OF_INVASION = ("mean", "contrast")  # the statistics that count for it, beside its timing
 _FREED = 10  # how many times as fast as the base run a rerun drifts, if the base run's mesh or step held it still
 
 
@@ -58,7 +59,8 @@ class Verification:
         self.followed_to = self.result.time
         self._is_stochastic = variants.is_stochastic(base.scenario)
         self._other_start = reruns.other_seed if self._is_stochastic else reruns.perturbed_start
-        self._chance_matters = self._is_stochastic or any(found["motion"] == "irregular" for found in patterns)
+        is_irregular = any(found["motion"] == "irregular" for found in patterns)  # as weather makes any invasion
+        self._chance_matters = self._is_stochastic or (is_irregular and not self.invaders)
         self._has_grown = False
 
     def checks(self) -> list[Check]:
@@ -126,7 +128,8 @@ class Verification:
 
     def _discrepancies(self, label: str, start: str) -> Iterator[Discrepancy]:
         for known in self._references(start):
-            yield from known.discrepancies(self.runs[label][known.name])
+            found = known.discrepancies(self.runs[label][known.name])
+            yield from (each for each in found if not self.invaders or each.subject[1] in _OF_INVASION)
         tolerance, has_noise = self._tolerances["timing"], bool(self.base.scenario.noise)
         yield from self._timings[start].discrepancies(self._timings[label], tolerance, has_noise=has_noise)
 
