@@ -24,7 +24,8 @@ def test_the_command_prints_a_valid_schema_with_every_key_that_a_file_can_hold()
     "path", [*example_files().values(), *model_files().values(), *STORED], ids=lambda path: path.stem
 )
 def test_shipped_and_stored_files_conform(path):
-    Draft7Validator(SCHEMA).validate(YAML(typ="safe").load(path))
+    as_json = json.dumps(YAML(typ="safe").load(path), default=str)  # an editor sees a date as text
+    Draft7Validator(SCHEMA).validate(json.loads(as_json))
 
 
 @pytest.mark.parametrize(
