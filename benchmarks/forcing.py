@@ -21,7 +21,7 @@ def lake(years: int, temperature: object, **more: object) -> dict[str, object]:
     return {
         "equations": {"N": "0.002*lap(N) + 0.0005*temp*N*(1 - N)"},
         "parameters": {"temp": temperature},
-        "domain": {"outline": str(LAKE), "spacing": 0.207},
+        "domain": {"outline": str(LAKE), "spacing": 0.203},
         "initial": {"N": "0.5*exp(-((x + 20)^2 + y^2)/4)"},
         "time": {"start": "2000-01-01", "end": f"{2000 + years}-01-01", "unit": "day", "step": 1},
         "output": {"report": False},

@@ -15,6 +15,9 @@ fem-rd analyse ratio-dependent --vary S=0.5:1.4 --vary D1=0:0.2 -o theory
 cp theory/diagram.png .
 fem-rd sweep ratio-dependent-atlas --vary S=0.89:1.22:12 --vary D1=0.01:0.1:10 -o plane
 cp plane/atlas.png .
+fem-rd run lake-invasion --set title=Fish -o fish
+fem-rd plot fish --kind arrival
+cp fish/figures/arrival.png .
 fem-rd branch ratio-dependent-hexagons --vary S=0.96:0.99 --switch 1 --step 0.05 -o hexagons
 cp hexagons/diagram.png branch-hexagons.png
 

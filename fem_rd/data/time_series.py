@@ -48,7 +48,7 @@ class TimeSeries:
     def locate(self, time: ArrayLike) -> tuple[Ints, Ints, Floats]:
         """The rows before and after each time, and the weight of the latter."""
         last = len(self.times) - 1
-        before = np.clip(np.searchsorted(self.times, time, side="right") - 1, 0, last)
+        before = np.maximum(self.times.searchsorted(time, side="right") - 1, 0)
         after = before if self.is_stepped else np.minimum(before + 1, last)
         span = np.where(after > before, self.times[after] - self.times[before], np.inf)
         return before, after, np.maximum(time - self.times[before], 0) / span
