@@ -19,7 +19,7 @@ from fem_rd.errors import Place, ScenarioError
 from fem_rd.maps.fields import Footprint
 from fem_rd.mesh.coordinates import CARTESIAN, Coordinates
 from fem_rd.mesh.mesh import Grid, Mesh
-from fem_rd.model.measured import Measurements
+from fem_rd.model.measured import Handle, Measurements
 from fem_rd.model.model import Model, NodalField
 
 if TYPE_CHECKING:
@@ -386,12 +386,18 @@ class Scenario:
 
     def require_measurements_until(self, end: float) -> None:
         """Refuse a run up to this time that outlasts a table or a series of maps."""
-        start, calendar = self.time.start, self.time.calendar
+        calendar, model = self.time.calendar, self.model
+        histories = [
+            (self.initial[delay.species].value, lag) for delay, lag in zip(model.delays, model.lags, strict=True)
+        ]
         for each in self.measurements:
+            lags = [lag for history, lag in histories if isinstance(history, Expr) and history.has(Handle(each))]
+            start = self.time.start - max(lags, default=0)
             (first, last), rounding = each.span, 1e-11 * max(end, start)
             if start < first - rounding or end > last + rounding:
                 known, asked = (" to ".join(time_text(t, calendar) for t in span) for span in (each.span, (start, end)))
-                problem = f"the run goes from {asked}, and {each.name} has values only from {known}"
+                run = "the run, with its history," if any(lags) else "the run"
+                problem = f"{run} goes from {asked}, and {each.name} has values only from {known}"
                 raise ScenarioError(problem, "Shorten the run, add values, or give `repeat: PERIOD`.", each.place)
 
     def require_step_for_noise(self) -> None:

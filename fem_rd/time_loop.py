@@ -9,8 +9,6 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from sympy import Expr, Symbol
-
 from fem_rd.arrays import Floats
 from fem_rd.callbacks import SAME_TIME, Callback, Observer, Schedule, begin_series, due_between, output_observers
 from fem_rd.data.timetable import ROUNDING
@@ -82,7 +80,6 @@ class TimeLoop:
         self._start, self._horizon = time.start, time.end if time.has_end else time.start
         self._observers: list[Observer] = []
         self._has_output, self.agenda = False, Agenda(prepared, store.contents)
-        self._before_events: dict[Symbol, Expr] = {}  # the formulas of the parameters that they have set
 
     def use(self, prepared: PreparedRun) -> None:
         """Step this problem from here on. The back end is kept if only the values of parameters have changed."""
@@ -102,12 +99,6 @@ class TimeLoop:
         self.agenda.use(prepared, self.stepper)
         self.arrivals = Arrivals(prepared.scenario.output.arrival, prepared.problem, self.state)
         self.arrivals.follow()
-
-    def without_events(self) -> PreparedRun:
-        """The problem, with the parameters that events have set as they were before."""
-        scenario = self.prepared.scenario
-        model = replace(scenario.model, constants={**scenario.model.constants, **self._before_events})
-        return self.prepared.with_parameters(scenario.variant(model=model)) if self._before_events else self.prepared
 
     def compile(self) -> None:
         """Compile and factorise ahead of the first step."""
@@ -158,7 +149,7 @@ class TimeLoop:
         if self.is_advancing and not self._before_callbacks:
             self._before_callbacks = self.state.copy(), self.prepared, dict(contents.changes), dict(contents.parameters)
         contents.note_changes(names := list(names))
-        self._before_events = {s: formula for s, formula in self._before_events.items() if s.name not in names}
+        self.agenda.keep_on_reset(names)
         advection_choice.review_now(self.state)
         self._restart(values, prepared)
 
@@ -268,10 +259,7 @@ class TimeLoop:
         while event := self.agenda.due(time := self.time):
             self._observe_before(time)
             values, prepared, parameters = self.agenda.changed_by(event, time, self.values)
-            self.agenda.record(event, time)
-            constants = self.prepared.scenario.model.constants
-            self._before_events = {symbol: constants[symbol] for symbol in event.parameters} | self._before_events
-            self.store.contents.parameters |= parameters
+            self.agenda.record(event, time, parameters)
             advection_choice.review_now(self.state)
             self._restart(values, prepared)
             self.is_stopped |= event.stops

@@ -13,7 +13,7 @@ from fem_rd.config.entries import Entry
 from fem_rd.config.method import read_time
 from fem_rd.config.places import Places
 from fem_rd.config.scope import Scope
-from fem_rd.config.times import read_duration
+from fem_rd.config.times import date_warnings, read_duration
 from fem_rd.data.sources import Source
 from fem_rd.data.time_series import Maps, MapSeries, TimeSeries
 from fem_rd.maps.fields import Footprint
@@ -51,7 +51,9 @@ class Setting:
 
     @cached_property
     def time(self) -> Time:
-        return read_time(self._sections["time"], self.scope)
+        time = read_time(self._sections["time"], self.scope)
+        self.notes += date_warnings(self._sections["time"], time)
+        return time
 
     @cached_property
     def may_read_before_start(self) -> bool:

@@ -1,13 +1,14 @@
 """Times and lengths of time, which may be written with dates and units."""
 
 import re
+from collections.abc import Iterator
 from datetime import datetime
 
 from fem_rd.config.entries import Entry
 from fem_rd.config.numbers import read_positive
 from fem_rd.config.scope import Scope
 from fem_rd.data.calendar import UNITS, Calendar
-from fem_rd.data.dates import is_date_in_digits, parse_date
+from fem_rd.data.dates import is_date_in_digits, parse_date, read_dates
 from fem_rd.errors import at
 from fem_rd.scenario import Time
 
@@ -50,6 +51,20 @@ def read_moment(entry: Entry, calendar: Calendar | None, scope: Scope) -> float:
             f"'{entry.text()}' has a unit, and the run has no first date to count from", "Give a value of t."
         )
     return scope.number(entry)
+
+
+def date_warnings(entry: Entry, time: Time) -> Iterator[str]:
+    """About what a `time` section with dates may not mean."""
+    if not time.calendar:
+        return
+    given, origin = entry.map(), time.calendar.origin
+    if read_dates([given["start"].text().strip()])[1]:
+        yield f"`time.start` is {time.calendar.text(0)} in UTC. A date with no zone, here or in a table, is taken as UTC too."
+    if "end" in given and (text := given["end"].text().strip()).isdigit() and 0 <= int(text) - origin.year <= 200:
+        yield (
+            f"`time.end` is read as {text} {time.unit}s after the start. For that year write {text}-01-01, and for that "
+            f"number {text}.0."
+        )
 
 
 def count_and_unit(entry: Entry, scope: Scope) -> tuple[float, str] | None:

@@ -2,6 +2,10 @@
 
 import math
 from collections import defaultdict, deque
+from collections.abc import Container, Mapping
+from dataclasses import replace
+
+from sympy import Expr, Symbol
 
 from fem_rd.arrays import Floats
 from fem_rd.data.calendar import time_text
@@ -29,6 +33,7 @@ class Agenda:
         self._next = {event: self._time_after(event, latest.get(event.name)) for event in timed}
         self._turned: list[Event] = []  # those whose conditions have just turned true
         self._recent: dict[Event, deque[tuple[float, int]]] = defaultdict(lambda: deque(maxlen=_BURST))
+        self._originals: dict[Symbol, Expr] = {}  # the formulas that the parameters had before events set them
         self._conditions: Conditions | None = None
         self._outcome: Outcome | None = None  # at the present time
         self._at_whole_step: Outcome | None = None
@@ -122,8 +127,8 @@ class Agenda:
             raise SimulationError(f"After the event {event.name} at {when}, {error.problem}. {error.remedy}") from None
         return new, None, {}
 
-    def record(self, event: Event, time: float) -> None:
-        """Note that it happens now. One that would do so without end is an error."""
+    def record(self, event: Event, time: float, parameters: Mapping[str, float]) -> None:
+        """Note that it happens now, and sets these. One that would do so without end is an error."""
         if event.timetable:
             time = self._next[event]
             self._next[event] = self._time_after(event, time)
@@ -131,6 +136,19 @@ class Agenda:
             self._require_end(event, time)
             self._turned.remove(event)
         self._contents.events.append({"name": event.name, "time": time})
+        self._contents.parameters |= parameters
+        constants = self._prepared.scenario.model.constants
+        self._originals = {symbol: constants[symbol] for symbol in event.parameters} | self._originals
+
+    def keep_on_reset(self, names: Container[str]) -> None:
+        """The user has set these, so their values are no event's."""
+        self._originals = {symbol: formula for symbol, formula in self._originals.items() if symbol.name not in names}
+
+    def undone(self) -> PreparedRun:
+        """The problem, with the parameters that events have set as they were before."""
+        scenario = self._prepared.scenario
+        model = replace(scenario.model, constants={**scenario.model.constants, **self._originals})
+        return self._prepared.with_parameters(scenario.variant(model=model)) if self._originals else self._prepared
 
     def _time_after(self, event: Event, latest: float | None) -> float:
         assert event.timetable

@@ -212,3 +212,25 @@ def test_dates_need_a_run_with_dates(first):
 def test_a_run_cannot_outlast_its_table():
     with pytest.raises(ScenarioError, match=r"only from 2021-03-01 to 2021-03-03.*repeat"):
         fem_rd.run(load("t,v\n0,1\n2,1\n3,NA", DATED | {"end": 3}))
+
+
+@pytest.mark.parametrize(
+    ("time", "warning"),
+    [
+        ({"start": "2021-01-01", "end": 2030}, "For that year write 2030-01-01"),
+        ({"start": "2021-01-01 00:00+02:00", "end": 5}, "2020-12-31 22:00 in UTC"),
+        ({"start": "2021-01-01", "end": "2030.0"}, None),
+    ],
+)
+def test_a_year_as_the_end_and_a_zone_in_the_start_are_pointed_out(time, warning):
+    notes = fem_rd.load({"equations": {"u": "-u"}, "time": time | {"unit": "day"}}).notes
+    assert [warning in note for note in notes] == [True] * bool(warning)
+
+
+def test_a_history_may_not_reach_before_its_table():
+    table = {"table": pd.DataFrame({"time": [-1, 9], "a": [1, 2]})}
+    scenario = {"equations": {"u": "-u(t - tau)"}, "parameters": {"tau": 1, "a": table}, "initial": {"u": "a"}}
+    scenario |= {"domain": {"interval": 1, "nodes": 2}, "time": {"end": 1, "step": 0.01}}
+    assert fem_rd.run(scenario)["u"] == pytest.approx(1.1 - 1.05, abs=1e-4)
+    with pytest.raises(ScenarioError, match="with its history, goes from t = -2"):
+        fem_rd.run(fem_rd.load(scenario, {"tau": 2}))

@@ -103,3 +103,16 @@ def test_a_sweep_gives_each_run_as_it_is_alone():
         assert (row["N.mean"], row["harvest.count"]) == (alone.summary["species"]["N"]["mean"], 80 // every)
         assert (row["N.speed"], row["N.area"]) == (alone.summary["front"]["N"]["speed"], alone.series["N.area"][-1])
         np.testing.assert_equal(sweep.result(index)["N.arrival"], alone["N.arrival"])
+
+
+def test_a_stored_run_with_events_and_arrival_times_resumes():
+    """u' = s·x, where s doubles every 1.5. It is halved when it passes 3, at t = 2.25. It was stored at t = 2."""
+    shutil.copytree(Path(__file__).parents[1] / "stored" / "events-format-3", "old")
+    assert fem_rd.open("old")["u.arrival"] == pytest.approx([np.nan, 1.85, 1.1], nan_ok=True)
+    result = fem_rd.run(fem_rd.load("old", {"time.end": 2.9}), "old", resume=True)
+    assert [(event["name"], round(event["time"], 9)) for event in result.summary["events"]] == [
+        ("faster", 1.5),
+        ("cull", 2.25),
+    ]
+    assert result["u"] == pytest.approx(2.8 * result.points[:, 0])
+    assert result["u.arrival"] == pytest.approx([np.nan, 1.85, 1.1], nan_ok=True)
