@@ -14,6 +14,7 @@ from sympy import Expr, Symbol
 
 from fem_rd.data.calendar import Calendar, time_text
 from fem_rd.data.sources import Source
+from fem_rd.data.time_series import MapSeries
 from fem_rd.data.timetable import Timetable
 from fem_rd.errors import Place, ScenarioError
 from fem_rd.maps.fields import Footprint
@@ -398,7 +399,10 @@ class Scenario:
                 known, asked = (" to ".join(time_text(t, calendar) for t in span) for span in (each.span, (start, end)))
                 run = "the run, with its history," if any(lags) else "the run"
                 problem = f"{run} goes from {asked}, and {each.name} has values only from {known}"
-                raise ScenarioError(problem, "Shorten the run, add values, or give `repeat: PERIOD`.", each.place)
+                remedy = "Shorten the run, add values, or give `repeat: PERIOD`."
+                if isinstance(each.series, MapSeries):
+                    remedy += " A result folder holds only the maps of its run: to go on, name the original scenario."
+                raise ScenarioError(problem, remedy, each.place)
 
     def require_step_for_noise(self) -> None:
         if self.noise and self.time.step is None:

@@ -13,7 +13,8 @@ from fem_rd.arrays import Floats
 from fem_rd.callbacks import SAME_TIME, Callback, Observer, Schedule, begin_series, due_between, output_observers
 from fem_rd.data.timetable import ROUNDING
 from fem_rd.events.agenda import Agenda
-from fem_rd.events.arrival import Arrivals
+from fem_rd.events.arrival import Arrivals, season_of
+from fem_rd.events.saltation import Change
 from fem_rd.interrupts import DeferredInterrupt
 from fem_rd.io.result import Result
 from fem_rd.io.store import Store
@@ -153,13 +154,13 @@ class TimeLoop:
         advection_choice.review_now(self.state)
         self._restart(values, prepared)
 
-    def _restart(self, values: Floats, prepared: PreparedRun | None) -> None:
+    def _restart(self, values: Floats, prepared: PreparedRun | None, change: Change | None = None) -> None:
         self._next_problem = None
         self.stepper.accept_shortened()
         self.arrivals.follow()
         self.is_stopped &= self.is_advancing and not self.stepper.is_steady
         if self._error:
-            self._error.restart(self.state.level().copy(), values)
+            self._error.restart(self.state.level().copy(), values, change)
         self.stepper.restart(values)
         if prepared:
             self.use(prepared)
@@ -259,9 +260,10 @@ class TimeLoop:
         while event := self.agenda.due(time := self.time):
             self._observe_before(time)
             values, prepared, parameters = self.agenda.changed_by(event, time, self.values)
+            change = self.agenda.change_of_others(event, time, values, prepared) if self._error else None
             self.agenda.record(event, time, parameters)
             advection_choice.review_now(self.state)
-            self._restart(values, prepared)
+            self._restart(values, prepared, change)
             self.is_stopped |= event.stops
             for warning in prepared.scheme_warnings if prepared else ():
                 self.store.contents.warn(warning)
@@ -431,7 +433,7 @@ class TimeLoop:
         if self.is_stopped and not self.stepper.is_steady:
             summary["stopped"] = True
         if self.arrivals.levels:
-            summary["front"] = self.arrivals.fronts(self.time, self.values)
+            summary["front"] = self.arrivals.fronts(self.time, self.values, season_of(self.prepared))
         result = store.result(summary)
         summary["pattern"] = measure(result, self.prepared.advice.period)
         return result

@@ -78,6 +78,11 @@ def resumes(scenario):
     return np.array_equal(fem_rd.run(scenario, "out", resume=True)["v"], fem_rd.run(scenario)["v"])
 
 
+def test_a_steady_state_is_refused_by_the_name_of_a_table():
+    with pytest.raises(fem_rd.ScenarioError, match="while K can vary in time"):
+        fem_rd.steady(fem_rd.load(BASE, FEATURES["a table through time"]))
+
+
 def test_the_table_has_these_features():
     assert [row[0] for row in ROWS] == list(FEATURES) and {len(row) for row in ROWS} == {len(HEADING)}
 

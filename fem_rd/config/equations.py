@@ -10,6 +10,7 @@ from sympy import Expr, Symbol
 
 from fem_rd.config.data_entries import read_data_parameter
 from fem_rd.config.entries import Entry
+from fem_rd.config.method import read_calendar
 from fem_rd.config.scope import Dependence, Scope
 from fem_rd.config.setting import Setting
 from fem_rd.config.yaml_files import read_file
@@ -55,7 +56,7 @@ def read_model(scenario: Entry, sections: Mapping[str, Entry], shape: Domain | N
     defined = ({syntax.declared_name(key): entry} for key, entry in definitions.items())
     _check_names([equations, constraints, parameters, *defined], dimension or 0)
     species = (*equations, *constraints)
-    scope = Scope(species, parameters, definitions, dimension or 3)
+    scope = Scope(species, parameters, definitions, dimension or 3, calendar=read_calendar(sections["time"])[1])
     setting = Setting(sections, shape, scope)
     for name, entry in parameters.items():
         if entry.is_map or entry.is_nodal or isinstance(entry.value, list):

@@ -88,15 +88,17 @@ def _read_timetable(name: str, given: dict[str, Entry], setting: Setting) -> Tim
         first=read_moment(given["from"], calendar, scope) if "from" in given else None,
         last=read_moment(given["until"], calendar, scope) if "until" in given else math.inf,
     )
-    if timetable.last < (interval if timetable.first is None else timetable.first):
+    if calendar and months % 1 == 0:
+        timetable = replace(timetable, months=int(months), calendar=calendar)
+    if "until" in given and timetable.next_time(min(0, timetable.first or 0)) == math.inf:
         raise given["until"].error("this is before the event's first time", "Give a later time, or an earlier `from`.")
-    return replace(timetable, months=int(months), calendar=calendar) if calendar and months % 1 == 0 else timetable
+    return timetable
 
 
 def _read_condition(entry: Entry, setting: Setting) -> Expr:
     condition = _require_one_number(setting.scope.read(entry, _ALLOWED), entry, setting)
     outside = _without_reductions(condition)
-    if not outside.has(Less, LessEqual, Equal):
+    if not outside.has(Less, LessEqual, Equal) or _unsettled(outside):
         problem = f"{entry.text()} {'never changes' if condition.is_number else 'is no condition'}"
         raise entry.error(problem, "Compare two values, as in `integral(N) < 50`.")
     for test in outside.atoms(Equal):
@@ -107,6 +109,13 @@ def _read_condition(entry: Entry, setting: Setting) -> Expr:
     if setting.time.steady and condition.has(TIME):
         raise entry.error("a run with a condition on the time cannot stop at a steady state", "Remove `time.steady`.")
     return condition
+
+
+def _unsettled(condition: Expr) -> bool:
+    """Whether it can change while none of its comparisons does."""
+    return condition.xreplace({test: sympy.Dummy() for test in condition.atoms(Less, LessEqual, Equal)}).has(
+        TIME, _REDUCED
+    )
 
 
 def _without_reductions(formula: Expr) -> Expr:

@@ -63,7 +63,7 @@ def read_time(entry: Entry, scope: Scope) -> Time:
     """The `time` section. The end may be left out, and is then infinite."""
     given = entry.map(keys.TIME)
     automatic = "step" not in given or given["step"].text().casefold() == "auto"
-    unit, calendar = _read_calendar(given)
+    unit, calendar = read_calendar(entry)
     step = None if automatic else read_duration(given["step"], unit, scope)
     start = read_moment(given["start"], calendar, scope) if "start" in given else 0.0
     length = only_one(given, "end", "steps")
@@ -99,7 +99,9 @@ def read_time(entry: Entry, scope: Scope) -> Time:
     return Time(end, step, tolerance, steady, given.get("step", entry).place, start, unit, calendar)
 
 
-def _read_calendar(given: dict[str, Entry]) -> tuple[str | None, Calendar | None]:
+def read_calendar(entry: Entry) -> tuple[str | None, Calendar | None]:
+    """The unit of t and the dates that a `time` section gives, if any."""
+    given = entry.map(keys.TIME)
     unit = read_unit(given["unit"]) if "unit" in given else None
     if "start" not in given:
         return unit, None

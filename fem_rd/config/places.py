@@ -8,7 +8,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from fem_rd.config.entries import Entry
-from fem_rd.errors import Place, ScenarioError, suggest
+from fem_rd.errors import Place, ScenarioError, point_text, suggest
 from fem_rd.maps.fields import Degrees
 from fem_rd.model import syntax
 from fem_rd.model.model import PointField
@@ -49,7 +49,7 @@ class Places:
             return self._named(entry.text(), entry.place).point
         if not entry.is_map:
             point = tuple(map(scope.number, entry.items(len(axes))))
-            self._warn_of_degrees(point, entry)
+            self._warn_of_degrees(point, entry.place.key, "write")
             return point
         given = entry.map((*_DEGREES, *axes))
         if set(given) == set(axes):
@@ -85,16 +85,16 @@ class Places:
                 return probe
         raise ScenarioError(f"unknown place '{name}'", f"Declare it under `places`. {suggest(name, self.named)}", place)
 
-    def _warn_of_degrees(self, point: tuple[float, ...], entry: Entry) -> None:
+    def _warn_of_degrees(self, point: tuple[float, ...], subject: str, verb: str) -> None:
         """Two numbers are km, even if they would lie in the habitat as a longitude and a latitude too."""
         if not (self.projection and self._shape and self._shape.outline) or max(map(abs, point)) > 360:
             return
         import shapely
 
         for lon, lat in (pair for pair in (point, point[::-1]) if abs(pair[1]) <= 90):
-            if shapely.contains_xy(self._shape.outline.shape, *self.projected(np.array([[lon, lat]]), entry.place)[0]):
+            if shapely.contains_xy(self._shape.outline.shape, *self.projected(np.array([[lon, lat]]), Place())[0]):
                 self._setting.notes.append(
-                    f"{entry.place.key} is read as km from the habitat's centre. If it is in degrees, write "
+                    f"{subject} is read as km from the habitat's centre. If it is in degrees, {verb} "
                     f"{{lon, lat}}, as in {{lon: {lon:g}, lat: {lat:g}}}."
                 )
                 return
@@ -111,6 +111,9 @@ class Places:
             remedy = f"Write {call.name}(NAME), or {call.name}({', '.join('xyz'[: scope.dimension])})."
             raise ScenarioError(f"{call.name} takes a place", remedy)
         point = tuple(map(scope.number_of_part, call.arguments))
+        self._warn_of_degrees(
+            point, f"In {scope.place.key}, {call.name}{point_text(point)}", "name it under `places` by"
+        )
         return ", ".join(f"{coordinate:.15g}" for coordinate in point), point, scope.place
 
     def _point(self, call: syntax.Call) -> Expr:

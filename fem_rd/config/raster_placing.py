@@ -36,6 +36,11 @@ def placed_grid(name: str, raster: Raster, given: Mapping[str, Entry], setting: 
     if not grid.is_placed:
         if crs:
             raise crs.error(f"{raster.path.name} has no coordinates", "Give its `extent` too, in that system.")
+        if footprint.projection and raster.path.suffix.lower() != ".npy":
+            setting.notes.append(
+                f"The raster of {name} does not say where it lies, and is stretched over the habitat's box. Keep its "
+                "world file beside it, or give `extent`."
+            )
         return grid.stretched(footprint.bounds)
     if is_plain:
         return replace(grid, crs=None)

@@ -12,6 +12,8 @@ from sympy.core.symbol import Str
 
 from fem_rd.config.entries import Entry
 from fem_rd.config.sympy_input import SympyText
+from fem_rd.data.calendar import Calendar
+from fem_rd.data.dates import with_dates_as_times
 from fem_rd.errors import Place, ScenarioError, at, suggest
 from fem_rd.model import functions, syntax
 from fem_rd.model.evaluation import evaluate, number_of
@@ -73,7 +75,11 @@ class Scope:
         parameters: Mapping[str, Entry],
         definitions: Mapping[str, Entry],
         dimension: int,
+        *,
+        calendar: Calendar | None = None,
     ) -> None:
+        """With a `calendar`, a date in a formula stands for its value of t."""
+        self._calendar = calendar
         self.species, self.dimension = tuple(species), dimension
         self.constants: dict[Symbol, Expr] = {}  # each in terms of earlier ones
         self.values: dict[Symbol, float] = {}
@@ -194,7 +200,7 @@ class Scope:
     def _text(self, entry: Entry) -> str:
         if isinstance(entry.value, SympyText) and entry.value.has_pi and "pi" in self._declared:
             raise entry.error("SymPy's pi is used, and 'pi' is a name of your own too", "Rename yours.")
-        return entry.text()
+        return with_dates_as_times(entry.text(), self._calendar) if self._calendar else entry.text()
 
     def _check_names_in(self, name: str) -> None:
         """A function's body has a value only with its arguments, but what else it names must exist."""

@@ -71,7 +71,7 @@ class Setting:
         """
         given, time, span = entry.map(), TIME, (float(times[0]), float(times[-1]))
         is_stepped = "between" in given and given["between"].choice(("linear", "step")) == "step"
-        rows = np.arange(len(times))
+        rows, period = np.arange(len(times)), None
         if "repeat" in given:
             period, first = read_duration(given["repeat"], self.time, self.scope), Float(times[0], 17)
             if (excess := times[-1] - times[0] - period) > 1e-9 * period:
@@ -86,5 +86,5 @@ class Setting:
             else MapSeries(times, rows, is_stepped, values)
         )
         return self.scope.declare_measured(
-            Measured(Handle(Measurements(name, series, entry.place, span)), time, *pixel)
+            Measured(Handle(Measurements(name, series, entry.place, span, period)), time, *pixel)
         )

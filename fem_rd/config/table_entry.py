@@ -15,7 +15,8 @@ from fem_rd.data.table_files import TableFile
 from fem_rd.errors import at
 
 TABLE_KEYS = ("table", "sheet", "where", "missing", "decimal", "dates")
-DATE_STYLES = (DAY_FIRST, MONTH_FIRST, "years", "excel")
+OF_YEAR = ("month-of-year", "day-of-year")
+DATE_STYLES = (DAY_FIRST, MONTH_FIRST, "years", "excel", *OF_YEAR)
 _NAMING_COLUMNS = ("column", "time", "name", "x", "y", "z", "lon", "lat")
 
 

@@ -8,7 +8,7 @@ from sympy import Expr
 
 from fem_rd.arrays import Floats
 from fem_rd.config.setting import Setting
-from fem_rd.config.table_entry import TableEntry
+from fem_rd.config.table_entry import OF_YEAR, TableEntry
 from fem_rd.config.times import read_duration, read_unit, unit_named
 from fem_rd.data.calendar import UNITS, time_text
 from fem_rd.data.cells import is_number, quoted
@@ -20,6 +20,7 @@ from fem_rd.scenario import Time
 TIME_KEYS = ("time", "time_unit")
 NO_TIME = "none"  # as `time`: the table's times are of no account
 
+_OF_YEAR_KEYS = " or ".join(f"`dates: {style}`" for style in OF_YEAR)
 _EXCEL_ORIGIN = datetime(1899, 12, 30)  # for the days from March 1900 on
 _LATEST_FIRST_COUNT = 1000  # in a run with dates, later numbers are more likely years, or a spreadsheet's days
 
@@ -54,6 +55,8 @@ def read_times(source: TableEntry, columns: Sequence[int], time: Time) -> Floats
     is_numeric = len(columns) == 1 and is_number(table.first(columns[0]) or "0")
     if is_numeric and style in ("years", "excel"):
         dates = _dates_of_numbers(table, columns[0], style)
+    elif is_numeric and style in OF_YEAR:
+        dates = _dates_in_year(table, columns[0], style, time.calendar.origin.year if time.calendar else 2001)
     elif is_numeric and ("time_unit" in source.given or not all(map(is_date_in_digits, texts))):
         return _counted_times(source, columns[0], time)
     else:
@@ -120,6 +123,11 @@ def _counted_times(source: TableEntry, column: int, time: Time) -> Floats:
     """Of a column of numbers. They are values of t, unless something suggests otherwise."""
     table, name = source.table.for_times(), source.table.names[column]
     numbers = table.numbers(column)
+    if time.calendar and "repeat" in source.given and plain_name(name) != "t":
+        table.notes.append(
+            f"'{name}' is counted from the start, so 0 is {time.calendar.text(0)}. For the months or the days of any "
+            f"year, from 1 in January, give {_OF_YEAR_KEYS}. If it is meant so, name the column t."
+        )
     if item := source.given.get("time_unit"):
         if not time.unit:
             raise item.error("the table's times have a unit, and t has none", "Give `time.unit`, such as day.")
@@ -134,13 +142,29 @@ def _counted_times(source: TableEntry, column: int, time: Time) -> Floats:
     unit = unit_named(unit_in(name) or plain_name(name))
     if unit and time.unit and unit != time.unit:
         remedy = f"Give `time_unit: {unit}` to convert them, or `time_unit: {time.unit}` if they are values of t."
+        remedy += f" If they count from 1 in January, give {_OF_YEAR_KEYS}." * bool(time.calendar)
         raise table.error(f"the column '{name}' seems to count {unit}s, and t counts {time.unit}s", remedy)
-    if time.calendar and first > 0 and plain_name(name) != "t":
+    if time.calendar and first > 0 and plain_name(name) != "t" and "repeat" not in source.given:
         table.notes.append(
             f"'{name}' is read as {time.unit}s since the start, so {first:g} is {time_text(first, time.calendar)}. "
             f"Give `time_unit: {time.unit}` if that is meant, or else dates."
         )
     return numbers
+
+
+def _dates_in_year(table: Table, column: int, style: str, year: int) -> list[datetime | None]:
+    """A month is its first day. Day 366 of a common year is its last noon."""
+    numbers, is_month = table.numbers(column), style == OF_YEAR[0]
+    last = 12 if is_month else 366
+    for row in np.flatnonzero(~(np.isin(numbers, range(1, last + 1)) | np.isnan(numbers)))[:1]:
+        problem = f"{quoted(table.texts(column)[row])} is no date with `dates: {style}`"
+        raise table.error(problem, f"It must be a whole number from 1 to {last}.", row)
+
+    def date(number: int) -> datetime:
+        day = datetime(year, 1, 1) + timedelta(number - 1)
+        return datetime(year, number, 1) if is_month else min(day, datetime(year, 12, 31, 12))
+
+    return [None if np.isnan(number) else date(int(number)) for number in numbers]
 
 
 def _dates_of_numbers(table: Table, column: int, style: str) -> list[datetime | None]:

@@ -41,6 +41,10 @@ def read_moment(entry: Entry, calendar: Calendar | None, scope: Scope) -> float:
     date, written = read_date(entry, has_unit=bool(calendar)), count_and_unit(entry, scope)
     if calendar and date:
         return calendar.time_of(date)
+    if calendar and re.fullmatch(r"\s*(\d\d?-\d\d?|0\d/\d\d?|\d\d?/0\d)\s*", entry.text()):
+        raise entry.error(
+            f"{entry.text()} may be a day with no year", f"Write a whole date, such as {calendar.text(0)}."
+        )
     if calendar and written:
         return written[0] * UNITS[written[1]] / UNITS[calendar.unit]
     if date:
@@ -59,11 +63,11 @@ def date_warnings(entry: Entry, time: Time) -> Iterator[str]:
         return
     given, origin = entry.map(), time.calendar.origin
     if read_dates([given["start"].text().strip()])[1]:
-        yield f"`time.start` is {time.calendar.text(0)} in UTC. A date with no zone, here or in a table, is taken as UTC too."
+        yield f"`time.start` is {time.calendar.text(0)} in UTC. Any date with no zone is taken as UTC too."
     if "end" in given and (text := given["end"].text().strip()).isdigit() and 0 <= int(text) - origin.year <= 200:
         yield (
-            f"`time.end` is read as {text} {time.unit}s after the start. For that year write {text}-01-01, and for that "
-            f"number {text}.0."
+            f"`time.end` is read as {text} {time.unit}s after the start. For that year write {text}-01-01, and for "
+            f"that number {text}.0."
         )
 
 

@@ -10,6 +10,7 @@ from scipy.sparse.linalg import SuperLU, splu
 from fem_rd.arrays import Floats, Ints
 from fem_rd.constraints import regular_solver
 from fem_rd.errors import ScenarioError, point_text
+from fem_rd.model.measured import Measured
 from fem_rd.model.symbols import TIME
 from fem_rd.newton import NotConverged
 from fem_rd.problem import Problem
@@ -23,6 +24,12 @@ def require_steady_states(problem: Problem) -> None:
     places = [term.place for term in problem.terms if not term.is_autonomous]
     places += [fixed.condition.place for fixed in problem.dirichlet.conditions if fixed.condition.expression.has(TIME)]
     if places:
+        formulas = [*(part for term in problem.terms for part in term.formulas), *problem.dirichlet.expressions]
+        if names := sorted({part.measurements.name for formula in formulas for part in formula.atoms(Measured)}):
+            remedy = "Give constant values with --set."
+            raise ScenarioError(
+                f"there is no steady state while {', '.join(names)} can vary in time", remedy, places[0]
+            )
         raise ScenarioError("equations that name the time have no steady state", "Give t a fixed value.", places[0])
     problem.require_jacobian()
 

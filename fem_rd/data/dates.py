@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 from functools import lru_cache
 from typing import NamedTuple
 
+from fem_rd.data.calendar import Calendar
 from fem_rd.data.cells import CellError, quoted
 from fem_rd.errors import ScenarioError
 
@@ -33,6 +34,9 @@ _FORMS = [
 ]
 _BEFORE_CLOCK = re.compile(r"(?<=\d)(?:[Tt](?=\d)|,? (?=\d\d?(?::| ?[aApP]\.?[mM])))")
 _DIGITS = re.compile(r"((?:1[6-9]|2[0-4])\d\d)(0[1-9]|1[0-2])([0-2]\d|3[01])(?:T?([01]\d|2[0-3])([0-5]\d)?([0-5]\d)?)?")
+_IN_FORMULA = re.compile(
+    r"(?<![\w.])(?:\d{4}([-/])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2\d{4}|[12]\d{3}-0\d)(?:[T ]\d\d:\d\d(?::\d\d)?)?(?![\w.])"
+)
 _DASHES = str.maketrans("−–‐‑", "----")
 _REMEDY = "Write it as 2021-03-04, or as 2021-03-04 12:30 with a time."
 
@@ -67,6 +71,16 @@ def parse_date(text: str, *, is_expected: bool = False) -> datetime | None:
         return read_dates([text])[0][0]
     except CellError as error:
         raise ScenarioError(error.problem, error.remedy) from None
+
+
+def with_dates_as_times(formula: str, calendar: Calendar) -> str:
+    """A formula with each date in digits replaced by its value of t. Otherwise it would be a difference."""
+
+    def time(found: re.Match[str]) -> str:
+        date = parse_date(found[0], is_expected=True)
+        return f"({calendar.time_of(date)!r})" if date else found[0]
+
+    return _IN_FORMULA.sub(time, formula)
 
 
 def is_date(text: str) -> bool:

@@ -18,11 +18,11 @@ from fem_rd.data.cells import GAPS, Cell, CellError, Row, decimal_mark, is_gap, 
 from fem_rd.data.dates import is_date, parse_date, read_dates
 from fem_rd.data.delimited import SPACES
 from fem_rd.data.headers import best_header, folded, is_value, names_in, plain_name
+from fem_rd.data.marks import likely_marks
 from fem_rd.data.table_files import TableFile
 from fem_rd.errors import Place, ScenarioError, at, suggest
 
 _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
-_USUAL_MARKS = (-99, -99.9, -99.99, 999, -999, 999.9, -999.9, 9999, -9999, 9999.9, -9999.9, 99999, -99999, -32768)
 
 
 @dataclass(frozen=True)
@@ -133,15 +133,12 @@ class Table:
     def measurements(self, column: int) -> Floats:
         """As `numbers`, with a warning if one such as -9999 stands out from the rest."""
         values = self.numbers(column)
-        is_mark = np.isin(values, _USUAL_MARKS) | (abs(values) >= 1e20)
-        rest = values[~is_mark & ~np.isnan(values)]
-        for mark in np.unique(values[is_mark])[:3] if len(rest) else ():
-            if abs(mark) > 3 * abs(rest).max() or mark < min(3 * rest.min(), 0):
-                lines = self.lines_text(np.flatnonzero(values == mark))
-                self.notes.append(
-                    f"in '{self.names[column]}', {mark:g} on {lines} is read as a value. "
-                    f"If it marks a gap, give `missing: {str(mark).removesuffix('.0')}`."
-                )
+        for mark in likely_marks(values):
+            lines = self.lines_text(np.flatnonzero(values == mark))
+            self.notes.append(
+                f"in '{self.names[column]}', {mark:g} on {lines} is read as a value. "
+                f"If it marks a gap, give `missing: {str(mark).removesuffix('.0')}`."
+            )
         return values
 
     def dates(self, *columns: int) -> list[datetime | None]:

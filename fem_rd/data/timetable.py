@@ -30,7 +30,9 @@ class Timetable:
         """The first in a run from `start`, or the one after `latest`. Infinite if there is none."""
         is_start_due = latest is None and (self.interval is None or self.first is not None)
         after = start if latest is None else latest
-        bound = after * (1 - ROUNDING) - 1e-300 if is_start_due else after * (1 + 1e-15 if latest else 1 + ROUNDING)
+        bound = (
+            after - ROUNDING * abs(after) - 1e-300 if is_start_due else after * (1 + 1e-15 if latest else 1 + ROUNDING)
+        )
         times = iter(self.times)
         if self.interval:
             times = map(self._time, count(max(0, int((after - (self.first or 0)) / self.interval) - 1)))

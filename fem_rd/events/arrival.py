@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from fem_rd.arrays import Floats
+from fem_rd.data.calendar import UNITS
 from fem_rd.io.result import ARRIVAL, Fields
 from fem_rd.mesh.level_sets import LevelSets
+from fem_rd.preparation.prepared import PreparedRun
 from fem_rd.problem import Problem
 from fem_rd.timestep.state import State
 
@@ -21,8 +23,8 @@ _LATE, _BEFORE_END = (0.75, 1.0), (0.5, 0.75)
 class Arrivals:
     """`levels` has a level for some of the species.
 
-    The records `arrival` have the time for each unknown, or NaN. Those of `departure` have the time at which the
-    species left an unknown that it held at the start, by which a retreating front is measured.
+    Each species has three records, with a time or NaN for each unknown: when it first rose above the level; when it
+    last did, if it is above now; and when it last fell below, if it is below now and no event made it so.
     """
 
     def __init__(self, levels: Mapping[int, float], problem: Problem, state: State) -> None:
@@ -40,23 +42,26 @@ class Arrivals:
         space, names = self._problem.layout.space, self._problem.model.species
         return {names[index] + ARRIVAL: space.on_nodes(times[0]) for index, times in self._until(time, values)}
 
-    def fronts(self, time: float, values: Floats) -> dict[str, dict[str, Any]]:
+    def fronts(self, time: float, values: Floats, period: float | None) -> dict[str, dict[str, Any]]:
         """For the summary: each contour's mean normal speed between two times. It is negative in a retreat.
 
         They span the last quarter of the run; or if the contour is gone by then, the third quarter of its time.
+        Where there is room, they are a whole number of the `period` of the seasons apart.
         """
         problem, space, fronts = self._problem, self._problem.layout.space, {}
         contours = LevelSets(space.mesh, space.coordinates)
         for species, times in self._until(time, values):
-            level, (arrival, departure) = self.levels[species], map(space.on_nodes, times)
+            level, (arrival, rise, fall) = self.levels[species], map(space.on_nodes, times)
             excess = space.on_nodes(values[problem.layout.slices[species]]) - level
-            passed = np.fmax.reduce(np.r_[arrival, departure], initial=problem.start_time)
+            passed = np.fmax.reduce(np.r_[arrival, fall], initial=problem.start_time)
             exists, start = contours.has_contour(excess), problem.start_time
             span = (time if exists else float(passed)) - start
             first, last = (start + share * span for share in (_LATE if exists else _BEFORE_END))
-            (gained, advancing), (lost, retreating) = (
-                contours.swept(each, first, last) for each in (arrival, departure)
-            )
+            if period and (whole := period * max(1, round((last - first) / period))) <= _LATE[0] * (last - start):
+                first = last - whole
+            # Ground that is won back each season is no advance, unless the front is gaining no other.
+            new, regained, (lost, retreating) = (contours.swept(each, first, last) for each in (arrival, rise, fall))
+            gained, advancing = new if new[1] else regained
             speed = (gained - lost) / (advancing + retreating) if advancing + retreating else 0.0 if exists else None
             fronts[problem.model.species[species]] = {
                 "level": level,
@@ -77,21 +82,29 @@ class Arrivals:
                 yield species, [np.where(times <= time * (1 + 1e-12), times, np.nan) for times in found]
 
     def _after(self, species: int, start: float, before: Floats, end: float, after: Floats) -> list[Floats]:
-        """Both records, with what passes between these two times. An array that changes is a new one."""
+        """The records, with what passes between these two times. An array that changes is a new one."""
         part, level = self._problem.layout.slices[species], self.levels[species]
         before, after, is_above = before[part], after[part], after[part] > level
-        arrival, departure = (self._state.records.get(name) for name in _names(species))
-        if arrival is None or departure is None:
-            return [np.where(is_above, end, np.nan), np.full(len(after), np.nan)]
-
-        def noted(times: Floats, has_passed: np.ndarray) -> Floats:
-            if len(new := np.flatnonzero(has_passed & np.isnan(times))):
-                times, rise = times.copy(), after[new] - before[new]
-                times[new] = end - (end - start) * (after[new] - level) / rise if end > start else end
-            return times
-
-        return [noted(arrival, is_above), noted(departure, ~is_above & (arrival == self._problem.start_time))]
+        if _names(species)[0] not in self._state.records:
+            return [np.where(flags, end, np.nan) for flags in (is_above, is_above, np.zeros(len(after), dtype=bool))]
+        records = [self._state.records[name] for name in _names(species)]
+        if len(new := np.flatnonzero(is_above == np.isnan(records[1]))):
+            arrival, rise, fall = records = [times.copy() for times in records]
+            times = end - (end - start) * (after[new] - level) / (after[new] - before[new]) if end > start else end
+            rise[new], fall[new] = (np.where(f, times, np.nan) for f in (is_above[new], ~is_above[new] & (end > start)))
+            arrival[new] = np.fmin(arrival[new], rise[new])
+        return records
 
 
-def _names(species: int) -> tuple[str, str]:
-    return f"arrival {species}", f"departure {species}"
+def season_of(prepared: PreparedRun) -> float | None:
+    """The longest period of its events and tables; or a year, if it has dates and its equations change in time."""
+    scenario = prepared.scenario
+    periods = [event.timetable.interval for event in scenario.events if event.timetable]
+    periods += [each.period for each in scenario.measurements]
+    if (calendar := scenario.time.calendar) and not prepared.problem.is_autonomous:
+        periods.append(UNITS["year"] / UNITS[calendar.unit])
+    return max((period for period in periods if period and period < scenario.time.duration), default=None)
+
+
+def _names(species: int) -> list[str]:
+    return [f"{record} {species}" for record in ("arrival", "rise", "fall")]

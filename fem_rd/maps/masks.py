@@ -14,6 +14,7 @@ from rasterio.errors import RasterioError
 from rasterio.features import shapes
 
 from fem_rd.arrays import Bools
+from fem_rd.data.marks import likely_marks
 from fem_rd.errors import ScenarioError
 from fem_rd.maps.features import Features, polygon_of
 from fem_rd.maps.reference_systems import settled_crs
@@ -68,4 +69,10 @@ def _habitat(path: Path, raster: Any, band: int | None) -> Bools:
         raise ScenarioError(problem, "Choose one with `band`, counting from 1.")
     band = band or 1
     values, zero = raster.read(band), -raster.offsets[band - 1] / (raster.scales[band - 1] or 1)
-    return np.asarray((values != zero) & np.isfinite(values) & (raster.read_masks(band) > 0))
+    is_valid = np.isfinite(values) & (raster.read_masks(band) > 0)
+    for mark in likely_marks(np.unique(values[is_valid]).astype(float)):
+        remedy = (
+            f"If it marks missing pixels, declare that, as with `gdal_translate -a_nodata {mark:g}`; else make it 1."
+        )
+        raise ScenarioError(f"the mask {path} has pixels of {mark:g}, which would count as habitat", remedy)
+    return np.asarray((values != zero) & is_valid)

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from fem_rd.arrays import Bools, Floats, Ints
+from fem_rd.data.marks import likely_marks
 from fem_rd.errors import Place, ScenarioError
 from fem_rd.maps.fields import Footprint, PointwiseField
 from fem_rd.maps.pixel_grid import PixelGrid, Window
@@ -87,6 +88,11 @@ class Overlay:
             yield (
                 f"The raster of {self.name} has no data at or beside {is_guessed.sum():,} of the {len(is_guessed):,} "
                 f"nodes, such as {place_text(mesh.points[is_guessed.argmax()])}. The nearest valid pixel stands in."
+            )
+        for mark in likely_marks(values.ravel()):
+            yield (
+                f"In the raster of {self.name}, {mark:g} is read as a value. If it marks missing pixels, declare that "
+                f"in the file, as with `gdal_translate -a_nodata {mark:g}`."
             )
         pixels = np.add(*replace(overlay, is_nearest=False, distance=None).locate(mesh.points))
         yield from self._line_warnings(mesh, pixels, values, moves_species)

@@ -5,7 +5,7 @@ Mathematical Morphology").
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -63,12 +63,17 @@ def _thin_pixels(values: np.ndarray, habitat: Bools, size: int, is_classes: bool
         yield from (is_thin & (values == value) for value in classes)
         return
     contrast = _SHARE_OF_RANGE * np.ptp(values[habitat])
-    above = np.minimum(ndimage.grey_closing(values, size, mode="nearest"), ndimage.maximum_filter(values, 3))
+    above = np.minimum(_beyond_edge(ndimage.grey_closing, values, size), ndimage.maximum_filter(values, 3))
     yield above - values > contrast
     if values.min() >= 0:
         yield above > _RATIO * values
-    below = np.maximum(ndimage.grey_opening(values, size, mode="nearest"), ndimage.minimum_filter(values, 3))
+    below = np.maximum(_beyond_edge(ndimage.grey_opening, values, size), ndimage.minimum_filter(values, 3))
     yield values - below > contrast
+
+
+def _beyond_edge(operation: Callable[..., np.ndarray], values: np.ndarray, size: int) -> np.ndarray:
+    """With the outermost pixels repeated, so that the end of a slope is no line."""
+    return operation(np.pad(values, size, "edge"), size, mode="nearest")[size:-size, size:-size]
 
 
 def _long_parts(thin: Bools, lengths: Ints) -> Bools:

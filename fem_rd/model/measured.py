@@ -20,6 +20,7 @@ class Measurements:
     series: TimeSeries
     place: Place
     span: tuple[float, float] = (-math.inf, math.inf)
+    period: float | None = None  # if it repeats
 
 
 class Handle(sympy.AtomicExpr):

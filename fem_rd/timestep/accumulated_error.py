@@ -57,12 +57,21 @@ class AccumulatedError:
                 between_steps()
         self._state.records["compared steps"] = np.array(float(self._state.steps))
 
-    def restart(self, old: Floats, new: Floats) -> None:
-        """Give the coarse run the change from `old` to `new`. The error stays, or shrinks with a value that does."""
+    def restart(self, old: Floats, new: Floats, change: Callable[[Floats], Floats] | None = None) -> None:
+        """Give the coarse run the change from `old` to `new`, which `change` makes of any state if it is known.
+
+        Otherwise the error stays, or shrinks with a value that does.
+        """
         coarse = self._values_at(self._state.time)
         with self._turn(), np.errstate(all="ignore"):
+            if coarse is None:
+                coarse = new
+            elif not (change and np.isfinite(changed := change(coarse)).all()):
+                coarse = new + (coarse - old) * np.fmin(1, abs(new / old))
+            else:
+                coarse = changed
             self._coarse.accept_shortened()
-            self._coarse.restart(new if coarse is None else new + (coarse - old) * np.fmin(1, abs(new / old)))
+            self._coarse.restart(coarse)
 
     def find_breakpoints(self) -> None:
         self._coarse.find_breakpoints()

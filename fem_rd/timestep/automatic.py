@@ -92,6 +92,7 @@ class AutomaticStepper(Stepper):
         super().__init__(backend, time, warn)
         model, order = self.problem.model, self.scheme.order
         self.choice = SchemeChoice(self.problem, self.state, self.scheme, is_free=chooses_scheme)
+        self._haste = coarseness - 1.0
         self._worst = 0  # where a tiny step erred most
         self._tolerance = time.tolerance * coarseness ** (order + 1)
         self._resolution = resolution(order, time.tolerance) * coarseness
@@ -118,6 +119,20 @@ class AutomaticStepper(Stepper):
 
     def _is_now(self, time: float) -> bool:
         return abs(time - self.state.time) <= 2 * NEAR * self.state.time
+
+    def _curved(self, time: float, straight: Floats) -> Floats:
+        """The parabola through the latest three states, which error control found smooth. No density turns negative."""
+        state, newest = self.state, 1 if self.shortened else 0
+        if state.steps_since_restart + newest < 2:
+            return straight
+        end, before = (self.shortened, state.last_step) if self.shortened else (state.time, self._get("older step"))
+        step = end - state.time if self.shortened else state.last_step
+        last, middle, first = (state.level(newest - back) for back in range(3))
+        bend = (
+            (time - end) * (time - end + step) * ((last - middle) / step - (middle - first) / before) / (step + before)
+        )
+        falls = self.problem.is_density & (straight >= 0) & (straight + 2 * bend < 0)
+        return straight + bend * np.min(straight[falls] / (-2 * bend[falls]), initial=1)
 
     def _advance(self, time: float, stop: float, most: int) -> None:
         self._take_steps(time, stop, most, shortens=True)
@@ -448,7 +463,7 @@ class AutomaticStepper(Stepper):
         )
 
     def _control(self) -> Control:
-        return Control(*(float(self.state.memory.get(name, 0)) for name in CONTROL_NAMES))
+        return Control(*[*(float(self.state.memory.get(name, 0)) for name in CONTROL_NAMES), self._haste])
 
     def _keep_control(self, control: Control) -> None:
         self._keep({name: getattr(control, name.replace(" ", "_")) for name in CONTROL_NAMES})

@@ -31,6 +31,9 @@ class Control:
     easy_steps: float = 0.0  # how many in a row could have been longer
     older_step: float = 0.0  # the size of the step before the last
     room: float = 0.0  # by how much the last error and the forcing would let the exponent rise
+    # 1 in the run with twice the steps' length. It counts each step twice, or else its steps would be no longer while
+    # they grow after a restart. It is not kept in the memory.
+    haste: float = 0.0
 
 
 CONTROL_NAMES = "exponent", "largest exponent", "rates exponent", "rates due", "easy steps", "older step", "room"
@@ -130,7 +133,11 @@ def choose_next(
     """
     room = min(exponent_below(0.8 * max(error, 1e-9) ** (-1 / (order + 1))), forcing - exponent)
     rise = min(room, control.largest_exponent - exponent, 2.0)
-    easy = control.easy_steps + 1 if rise > 0 and not was_rejected else 0.0
-    rises = rise > 0 and easy >= (20 if rise == 1 else 3)
-    control.exponent, control.easy_steps = exponent + rise if rises else exponent, 0.0 if rises else easy
+    easy = control.easy_steps + 1 + control.haste if rise > 0 and not was_rejected else 0.0
+    spare = easy - (20 if rise == 1 else 3)
+    rises = rise > 0 and spare >= 0
+    control.exponent, control.easy_steps = (
+        exponent + rise if rises else exponent,
+        min(spare, control.haste) if rises else easy,
+    )
     control.room = exponent + room - control.exponent

@@ -66,11 +66,13 @@ class Stepper(ABC):
         other, span = (1, self.shortened - state.time) if self.shortened else (-1, -state.last_step)
         return state.level() + (time - state.time) / span * (state.level(other) - state.level())
 
-    def consistent_values_at(self, time: float) -> Floats:
-        """As `values_at`, with the boundary values and the constraints of that time."""
+    def smooth_values_at(self, time: float) -> Floats:
+        """As `values_at`, but fit to go on from: with the boundary values and the constraints of that time."""
         problem, values = self.problem, self.values_at(time)
-        is_exact = problem.dirichlet.is_autonomous and not problem.model.constrained
-        if is_exact or time == self.shortened or self._is_now(time):
+        if time == self.shortened or self._is_now(time):
+            return values
+        values = self._curved(time, values)
+        if problem.dirichlet.is_autonomous and not problem.model.constrained:
             return values
         return problem.consistent(time, problem.with_fixed(values[problem.free], time))
 
@@ -81,7 +83,7 @@ class Stepper(ABC):
 
     def end_step_at(self, time: float) -> None:
         """Keep only the part of the latest step, or of the shortened one, up to this time. A restart must follow."""
-        state, history, values = self.state, self.state.history, self.consistent_values_at(time).copy()
+        state, history, values = self.state, self.state.history, self.smooth_values_at(time).copy()
         self.is_steady = False
         if self.shortened:
             state.level(1)[:], self.shortened = values, time
@@ -132,6 +134,10 @@ class Stepper(ABC):
     @abstractmethod
     def _is_now(self, time: float) -> bool:
         """Whether this is the state's time, up to rounding."""
+
+    def _curved(self, time: float, straight: Floats) -> Floats:
+        """Better values than those of a straight line, if the steps have any."""
+        return straight
 
     def _keep_history_times(self) -> None:  # noqa: B027 - automatic steps always keep them
         """Called before the history gains a slot that is not one whole step after the last."""

@@ -67,6 +67,12 @@ def test_degrees_on_a_lake():
     assert (result.weights * result["u"]) @ result["v"] == pytest.approx(31, abs=1e-4)
 
 
+def test_degrees_as_coordinates_in_a_formula_are_pointed_out():
+    domain = {"outline": shared_mesh("lake-victoria-50m.geojson"), "spacing": 15}
+    (note,) = fem_rd.load({"equations": {"u": "-distance(33, -1)*u"}, "domain": domain}).notes
+    assert "distance(33, -1) is read as km" in note
+
+
 def test_a_start_on_a_held_boundary_is_reported():
     edge = {"all": {"u": {"value": 0}}}
     result = plain_run({"u": "lap(u)"}, SQUARE, {"u": "point(0.05, 0.5)"}, 0.1, boundary=edge)

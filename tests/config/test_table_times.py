@@ -234,3 +234,14 @@ def test_a_history_may_not_reach_before_its_table():
     assert fem_rd.run(scenario)["u"] == pytest.approx(1.1 - 1.05, abs=1e-4)
     with pytest.raises(ScenarioError, match="with its history, goes from t = -2"):
         fem_rd.run(fem_rd.load(scenario, {"tau": 2}))
+
+
+@pytest.mark.parametrize(("style", "rows", "april"), [("month-of-year", 12, 4), ("day-of-year", 366, 91)])
+def test_a_climatology_counts_from_january(style, rows, april):
+    table = {"table": pd.DataFrame({"time": np.arange(1, rows + 1), "a": np.arange(1, rows + 1)}), "repeat": "year"}
+    scenario = {"equations": {"u": "0"}, "parameters": {"a": table | {"dates": style}}, "initial": {"u": "a"}}
+    scenario |= {"domain": {"interval": 1, "nodes": 2}, "time": {"start": "2021-04-01", "end": 400, "unit": "day"}}
+    result = fem_rd.run(scenario)
+    assert (result["u"], result.summary["warnings"]) == (pytest.approx(april), [])
+    (note,) = fem_rd.load(scenario, {"parameters.a.dates": None}).notes
+    assert "counted from the start, so 0 is 2021-04-01" in note

@@ -97,3 +97,25 @@ def test_the_measure_above_a_plane_is_exact(axes):
         below = sum((-1) ** k * math.comb(axes, k) * max(level - k, 0) ** axes for k in range(axes + 1))
         found = LevelSets(mesh, CARTESIAN).measure_above(mesh.points.sum(axis=1) - level)
         assert found == pytest.approx(1 - below / math.factorial(axes), abs=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("rate", "start", "event", "speed"),
+    [
+        (-1, "0", {"at": 1, "set": {"u": "20 - x"}}, -1),  # a release that then retreats
+        (1, "9 - x", {"at": 6, "set": {"u": "u - 5"}}, 1),  # it wins back what a cull took
+        (1, "9 - x", {"every": 1.3, "set": {"u": "u - 0.65"}}, 0.5),  # over whole periods
+    ],
+)
+def test_a_front_has_its_speed_after_events(rate, start, event, speed):
+    more = {"events": {"e": event}, "output": HALF, "signed": "u"}
+    result = plain_run({"u": str(rate)}, {"interval": 30, "spacing": 0.01}, {"u": start}, 10, **more)
+    assert result.summary["front"]["u"]["speed"] == pytest.approx(speed, rel=0.02)
+
+
+def test_the_speed_of_a_seasonal_front_is_taken_over_whole_years():
+    time = {"start": "2021-01-01", "end": 2.3, "unit": "year", "step": 0.01}
+    result = plain_run(
+        {"u": "2 + 2*cos(2*pi*t)"}, {"interval": 9, "spacing": 0.01}, {"u": "1 - x"}, time, output=HALF, signed="u"
+    )
+    assert result.summary["front"]["u"]["speed"] == pytest.approx(2, rel=0.01)

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from runs import assert_same_records, observed_order, plain_run, quiet_run
 from scipy.integrate import solve_ivp
@@ -153,3 +154,81 @@ def test_output_and_pauses_change_nothing(step):
     assert np.array_equal(paused["u"], whole["u"])
     assert times_of(paused.result()) == times_of(whole)
     assert 2 * whole.series["u.mean"].min() >= 1
+
+
+@pytest.mark.parametrize("step", [0.1, 0.3, "auto"])
+@pytest.mark.parametrize("condition", ["t > 0", "sin(t) > 0", "t > 1e-5"])
+def test_a_condition_that_turns_true_at_once_does_so_once(condition, step):
+    events = {"e": {"when": condition, "set": {"u": "2*u"}}}
+    assert quiet_run({"u": "0"}, LINE, {"u": 1}, {"end": 1, "step": step}, events=events)["u"] == pytest.approx(2)
+
+
+@pytest.mark.parametrize(("more", "count"), [({}, 1), ({"repeat": 200}, 2)])
+def test_no_warm_day_is_passed_over(more, count):
+    days = np.random.default_rng(0).normal(10, 5, 200)
+    threshold = np.sort(days)[-9] - 1e-6  # which one day only just passes
+    warm = (days[1:] > threshold) & (days[:-1] <= threshold)
+    parameters = {"p": {"table": pd.DataFrame({"t": np.arange(200), "p": days})} | more}
+    events = {"e": {"when": f"mean(p*u) > {threshold}"}}
+    result = plain_run({"u": "0"}, LINE, {"u": 1}, 200 * count - 1, parameters=parameters, events=events)
+    assert len(times_of(result)) == count * warm.sum() > 5
+
+
+def test_a_condition_takes_none_of_the_noise_away():
+    more = {"noise": {"u": 1}, "signed": "u", "events": {"e": {"when": "mod(t, 1.5) > 1.25"}}}
+    more["method"] = {"scheme": "imex-euler"}
+    result = plain_run({"u": "0"}, {"interval": 20000, "spacing": 1}, {"u": 0}, {"end": 6, "step": 0.5}, **more)
+    assert len(times_of(result)) == 4
+    assert result["u"].var() == pytest.approx(6, rel=0.03)
+
+
+def test_an_extended_run_finds_the_same_times(tmp_path):
+    scenario = {"equations": {"u": "-u/9"}, "domain": LINE, "initial": {"u": 1}, "time": {"end": 20, "step": 0.03}}
+    scenario |= {"events": {"e": {"when": "mean(u) < sin(t)", "set": {"u": "u + 0.1"}}}, "output": {"report": False}}
+    fem_rd.run(fem_rd.load(scenario, {"time.end": 11}), tmp_path / "out")
+    resumed, whole = fem_rd.run(scenario, tmp_path / "out", resume=True), fem_rd.run(scenario)
+    assert times_of(resumed) == times_of(whole)
+    assert np.array_equal(resumed["u"], whole["u"])
+
+
+@pytest.mark.parametrize(
+    "event",
+    [
+        {"when": "mean(u) < 0.5", "set": {"u": 1}},
+        {"when": "mean(u) < 0.5", "set": {"u": "2*u"}},
+        {"every": math.log(2), "set": {"u": "2*u"}},
+    ],
+)
+def test_the_estimated_error_holds_across_events(event):
+    result = plain_run({"u": "-u"}, LINE, {"u": 1}, 21, events={"e": event})
+    error = result["u"][0] / math.exp(-(21 % math.log(2))) - 1
+    assert 0.01 < error < 0.05
+    assert result.summary["estimated_error"]["u"]["field"] == pytest.approx(error, rel=0.4)
+
+
+def test_automatic_steps_place_an_event_as_well_as_the_state():
+    result = plain_run(
+        {"u": "-u"}, LINE, {"u": 1}, {"end": 9, "tolerance": 1e-6}, events={"e": {"when": "mean(u) < 0.1"}}
+    )
+    (time,) = times_of(result)
+    alone = plain_run({"u": "-u"}, LINE, {"u": 1}, {"end": time, "tolerance": 1e-6})
+    assert alone["u"] == pytest.approx(0.1, rel=3e-6)
+
+
+def test_events_follow_a_change_of_the_equations():
+    scenario = {"equations": {"u": "0"}, "parameters": {"f": "1 + x", "g": 1}, "domain": LINE, "initial": {"u": 0}}
+    simulation = fem_rd.Simulation(scenario | {"events": {"e": {"when": "t > g", "set": {"u": "f"}}}}, backend="numpy")
+    simulation.advance_to(0.5)
+    simulation.set(f="5 + x", g="3 - t")
+    simulation.advance_to(2)
+    assert times_of(simulation.result()) == pytest.approx([1.5])
+    assert simulation["u"] == pytest.approx([5, 6, 7])
+
+
+def test_a_date_in_a_formula_is_its_time():
+    time = {"start": "2021-01-01", "end": 100, "unit": "day"}
+    events = {"e": {"when": "t > 2021-02-01 12:00"}, "f": {"when": "t > due"}}
+    more = {"events": events, "define": {"due": "15/02/2021", "late(s)": "s > 2021/03/02"}}
+    result = quiet_run({"u": "late(t)"}, LINE, {"u": 0}, time, **more)
+    assert times_of(result) == pytest.approx([31.5, 45])
+    assert result["u"] == pytest.approx(40)

@@ -134,6 +134,14 @@ def test_years_and_months_keep_their_day():
         assert times_of(result, name) == [(day - date(2023, 1, 1)).days for day in days]
 
 
+def test_until_may_be_the_first_anniversary_and_a_day_needs_its_year():
+    time = {"start": "2021-02-01", "end": 999, "unit": "day"}
+    events = {"e": {"every": "year", "until": "2022-02-01"}}
+    assert times_of(plain_run({"u": "0"}, LINE, {"u": 1}, time, events=events)) == [365]
+    with pytest.raises(ScenarioError, match="a day with no year"):
+        plain_run({"u": "0"}, LINE, {"u": 1}, time, events={"e": {"every": "year", "from": "10-01"}})
+
+
 def test_constraints_and_boundary_values_hold_after_an_event():
     result = plain_run(
         {"u": "lap(u)"},
@@ -154,7 +162,7 @@ def test_constraints_and_boundary_values_hold_after_an_event():
         ({"at": 1, "set": {"u": "u + point(0.001)"}}, "falls on nodes where u is held"),
         ({"at": 3}, "never happens"),
         ({"at": [-1, 1]}, "lies before the start"),
-        ({"at": 1, "set": {"u": "u - 5"}}, "u is negative"),
+        ({"at": 1, "set": {"u": "u - 5"}}, "u is negative after the event e"),
         ({"when": "mean(u) > 0"}, "holds at the start"),
     ],
 )
@@ -184,6 +192,7 @@ def test_warnings(event, warning):
         ({"when": "u > 1"}, "must be one number"),
         ({"when": "integral(u)"}, "is no condition"),
         ({"when": "integral(u > 1)"}, "is no condition"),
+        ({"when": "(t > 1) - floor(t)"}, "is no condition"),
         ({"when": "t == 1"}, "only for an instant"),
         ({"when": "maximum(u, 1) > 2"}, r"max\(a, b\)"),
     ],

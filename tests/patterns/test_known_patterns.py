@@ -141,3 +141,11 @@ def test_a_broad_partner_of_a_narrow_hump_is_named_with_it(meshes, synthetic, si
 def test_unrelated_species_keep_their_own_kinds(meshes, synthetic):
     fields = (lambda x, y, t: hexagons(x, y, 0.7), lambda x, y, t: np.cos(1.3 * y))
     assert [found["kind"] for found in measure(synthetic(meshes("grid"), *fields)).values()] == ["spots", "stripes"]
+
+
+def test_two_invaders_from_two_places_are_no_spiral():
+    equations = {"u": "lap(u) + u*(1 - u)", "v": "lap(v) + v*(1 - v)"}
+    start = {"u": "point(8, 12)", "v": "point(17, 12)"}
+    scenario = {"equations": equations, "domain": {"rectangle": [30, 24], "spacing": 0.5}, "initial": start}
+    found = fem_rd.run(scenario | {"time": {"end": 9}}).summary["pattern"]
+    assert "spirals" not in {each["kind"] for each in found.values()}
