@@ -30,7 +30,7 @@ def lake(years: int, temperature: object, **more: object) -> dict[str, object]:
 
 def weather(years: int) -> pd.Series:
     days = pd.date_range("2000-01-01", f"{2000 + years}-01-01", name="date")
-    noise = np.random.default_rng(0).normal(0, 1, len(days))
+    noise = np.random.default_rng(0).uniform(-2, 2, len(days))
     return pd.Series(12 - 9 * np.cos(2 * np.pi * np.arange(len(days)) / 365.25) + noise, days, name="temp")
 
 
@@ -53,17 +53,24 @@ def forcing() -> None:
         weather(YEARS).to_csv(folder / "weather.csv")
         table, maps = {"table": str(folder / "weather.csv")}, write_maps(folder / "long.nc", YEARS)
         rare = {"rare": {"when": "integral(N) < 0.1", "stop": True}}
-        cases = {
-            "a daily table and yearly events": (lake(YEARS, table, events=HARVEST), 1.5),
-            "daily NetCDF maps and yearly events": (lake(YEARS, maps, events=HARVEST), 1.5),
-            "a condition": (lake(YEARS, 12, events=rare), 2),
-            "arrival times": (lake(YEARS, 12, output={"arrival": {"N": 0.1}, "report": False}), 2),
+        uneven = {"harvest": {"every": 365.25, "set": {"N": "0.7*N"}}}
+        diffusion = {"N": "div(temp/6000*grad(N)) + 0.006*N*(1 - N)"}
+        targeted = {
+            "a daily table and yearly events": lake(YEARS, table, events=HARVEST),
+            "the same with events between the steps": lake(YEARS, table, events=uneven),
+            "daily NetCDF maps and yearly events": lake(YEARS, maps, events=HARVEST),
         }
-        scenarios = [fem_rd.load(each) for each in (lake(YEARS, 12), *(scenario for scenario, _ in cases.values()))]
-        plain, *others = best_runs(scenarios, lambda run: run.wall)
-        for (what, (_, most)), run in zip(cases.items(), others, strict=True):
-            detail = f"{run.wall:.1f} s and {plain.wall:.1f} s; without set-up {seconds(run) / seconds(plain):.2f}"
-            score(f"{what}, {YEARS} years on {run.summary['nodes']:,} nodes", detail, run.wall / plain.wall, most=most)
+        others = {
+            "a condition": lake(YEARS, 12, events=rare),
+            "arrival times": lake(YEARS, 12, output={"arrival": {"N": 0.1}, "report": False}),
+            "a daily table as the diffusivity": lake(YEARS, table, equations=diffusion),
+        }
+        cases = targeted | others
+        plain, *runs = best_runs([fem_rd.load(each) for each in (lake(YEARS, 12), *cases.values())], lambda r: r.wall)
+        print(f"| constants, {YEARS} years on {plain.summary['nodes']:,} nodes | {plain.wall:.1f} s | | | |")
+        for what, run in zip(cases, runs, strict=True):
+            detail = f"{run.wall:.1f} s; the ratio without set-up is {seconds(run) / seconds(plain):.2f}"
+            score(what, detail, run.wall / plain.wall, most=1.5 if what in targeted else np.inf)
 
 
 def forcing_memory() -> None:

@@ -59,5 +59,12 @@ class History:
         """The largest absolute value of the final field."""
         return float(np.abs(self.values).max())
 
+    @cached_property
+    def has_cycled(self) -> bool:
+        """Whether a tenth of the traced nodes have both risen and fallen by half of the final range."""
+        rises = (self.traces - np.minimum.accumulate(self.traces)).max(axis=0)
+        falls = (np.maximum.accumulate(self.traces) - self.traces).max(axis=0)
+        return bool(np.mean(np.minimum(rises, falls) > self.spread / 2) >= 0.1)
+
     def frame(self, index: int) -> Floats:
         return self.result.frame(index)[self.species] / self.scale

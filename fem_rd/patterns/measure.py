@@ -122,7 +122,8 @@ def _travelling(waves: Pattern, history: History, final: FinalField, motion: Mot
         return drifting
     if travels and motion.name == "irregular" and motion.coherence < _WAVE_COHERENCE and not drifting:
         return replace(waves, kind="irregular")
-    if (travels or motion.name == "transient") and any(
+    # The phase of two species also winds round a point where two invasions meet.
+    if (travels or (motion.name == "transient" and history.has_cycled)) and any(
         has_spirals(final.simplices, final.standard, final.standardise(lagging), motion.name == "periodic")
         for lagging in _lagging_fields(history.result, history.species)
     ):

@@ -13,7 +13,6 @@ from fem_rd.mesh.simplices import Simplices
 _MIN_INDEPENDENT_VARIANCE = 0.05  # the share of the lagging field's variance that the field must leave unexplained
 _OSCILLATORY_REST_SHARE = 0.06  # the share of the domain that may be near rest; two fields of noise have 0.12
 _EXCITABLE_REST_SHARE = 0.2  # a medium that rests between pulses has more than this
-_ONE_PHASE = 0.15  # the length of the mean of exp(i·phase), from which there is no cycle, as between two invaders
 _FEW_TIPS = 3  # with no more, that share depends on where the arms are at the moment. Noise has many
 _PLANE_WAVE_ALIGNMENT = 0.85  # the alignment of waves that all run one way, whose tips are mere dislocations
 _ALIGNMENT_SAMPLES = 4000
@@ -32,7 +31,7 @@ def has_spirals(simplices: Simplices, field: Floats, lagging: Floats, periodic: 
     state = field + 1j * uncorrelated / np.sqrt(unexplained)
     resting = np.sum(weights * (np.abs(state) < 0.5))
     has_phase = resting <= _OSCILLATORY_REST_SHARE or (periodic and resting >= _EXCITABLE_REST_SHARE)
-    if not periodic and not (has_phase and abs(np.sum(weights * np.exp(1j * np.angle(state)))) < _ONE_PHASE):
+    if not (has_phase or periodic):
         return False
     tips = _count_tips(simplices, state)
     return bool(tips and (has_phase or tips <= _FEW_TIPS) and _alignment(simplices, state) < _PLANE_WAVE_ALIGNMENT)

@@ -243,5 +243,4 @@ def test_a_climatology_counts_from_january(style, rows, april):
     scenario |= {"domain": {"interval": 1, "nodes": 2}, "time": {"start": "2021-04-01", "end": 400, "unit": "day"}}
     result = fem_rd.run(scenario)
     assert (result["u"], result.summary["warnings"]) == (pytest.approx(april), [])
-    (note,) = fem_rd.load(scenario, {"parameters.a.dates": None}).notes
-    assert "counted from the start, so 0 is 2021-04-01" in note
+    assert "counted from the start, so 0 is 2021-04-01" in fem_rd.load(scenario, {"parameters.a.dates": None}).notes[0]

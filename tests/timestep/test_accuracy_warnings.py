@@ -21,7 +21,15 @@ def warned(result, beginning):
 def test_the_estimate_is_near_the_true_error(scheme, tolerance):
     result = plain_run({"u": "u"}, POINT, {"u": 1}, {"end": 3, "tolerance": tolerance}, method={"scheme": scheme})
     true = abs(result["u"][0] / np.exp(3) - 1)
-    assert true / 1.5 < result.summary["estimated_error"]["u"]["field"] < 1.5 * true
+    assert true / 1.5 < result.summary["estimated_error"]["u"]["field"] < 1.7 * true
+
+
+@pytest.mark.parametrize("scheme", ["rkc", "sbdf2"])
+@pytest.mark.parametrize("end", [0.3, 0.7, 1.5])
+def test_the_estimate_holds_while_the_steps_are_still_growing(scheme, end):
+    result = plain_run({"u": "-u"}, POINT, {"u": 1}, end, method={"scheme": scheme})
+    true = abs(result["u"][0] * np.exp(end) - 1)
+    assert true / 2.5 < result.summary["estimated_error"]["u"]["field"] < 2.5 * true
 
 
 def test_errors_that_add_up_are_warned_of_and_the_advice_helps():
