@@ -70,7 +70,10 @@ def forcing() -> None:
         print(f"| constants, {YEARS} years on {plain.summary['nodes']:,} nodes | {plain.wall:.1f} s | | | |")
         for what, run in zip(cases, runs, strict=True):
             detail = f"{run.wall:.1f} s; the ratio without set-up is {seconds(run) / seconds(plain):.2f}"
-            score(what, detail, run.wall / plain.wall, most=1.5 if what in targeted else np.inf)
+            if what in targeted:
+                score(what, detail, run.wall / plain.wall, most=1.5)
+            else:
+                print(f"| {what} | {detail} | {run.wall / plain.wall:.3g} | | |")
 
 
 def forcing_memory() -> None:
