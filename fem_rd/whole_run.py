@@ -78,10 +78,9 @@ class WholeRun(Simulation):
 
     def _run_to_end(self) -> Result:
         loop = self._loop
+        has_stopped = loop.agenda.has_stopped(loop.time)  # before it was resumed
         try:
-            loop.advance_to(
-                loop.time if (has_stopped := loop.agenda.has_stopped(loop.time)) else self.scenario.time.end
-            )
+            loop.advance_to(loop.time if has_stopped else self.scenario.time.end)
             loop.is_stopped |= has_stopped
         except BaseException as error:
             if error is loop.interrupt.raised:
