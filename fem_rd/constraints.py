@@ -29,11 +29,11 @@ def regular_solver(jacobian: sparse.csr_array) -> Callable[[Floats], Floats]:
     """The solver of a matrix. Raises Singular if rounding alone would decide its solutions."""
     if not np.isfinite(jacobian.data).all():
         raise NotConverged("it has no finite derivative")
-    rows = abs(jacobian).max(axis=1).toarray()
+    rows = abs(jacobian).max(axis=1).toarray().ravel()
     if not rows.all():
         raise Singular(int(rows.argmin()))
     scaled = sparse.diags_array(1 / rows) @ jacobian
-    columns = abs(scaled).max(axis=0).toarray()
+    columns = abs(scaled).max(axis=0).toarray().ravel()
     if not columns.all():
         raise Singular(int(columns.argmin()))
     try:

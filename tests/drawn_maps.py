@@ -1,6 +1,7 @@
 """Small maps for tests, and the meshes that are made of them."""
 
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -36,6 +37,11 @@ def geodesic_area(shape):
 
 def write_map(name, shapes, crs=UTM, /, layer=None, **columns):
     """With GDAL, in the format of the name's suffix."""
+    if str(name).endswith(".shp.zip"):  # which older releases of pyogrio do not write
+        Path("unzipped").mkdir()
+        write_map(f"unzipped/{Path(name).stem}", shapes, crs, layer, **columns)
+        shutil.make_archive(str(name).removesuffix(".zip"), "zip", "unzipped")
+        return name
     values, binary = [np.array(column) for column in columns.values()], shapely.to_wkb(shapes)
     values = [column.astype(object) if column.dtype.kind == "U" else column for column in values]
     pyogrio.raw.write(name, binary, values, list(columns), crs=crs, layer=layer, geometry_type=shapes[0].geom_type)

@@ -96,7 +96,7 @@ def test_hard_kills_lose_nothing_even_if_the_folder_is_moved(kind):
 def test_a_sweep_gives_each_run_as_it_is_alone():
     path = write_study({"time.end": 80})
     sweep = fem_rd.sweep(path, {"events.harvest.every": [7, 11]}, output="out", workers=1)
-    table = pd.read_csv("out/sweep.csv", float_precision="round_trip")
+    table = pd.read_csv("out/sweep.csv", converters=dict.fromkeys(("N.mean", "N.speed", "N.area"), float))
     for index, every in enumerate([7, 11]):
         alone = fem_rd.run(fem_rd.load(path, {"events.harvest.every": every}))
         row = table.iloc[index]
