@@ -10,6 +10,7 @@ from sympy import Expr, Symbol
 from fem_rd.config.entries import Entry
 from fem_rd.errors import Place, ScenarioError, point_text, suggest
 from fem_rd.maps.fields import Degrees
+from fem_rd.maps.transforms import WGS84, transformer
 from fem_rd.model import syntax
 from fem_rd.model.model import PointField
 from fem_rd.model.symbols import COORDINATES
@@ -63,13 +64,11 @@ class Places:
 
     def projected(self, degrees: np.ndarray, place: Place) -> np.ndarray:
         """The coordinates of rows of (longitude, latitude) on WGS84."""
-        from pyproj import Transformer
-
         if not self._shape:  # nothing will be computed at them
             return np.zeros((len(degrees), self._scope.dimension))
         if not self.projection:
             raise ScenarioError("this domain has no longitude and latitude", f"Give x and y. Or: {_NO_MAP}", place)
-        return np.column_stack(Transformer.from_crs("EPSG:4326", self.projection, always_xy=True).transform(*degrees.T))
+        return np.column_stack(transformer(WGS84, self.projection).transform(*degrees.T))
 
     def _sites(self, entry: Entry, key: tuple[str, ...], *, may_name: bool) -> tuple[Probe, ...]:
         from fem_rd.config.tables import is_table_of_sites, read_sites

@@ -12,10 +12,11 @@ from fem_rd.config.entries import Entry
 from fem_rd.config.setting import Setting
 from fem_rd.errors import ScenarioError, at
 from fem_rd.maps.fields import Footprint
-from fem_rd.maps.pixel_grid import LON_LAT, PixelGrid
+from fem_rd.maps.pixel_grid import PixelGrid
 from fem_rd.maps.raster import Raster
+from fem_rd.maps.transforms import WGS84
 
-_NAME_IT = f"Give its `crs`, such as {LON_LAT}, or `crs: none` for the habitat's own km; or place it with `extent`."
+_NAME_IT = f"Give its `crs`, such as {WGS84}, or `crs: none` for the habitat's own km; or place it with `extent`."
 
 
 def placed_grid(name: str, raster: Raster, given: Mapping[str, Entry], setting: Setting) -> PixelGrid:
@@ -68,7 +69,7 @@ def _system(path: Path, own: str | None, entry: Entry | None) -> str | None:
 
 def _without_system(name: str, raster: Raster, footprint: Footprint, notes: list[str]) -> PixelGrid:
     """On a habitat that has a coordinate system, such a raster is in degrees or in the habitat's own km."""
-    own, degrees = raster.grid, replace(raster.grid, crs=LON_LAT)
+    own, degrees = raster.grid, replace(raster.grid, crs=WGS84)
     west, east, south, north = own.extent
     pixel = max((east - west) / own.shape[1], (north - south) / own.shape[0])
     if not (west + pixel >= -180 and east - pixel <= 360 and south + pixel >= -90 and north - pixel <= 90):
@@ -83,8 +84,7 @@ def _without_system(name: str, raster: Raster, footprint: Footprint, notes: list
         problem = f"{raster.path.name} has no coordinate system, and covers the habitat both as degrees and as km"
         raise ScenarioError(problem, _NAME_IT)
     notes.append(
-        f"The raster of {name} has no coordinate system, and is read as degrees. If that is right, add "
-        f"`crs: {LON_LAT}`."
+        f"The raster of {name} has no coordinate system, and is read as degrees. If that is right, add `crs: {WGS84}`."
     )
     return degrees
 

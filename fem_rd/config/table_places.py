@@ -12,6 +12,7 @@ from fem_rd.data.headers import AXIS_NAMES
 from fem_rd.data.table import Table
 from fem_rd.errors import point_text
 from fem_rd.maps.scattered import MAX_POINTS, ScatteredField
+from fem_rd.maps.transforms import WGS84, transformer
 
 PLACE_KEYS = (*AXIS_NAMES, "crs")
 
@@ -98,12 +99,11 @@ def _from_degrees(source: TableEntry, degrees: Floats, setting: Setting) -> Floa
 
 
 def _from_crs(source: TableEntry, written: Floats, setting: Setting) -> Floats:
-    from pyproj import Transformer
     from pyproj.exceptions import ProjError
 
     item = source.given["crs"]
     try:
-        degrees = Transformer.from_crs(item.text(), "EPSG:4326", always_xy=True).transform(*written.T)
+        degrees = transformer(item.text(), WGS84).transform(*written.T)
     except ProjError:
         raise item.error(f"'{item.text()[:60]}' is no coordinate system", "Give a code such as EPSG:32631.") from None
     return setting.places.projected(np.column_stack(degrees), item.place)

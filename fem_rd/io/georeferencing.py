@@ -4,6 +4,7 @@ import re
 from typing import TYPE_CHECKING
 
 from fem_rd.arrays import Floats
+from fem_rd.maps.transforms import WGS84, transformer
 
 if TYPE_CHECKING:
     from pyproj import CRS
@@ -21,6 +22,4 @@ def in_metres(projection: str) -> "CRS":
 
 def degrees_at(projection: str, x: Floats, y: Floats) -> tuple[Floats, Floats]:
     """Longitudes and latitudes on WGS84. They are infinite where the projection has no place on the Earth."""
-    from pyproj import Transformer
-
-    return Transformer.from_crs(projection, "EPSG:4326", always_xy=True).transform(x, y)
+    return transformer(projection, WGS84).transform(x, y)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from fem_rd.arrays import Floats
 from fem_rd.errors import Place
+from fem_rd.maps.transforms import WGS84, transformer
 from fem_rd.mesh.mesh import Mesh
 from fem_rd.model.model import Field
 
@@ -54,6 +55,4 @@ class Degrees(PointwiseField):
     place: Place
 
     def at(self, points: Floats) -> Floats:
-        from pyproj import Transformer
-
-        return Transformer.from_crs(self.projection, "EPSG:4326", always_xy=True).transform(*points.T[:2])[self.axis]
+        return transformer(self.projection, WGS84).transform(*points.T[:2])[self.axis]

@@ -19,7 +19,8 @@ from fem_rd.maps.features import (
     require_few_vertices,
     without_area,
 )
-from fem_rd.maps.reference_systems import WGS84, could_be_degrees, require_degrees, settled_crs
+from fem_rd.maps.reference_systems import could_be_degrees, require_degrees, settled_crs
+from fem_rd.maps.transforms import WGS84
 
 MAX_BYTES = 300_000_000
 

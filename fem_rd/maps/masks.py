@@ -17,17 +17,17 @@ from fem_rd.arrays import Bools
 from fem_rd.data.marks import likely_marks
 from fem_rd.errors import ScenarioError
 from fem_rd.maps.features import Features, polygon_of
+from fem_rd.maps.raster_files import GDAL_DRIVERS
 from fem_rd.maps.reference_systems import settled_crs
 from fem_rd.maps.vector_files import file_state
 
 MAX_PIXELS = 100_000_000
 MAX_BORDER = 2_000_000  # sides of pixels
-_DRIVERS = {".tif": "GTiff", ".tiff": "GTiff", ".asc": "AAIGrid", ".png": "PNG"}
 
 
 def read_mask(path: Path, band: int | None, crs: str | None) -> Features:
     """`band` counts from 1. What has not changed is not read again."""
-    if path.suffix.lower() not in _DRIVERS:
+    if path.suffix.lower() not in GDAL_DRIVERS:
         remedy = "Convert it to GeoTIFF (.tif), an ESRI ASCII grid (.asc) or PNG. Polygons are given as an `outline`."
         raise ScenarioError(f"a mask cannot be read from a {path.suffix or 'nameless'} file such as {path}", remedy)
     try:
@@ -41,7 +41,7 @@ def read_mask(path: Path, band: int | None, crs: str | None) -> Features:
 
 @lru_cache(maxsize=4)
 def _read(path: Path, band: int | None, crs: str | None, _state: object) -> Features:
-    with rasterio.open(path, driver=_DRIVERS[path.suffix.lower()]) as raster:
+    with rasterio.open(path, driver=GDAL_DRIVERS[path.suffix.lower()]) as raster:
         if raster.width * raster.height > MAX_PIXELS:
             raise ScenarioError(f"the mask {path} has more than {MAX_PIXELS:,} pixels", "Crop it, or coarsen it.")
         if raster.transform.is_identity and not (raster.crs or raster.driver == "AAIGrid"):

@@ -14,8 +14,9 @@ import numpy as np
 from fem_rd.arrays import Floats, Ints
 from fem_rd.data.time_axis import TimeAxis
 from fem_rd.errors import ScenarioError, suggest
-from fem_rd.maps.pixel_grid import LON_LAT, PixelGrid
+from fem_rd.maps.pixel_grid import PixelGrid
 from fem_rd.maps.raster import Raster, reading
+from fem_rd.maps.transforms import WGS84
 
 SUFFIXES = (".nc", ".nc4", ".nc3", ".cdf", ".netcdf")
 
@@ -119,7 +120,7 @@ class NetCdf(Raster):
         x, y = (_numbers(variables[axis]) if axis else np.zeros(1) for axis in (self._x, self._y))
         crs = _coordinate_system(variables, variables[self.name])
         if _is_in_degrees(variables, self._x, "X") and not (crs and crs.is_geographic):
-            crs = _crs(LON_LAT)
+            crs = _crs(WGS84)
         if crs and crs.is_geographic:
             x = np.unwrap(x, period=360)
         elif crs and (unit := str(getattr(variables[self._x], "units", "")).lower().removesuffix("s")) in _METRES:

@@ -4,13 +4,14 @@ from functools import lru_cache
 
 import numpy as np
 import shapely
-from pyproj import CRS, Transformer
+from pyproj import CRS
 
 from fem_rd.errors import ScenarioError
 from fem_rd.maps.features import Features, no_polygon
 from fem_rd.maps.globe import centred_projection, projected, unrolled
 from fem_rd.maps.mending import joined, mended, polygons_in, valid
-from fem_rd.maps.reference_systems import WGS84, Window, is_in_degrees, is_wgs84, require_degrees
+from fem_rd.maps.reference_systems import Window, is_in_degrees, is_wgs84, require_degrees
+from fem_rd.maps.transforms import WGS84, transformer
 from fem_rd.mesh.outline import Outline
 
 _EARTH_RADIUS = 6371.0  # km
@@ -91,7 +92,7 @@ def _in_degrees(features: Features, repairs: list[str], window: Window | None = 
     if not len(polygons):
         return shapely.MultiPolygon()
     if not is_wgs84(features.crs):
-        to_degrees = Transformer.from_crs(crs, WGS84, always_xy=True)
+        to_degrees = transformer(crs, WGS84)
         if not np.isfinite(to_degrees.transform(*shapely.get_coordinates(polygons).T)).all():
             raise ScenarioError(f"{path} lies off the map of {crs.name}", "Check its coordinate system.")
         polygons = shapely.transform(polygons, to_degrees.transform, interleaved=False)

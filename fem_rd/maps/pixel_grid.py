@@ -6,17 +6,17 @@ A value belongs to the centre of its pixel. A pixel coordinate is (column, row),
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from fem_rd.arrays import Floats
 from fem_rd.errors import ScenarioError, point_text
 from fem_rd.maps.fields import Footprint
+from fem_rd.maps.transforms import WGS84, transformer
 
 Extent = tuple[float, float, float, float]  # xmin, xmax, ymin, ymax of the pixels' outer edges
 
-LON_LAT = "EPSG:4326"
 _MARGIN = 4  # pixels round a habitat, among which its shore may find a valid one
 _SAMPLES = 101  # along each side of a habitat's box, from which its window is found
 
@@ -90,7 +90,7 @@ class PixelGrid:
         is_line = points.shape[1] == 1
         x, y = points[:, 0], np.zeros(len(points)) if is_line else points[:, 1]
         if self.crs and projection:
-            x, y = _transformer(projection, self.crs).transform(x, y)
+            x, y = transformer(projection, self.crs).transform(x, y)
         with np.errstate(invalid="ignore"):  # a point that has no place in the coordinate system is infinite
             if self.is_in_degrees:  # its longitudes may run from 0 to 360
                 west, east = self.extent[:2]
@@ -136,7 +136,7 @@ class PixelGrid:
         points = np.stack(np.meshgrid(*np.linspace(low, high, _SAMPLES).T), axis=-1).reshape(-1, len(low))
         if not (footprint.projection and self.is_in_degrees):
             return points
-        poles = np.column_stack(_transformer(LON_LAT, footprint.projection).transform([0, 0], [90, -90]))
+        poles = np.column_stack(transformer(WGS84, footprint.projection).transform([0, 0], [90, -90]))
         return np.r_[points, poles[((low <= poles) & (poles <= high)).all(axis=1)]]
 
     def _knots(self, axis: int) -> Floats:
@@ -145,9 +145,3 @@ class PixelGrid:
         if len(own) == 1:
             return own + np.array([-1, 0, 1]) * (other[1] - other[0])
         return np.r_[2 * own[0] - own[1], own, 2 * own[-1] - own[-2]]
-
-
-def _transformer(source: str, target: str) -> Any:
-    from pyproj import Transformer
-
-    return Transformer.from_crs(source, target, always_xy=True)

@@ -15,7 +15,7 @@ from fem_rd.errors import ScenarioError
 from fem_rd.maps.pixel_grid import PixelGrid
 from fem_rd.maps.raster import Raster, reading
 
-_GDAL_DRIVERS = {".tif": "GTiff", ".tiff": "GTiff", ".asc": "AAIGrid", ".png": "PNG"}
+GDAL_DRIVERS = {".tif": "GTiff", ".tiff": "GTiff", ".asc": "AAIGrid", ".png": "PNG"}
 _PNG_SIDECARS = (".pgw", ".pngw", ".wld", ".prj", ".png.aux.xml")
 _CLASS_TABLE = re.compile(rb"<CategoryNames|<GDALRasterAttributeTable(?![^>]*athematic)")
 _TO_GEOTIFF = "Convert it to GeoTIFF, with QGIS or gdal_translate."
@@ -41,7 +41,7 @@ _OTHER_FORMATS = {
 def open_raster(path: Path, *, has_band: bool = False) -> Raster:
     """Its maps are the file's bands. `has_band` is whether one is asked for, so that a PNG is read as colours."""
     suffix = path.suffix.lower()
-    if suffix not in (*_GDAL_DRIVERS, ".npy") or not path.is_file():
+    if suffix not in (*GDAL_DRIVERS, ".npy") or not path.is_file():
         remedy = "Use GeoTIFF (.tif), NetCDF (.nc), an ESRI ASCII grid (.asc), .npy or .png."
         for suffixes, (name, advice) in _OTHER_FORMATS.items():
             if suffix in suffixes:
@@ -55,7 +55,7 @@ def sidecars(path: Path) -> list[Path]:
     """The files beside a raster that are read with it. They can place it, scale it, mask it and name its classes."""
     if path.suffix.lower() == ".png":
         return _beside(path, _PNG_SIDECARS)
-    if path.suffix.lower() in _GDAL_DRIVERS:
+    if path.suffix.lower() in GDAL_DRIVERS:
         with suppress(Exception), _opened(path) as file:  # `open_raster` says what is wrong with it
             return _gdal_sidecars(path, file)
     return []
@@ -88,7 +88,7 @@ def _opened(path: Path) -> Iterator[Any]:
 
     with warnings.catch_warnings(), rasterio.Env(AAIGRID_DATATYPE="Float64"):
         warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-        with rasterio.open(path.resolve(), driver=_GDAL_DRIVERS[path.suffix.lower()]) as file:
+        with rasterio.open(path.resolve(), driver=GDAL_DRIVERS[path.suffix.lower()]) as file:
             yield file
 
 

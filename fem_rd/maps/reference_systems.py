@@ -4,15 +4,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from pyproj import CRS, Transformer
+from pyproj import CRS
 from pyproj.exceptions import ProjError
 
 from fem_rd.arrays import Bools, Floats
 from fem_rd.errors import ScenarioError
 from fem_rd.maps.features import NO_CRS
+from fem_rd.maps.transforms import WGS84, transformer
 from fem_rd.mesh.mesh import place_text
 
-WGS84 = "EPSG:4326"
 _MARGIN = 0.1  # round a habitat, as a share of its width
 
 
@@ -45,7 +45,7 @@ def _on_earth(text: str, what: str) -> CRS | None:
         if crs.is_engineering or crs.name.lower().startswith("undefined"):
             return None
         if crs.is_geographic or crs.is_projected:
-            Transformer.from_crs(crs, WGS84)
+            transformer(crs, WGS84)
             return crs
     except ProjError:
         pass
@@ -90,7 +90,7 @@ class Window:
         bounds = _widened(np.array(self.bounds))
         if not (crs and self.projection):
             return bounds
-        to_file = Transformer.from_crs(self.projection, crs, always_xy=True)
+        to_file = transformer(self.projection, crs)
         west, south, east, north = bounds
         try:
             west, south, east, north = to_file.transform_bounds(

@@ -11,6 +11,7 @@ import numpy as np
 from fem_rd.arrays import Floats
 from fem_rd.io.georeferencing import degrees_at
 from fem_rd.io.result import Result
+from fem_rd.maps.transforms import WGS84, transformer
 from fem_rd.mesh.mesh import Mesh
 from fem_rd.plotting.rasteriser import SIMPLICES
 from fem_rd.plotting.scales import round_step, round_values
@@ -87,9 +88,8 @@ def _shoreline(mesh: Mesh, tolerance: float) -> list[Floats]:
 def _graticule(projection: str, frame: Floats) -> tuple[list[Floats], Labels, Labels]:
     """Meridians and parallels within the frame, and where the ones meet its bottom and the others its left side."""
     import shapely
-    from pyproj import Transformer
 
-    projected = Transformer.from_crs("EPSG:4326", projection, always_xy=True).transform
+    projected = transformer(WGS84, projection).transform
     ranges, sides = _degrees_spanned(projection, frame), np.ptp(frame, axis=0)
     lines, labels = [], (Labels(), Labels())
     for axis, (low, high) in enumerate(ranges):
