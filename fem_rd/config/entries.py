@@ -89,6 +89,12 @@ class Entry:
             raise self.error(f"'{self.text()}' is not a choice here", suggest(self.text(), options))
         return spellings[_fold(self.text())]
 
+    def species(self, names: Collection[str]) -> str:
+        """One of the species' names, exactly as it is spelt."""
+        if self.text() not in names:
+            raise self.error(f"unknown species '{self.text()}'", suggest(self.text(), names))
+        return self.text()
+
     def flag(self) -> bool:
         aliases = {"yes": "true", "on": "true", "no": "false", "off": "false"}
         return self.choice(("true", "false"), aliases) == "true"

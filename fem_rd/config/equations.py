@@ -81,7 +81,7 @@ def read_model(scenario: Entry, sections: Mapping[str, Entry], shape: Domain | N
         dict(scope.constants),
         tuple(delay for symbol, delay in scope.delays.items() if any(r.has(symbol) for r in reactions)),
         dict(scope.fields),
-        frozenset(_species(item, species) for item in keys["signed"].items()).union(auxiliary),
+        frozenset(item.species(species) for item in keys["signed"].items()).union(auxiliary),
         guess and guess + (sympy.S.Zero,) * len(auxiliary),
         tuple(entry.place for entry, _ in right_sides),
         title="" if keys["title"].value is None else keys["title"].text(),
@@ -188,12 +188,6 @@ def _check_diffusivity(terms: list[Spatial], entry: Entry, scope: Scope, paramet
                 raise (parameters[negative[0]] if negative else entry).error(
                     f"the diffusion coefficient{formula} is {value:g}", "It must be 0 or more, and finite."
                 )
-
-
-def _species(entry: Entry, species: tuple[str, ...]) -> str:
-    if entry.text() not in species:
-        raise entry.error(f"unknown species '{entry.text()}'", suggest(entry.text(), species))
-    return entry.text()
 
 
 def _read_guess(entry: Entry, scope: Scope) -> tuple[Expr, ...] | None:

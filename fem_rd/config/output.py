@@ -6,7 +6,6 @@ from fem_rd.config.numbers import only_one, read_positive
 from fem_rd.config.scope import Dependence, Scope
 from fem_rd.config.setting import Setting
 from fem_rd.config.times import read_duration, read_moment
-from fem_rd.errors import suggest
 from fem_rd.scenario import Output, RecordedFlux, RecordedIntegral, Transect
 
 MAX_FRAMES, MAX_SAMPLES = 100_000, 100_000_000
@@ -62,7 +61,5 @@ def _read_flux(name: str, entry: Entry, scope: Scope) -> RecordedFlux:
         raise entry.error(
             "a flux needs a boundary and a species", f"Write {{boundary: all, species: {scope.species[0]}}}."
         )
-    species = given["species"].text() if "species" in given else scope.species[0]
-    if species not in scope.species:
-        raise given["species"].error(f"unknown species '{species}'", suggest(species, scope.species))
+    species = given["species"].species(scope.species) if "species" in given else scope.species[0]
     return RecordedFlux(name, given["boundary"].text(), scope.species.index(species), entry.place)

@@ -146,10 +146,11 @@ class Scope:
     def number_of_part(self, node: syntax.Node) -> float:
         """Likewise for a part of the expression that is being read."""
         expression = self._build(node)
-        if not (expression.free_symbols <= self.values.keys() and math.isfinite(number_of(expression, self.values))):
+        number = number_of(expression, self.values) if expression.free_symbols <= self.values.keys() else math.nan
+        if not math.isfinite(number):
             raise ScenarioError(f"{as_written(expression)} is no constant", "Give a number, or a constant parameter.")
         self.settled |= expression.free_symbols
-        return number_of(expression, self.values)
+        return number
 
     def declares(self, name: str) -> bool:
         return syntax.normal_form(name) in self._declared

@@ -1,7 +1,6 @@
 """The `forms` section: weak forms that a user wrote with scikit-fem."""
 
 from fem_rd.config.entries import Entry
-from fem_rd.errors import suggest
 from fem_rd.scenario import UserForm
 
 
@@ -17,9 +16,7 @@ def read_forms(entry: Entry, species: tuple[str, ...]) -> tuple[UserForm, ...]:
                     "this is not a scikit-fem BilinearForm or LinearForm, and a file cannot hold one",
                     f"Pass it from Python: fem_rd.load(scenario, {{'forms.{name}': form}}).",
                 )
-            trial = given["trial"].text() if "trial" in given else name
-            if trial not in species:
-                raise given["trial"].error(f"unknown species '{trial}'", suggest(trial, species))
+            trial = given["trial"].species(species) if "trial" in given else name
             boundary = given["boundary"].text() if "boundary" in given else None
             forms.append(UserForm(form, species.index(name), species.index(trial), boundary, item.place))
     return tuple(forms)

@@ -1,6 +1,5 @@
 """The content of summary.json."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from functools import cache
 from importlib.metadata import version
@@ -65,12 +64,18 @@ def steps_in_words(summary: Mapping[str, Any]) -> str:
     return " and ".join(f"{count:,} step{'s' * (count != 1)} of {name}" for name, count in steps.items())
 
 
+def event_times(summary: Mapping[str, Any]) -> dict[str, list[float]]:
+    """The times at which each event happened, by name, in the order of their first."""
+    times: dict[str, list[float]] = {}
+    for event in summary.get("events", ()):
+        times.setdefault(event["name"], []).append(event["time"])
+    return times
+
+
 def events_in_words(summary: Mapping[str, Any]) -> Iterator[str]:
     """A sentence for each event that has happened."""
-    calendar, times = Calendar.of_summary(summary), defaultdict(list)
-    for event in summary.get("events", ()):
-        times[event["name"]].append(event["time"])
-    for name, each in times.items():
+    calendar = Calendar.of_summary(summary)
+    for name, each in event_times(summary).items():
         first, last = time_text(each[0], calendar), time_text(each[-1], calendar)
         yield f"{name} happened {f'{len(each):,} times, from {first} to {last}' if len(each) > 1 else f'at {first}'}."
 

@@ -15,10 +15,9 @@ from fem_rd.errors import SimulationError
 from fem_rd.io import file_names
 from fem_rd.io.files import write
 from fem_rd.io.result import Result, arrivals_of, open_result
-from fem_rd.io.summary import steps_in_words
+from fem_rd.io.summary import event_times, steps_in_words
 from fem_rd.plotting.html_pages import render_page
 from fem_rd.plotting.report_data import viewer_data
-from fem_rd.plotting.result_data import event_times
 from fem_rd.plotting.time_labels import TimeLabels
 from fem_rd.scenario import Scenario
 
@@ -77,7 +76,7 @@ def _page(result: Result, details: dict[str, Any] | None, pixels: int) -> str:
 def _event_rows(result: Result, labels: TimeLabels) -> list[tuple[str, str, str]]:
     """Each event's name, how often it happened, and when. Of many times, only the first and the last few are listed."""
     rows, half = [], _LISTED_TIMES // 2
-    for name, times in event_times(result).items():
+    for name, times in event_times(result.summary).items():
         listed = times if len(times) <= _LISTED_TIMES else [*times[:half], None, *times[-half:]]
         texts = ("…" if time is None else labels.text(time) if labels.calendar else f"{time:g}" for time in listed)
         rows.append((name, f"{len(times):,}", ", ".join(texts)))

@@ -4,6 +4,7 @@ import numpy as np
 
 from fem_rd.arrays import Floats, Ints
 from fem_rd.io.result import ARRIVAL, Result, mesh_of
+from fem_rd.io.summary import event_times
 
 _STATISTICS = ("mean", "min", "max")
 _MOST_EVENT_LABELS, _MOST_MARKS = 5, 500
@@ -60,17 +61,10 @@ def thinned_indices(values: Floats, most: int) -> Ints:
     return np.unique(np.concatenate(picked).clip(max=len(values) - 1))
 
 
-def event_times(result: Result) -> dict[str, Floats]:
-    """The times at which each event happened, by name, in the order of their first."""
-    times: dict[str, list[float]] = {}
-    for event in result.summary.get("events", ()):
-        times.setdefault(event["name"], []).append(event["time"])
-    return {name: np.array(found) for name, found in times.items()}
-
-
 def event_marks(result: Result) -> dict[str, Floats]:
     """The events to mark on a graph, by label. Many names share a label, and times that would overlap share a mark."""
-    events, (first, last) = event_times(result), result.series["time"][[0, -1]]
+    events = {name: np.array(times) for name, times in event_times(result.summary).items()}
+    first, last = result.series["time"][[0, -1]]
     if len(events) > _MOST_EVENT_LABELS:
         others = [events.pop(name) for name in list(events)[_MOST_EVENT_LABELS - 1 :]]
         events[f"{len(others)} other events"] = np.concatenate(others)

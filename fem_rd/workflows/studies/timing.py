@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem_rd.io.result import ARRIVAL, Fields, Result, arrivals_of, mesh_of
+from fem_rd.io.summary import event_times
 from fem_rd.mesh.locate import interpolation
 from fem_rd.mesh.mesh import Mesh
 from fem_rd.mesh.simplices import Simplices
@@ -24,13 +25,13 @@ class Timing:
 
     @staticmethod
     def of(scenario: Scenario, result: Result) -> "Timing":
-        start, duration, happened = scenario.time.start, scenario.time.duration, result.summary.get("events", ())
+        start, duration, happened = scenario.time.start, scenario.time.duration, event_times(result.summary)
         arrivals = {
             name.removesuffix(ARRIVAL): np.nan_to_num(times - start, nan=duration)
             for name, times in arrivals_of(result).items()
         }
         events = {
-            event.name: [each["time"] - start for each in happened if each["name"] == event.name]
+            event.name: [time - start for time in happened.get(event.name, ())]
             for event in scenario.events
             if event.condition is not None
         }

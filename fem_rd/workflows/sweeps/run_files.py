@@ -15,6 +15,7 @@ from fem_rd.arrays import Floats
 from fem_rd.io import file_names
 from fem_rd.io.input_files import digest, mesh_bytes, npy_bytes
 from fem_rd.io.result import ARRIVAL, Result, arrivals_of
+from fem_rd.io.summary import event_times
 from fem_rd.mesh.mesh import Mesh
 from fem_rd.mesh.npz import load_mesh
 from fem_rd.scenario import Scenario
@@ -81,10 +82,10 @@ def measures_of(summary: Mapping[str, Any]) -> dict[str, list[Label | None]]:
 
 def further_measures(scenario: Scenario, summary: Mapping[str, Any]) -> dict[str, float | None]:
     """Of fronts and events, under the names of their columns."""
-    fronts = summary.get("front", {})
+    fronts, happened = summary.get("front", {}), event_times(summary)
     found = {f"{name}.{measure}": front[measure] for name, front in fronts.items() for measure in ("area", "speed")}
     for event in scenario.events:
-        times = [each["time"] for each in summary["events"] if each["name"] == event.name]
+        times = happened.get(event.name, [])
         found |= {f"{event.name}.count": len(times), f"{event.name}.first": times[0] if times else None}
     return found
 

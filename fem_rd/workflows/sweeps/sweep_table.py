@@ -54,10 +54,10 @@ class SweepTable:
     def _is_unedited(self, text: str) -> bool:
         """Whether each line is one that fem-rd writes for a stored run. A kill may have cut the last one short."""
         heading, *lines = text.split("\n")
-        columns = heading.split(",")
-        if not (lines and {"status", "run"} <= set(columns) <= {_line([name])[:-1] for name in self._columns}):
+        columns, known = heading.split(","), self._columns
+        if not (lines and {"status", "run"} <= set(columns) <= {_line([name])[:-1] for name in known}):
             return not text
-        shown = [name for column in columns for name in self._columns if _line([name])[:-1] == column]
+        shown = [name for column in columns for name in known if _line([name])[:-1] == column]
         own = {_line(map(self._row(name).get, shown))[:-1] for name in self._outcomes}
         *whole, unfinished = lines
         return own.issuperset(whole) and (not unfinished or any(line.startswith(unfinished) for line in own))
