@@ -45,6 +45,15 @@ class Region:
 
 
 @dataclass(frozen=True)
+class Growth:
+    """How a habitat is stretched or moved. The formulas name constants and the time, and the map the coordinates."""
+
+    map: tuple[Expr, ...]  # for each axis, where a point of the mesh is
+    scales: tuple[Expr, ...] | None  # the factor of each axis, if the map is only that
+    place: Place
+
+
+@dataclass(frozen=True)
 class Domain:
     """The habitat: a shape with its resolution, a mesh, or an outline."""
 
@@ -64,6 +73,7 @@ class Domain:
     coordinates: Coordinates = CARTESIAN
     regions: tuple[Region, ...] = ()  # besides those of a mesh file
     finer: "tuple[Focus, ...]" = ()  # where the spacing is less, before any `refine`
+    growth: Growth | None = None
 
     @property
     def polygon(self) -> "shapely.Geometry":

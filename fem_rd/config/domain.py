@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from fem_rd.config import keys
 from fem_rd.config.coordinates import read_coordinates
 from fem_rd.config.entries import Entry
+from fem_rd.config.growth import read_growth
 from fem_rd.config.numbers import only_one, read_positive, read_whole_number
 from fem_rd.config.scope import Scope
 from fem_rd.errors import at
@@ -68,6 +69,7 @@ def read_domain(entry: Entry, domain: Domain, setting: "Setting") -> Domain:
         from fem_rd.config.map_files import register_habitat
 
         register_habitat(given, domain.shape, setting)
+    domain = replace(domain, growth=read_growth(given, domain.axes, setting.scope))
     named = given.get("coordinates")
     return replace(domain, coordinates=read_coordinates(named, domain)) if named else domain
 

@@ -11,6 +11,7 @@ from sympy import Expr, Symbol
 from fem_rd.config.data_entries import read_data_parameter
 from fem_rd.config.entries import Entry
 from fem_rd.config.method import read_calendar
+from fem_rd.config.non_local import with_means_as_inputs
 from fem_rd.config.scope import Dependence, Scope
 from fem_rd.config.setting import Setting
 from fem_rd.config.yaml_files import read_file
@@ -29,6 +30,7 @@ MODEL_KEYS = ("title", "source", "equations", "constraints", "define", "paramete
 MAX_SPECIES = 100
 
 _IN_EQUATIONS = Dependence.PLACE | Dependence.TIME | Dependence.SPECIES | Dependence.DELAY | Dependence.TRANSPORT
+_IN_EQUATIONS |= Dependence.NON_LOCAL | Dependence.REDUCTION
 
 
 @dataclass(frozen=True)
@@ -91,6 +93,8 @@ def read_model(scenario: Entry, sections: Mapping[str, Entry], shape: Domain | N
         gradient_terms=tuple(term for term in terms if isinstance(term, GradientTerm)),
         constraint_count=len(constraints) + len(auxiliary),
         auxiliary_count=len(auxiliary),
+        memories=tuple(scope.memories.values()),
+        non_local=tuple(scope.non_local.values()),
     )
     for index, (entry, right_side) in enumerate(right_sides):
         if model.has_plain_diffusion(index):
@@ -103,7 +107,7 @@ def _read_right_sides(entries: list[Entry], scope: Scope) -> tuple[list[tuple[En
     """Those of the declared species and then of the auxiliary fields, all of second order; and the fields' names."""
     declared, fields, origins = [], dict[Symbol, Expr](), dict[Symbol, Entry]()
     for entry in entries:
-        right_side = scope.read(entry, _IN_EQUATIONS)
+        right_side = with_means_as_inputs(scope.read(entry, _IN_EQUATIONS), scope)
         with at(entry.place):
             declared.append((entry, of_second_order(with_scalar_products(right_side), fields)))
         origins = dict.fromkeys(fields, entry) | origins

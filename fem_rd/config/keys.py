@@ -52,6 +52,8 @@ DOMAIN = SHAPES | {
     "band": "The band of the mask, counted from 1.",
     "regions": "Named polygons, whose borders the mesh follows.",
     "finer": "The spacing at the shore, at the islands or at named places.",
+    "scale": "The factor by which the habitat is stretched about the origin, or one for each axis. It may name t.",
+    "map": "For each axis, where the point that began at (x, y, z) is at the time t.",
 }
 POLYGON = ("polygon", "layer", "where", "crs")  # of a value or a region
 METHOD = {

@@ -11,6 +11,8 @@ from sympy import Expr, Symbol
 from sympy.core.symbol import Str
 
 from fem_rd.config.entries import Entry
+from fem_rd.config.memory import read_distributed_delay
+from fem_rd.config.non_local import read_convolution
 from fem_rd.config.sympy_input import SympyText
 from fem_rd.data.calendar import Calendar
 from fem_rd.data.dates import with_dates_as_times
@@ -19,7 +21,9 @@ from fem_rd.model import functions, syntax
 from fem_rd.model.evaluation import evaluate, number_of
 from fem_rd.model.limits import with_limits
 from fem_rd.model.measured import Measured, Measurements
+from fem_rd.model.memory import DistributedDelay
 from fem_rd.model.model import Delay, Field, equilibrium_symbol
+from fem_rd.model.non_local import NonLocalValue
 from fem_rd.model.reductions import REDUCTIONS, Reduction
 from fem_rd.model.symbols import COORDINATES, TIME, NamedOperator, Partial, SpatialOperator, as_written
 from fem_rd.scenario import RandomDraw
@@ -42,6 +46,7 @@ class Dependence(Flag):
     EQUILIBRIUM = auto()
     RANDOM = auto()
     REDUCTION = auto()
+    NON_LOCAL = auto()
 
 
 _REMEDIES = {
@@ -53,6 +58,7 @@ _REMEDIES = {
     Dependence.EQUILIBRIUM: "The equilibrium follows from the model, so it can serve only in `initial`, `boundary`, "
     "`noise` and `output`.",
     Dependence.REDUCTION: "integral, mean, maximum and minimum over the habitat belong in `events`.",
+    Dependence.NON_LOCAL: "Convolutions belong in the equations.",
     Dependence.RANDOM: "uniform and normal belong in `initial`; `noise` adds randomness to the equations.",
 }
 
@@ -84,12 +90,16 @@ class Scope:
         self.constants: dict[Symbol, Expr] = {}  # each in terms of earlier ones
         self.values: dict[Symbol, float] = {}
         self.delays: dict[Symbol, Delay] = {}
+        self.memories: dict[Symbol, DistributedDelay] = {}
+        self.non_local: dict[Symbol, NonLocalValue] = {}
         self.draws: dict[Symbol, RandomDraw] = {}
         self.fields: dict[Symbol, Field] = {}
         self.measurements: list[Measurements] = []
         # What other sections add to the language. A declared name hides any of them.
         self.given_names: dict[str, Callable[[], Expr]] = {}
         self.given_functions: dict[str, Callable[[syntax.Call], Expr]] = dict.fromkeys(REDUCTIONS, self._reduction)
+        self.given_functions["convolve"] = lambda call: read_convolution(call, self)
+        self.given_functions |= dict.fromkeys(("memory", "window"), lambda call: read_distributed_delay(call, self))
         self.place = Place()  # of the expression that is being read
         self.used: set[str] = set()
         self.settled: set[Symbol] = set()  # the constants whose values have gone into numbers
@@ -151,6 +161,18 @@ class Scope:
             raise ScenarioError(f"{as_written(expression)} is no constant", "Give a number, or a constant parameter.")
         self.settled |= expression.free_symbols
         return number
+
+    def part(self, node: syntax.Node) -> Expr:
+        """A part of the expression that is being read."""
+        return self._build(node)
+
+    def declare_input(self, value: DistributedDelay | NonLocalValue) -> Symbol:
+        """The symbol of a value that is computed from the solution at other times or places."""
+        if isinstance(value, NonLocalValue):
+            self.non_local[value.symbol], self._uses[value.symbol] = value, Dependence.NON_LOCAL
+        else:
+            self.memories[value.symbol], self._uses[value.symbol] = value, Dependence.DELAY
+        return value.symbol
 
     def declares(self, name: str) -> bool:
         return syntax.normal_form(name) in self._declared

@@ -10,8 +10,11 @@ import sympy
 from sympy import Expr, Symbol
 
 from fem_rd.errors import Place, ScenarioError
+from fem_rd.model.compartments import Compartment
 from fem_rd.model.evaluation import evaluate, number_of
 from fem_rd.model.gradients import GradientTerm
+from fem_rd.model.memory import DistributedDelay
+from fem_rd.model.non_local import NonLocalValue
 from fem_rd.model.symbols import COORDINATES, TIME
 from fem_rd.model.transport import Advection, Diffusion, OperatorTerm, Transport
 
@@ -79,7 +82,7 @@ class Model:
     of third and fourth derivatives, which are constrained too, and which no output shows.
 
     Definitions and varying parameters are written out, so the only symbols left are the species,
-    `delays`, `constants`, `fields`, the coordinates and time.
+    `delays`, `memories`, `non_local` values, `constants`, `fields`, the coordinates and time.
     """
 
     species: tuple[str, ...]
@@ -98,6 +101,9 @@ class Model:
     gradient_terms: tuple[GradientTerm, ...] = ()
     constraint_count: int = 0  # with the auxiliary fields
     auxiliary_count: int = 0
+    memories: tuple[DistributedDelay, ...] = ()
+    non_local: tuple[NonLocalValue, ...] = ()
+    compartments: Mapping[int, Compartment] = field(default_factory=dict)  # of the species that are not everywhere
 
     @property
     def evolving(self) -> range:

@@ -1,0 +1,22 @@
+"""The keys `scale` and `map` of a domain."""
+
+from collections.abc import Mapping
+
+from fem_rd.config.entries import Entry
+from fem_rd.config.numbers import only_one
+from fem_rd.config.scope import Dependence, Scope
+from fem_rd.model.symbols import COORDINATES
+from fem_rd.scenario import Growth
+
+
+def read_growth(given: Mapping[str, Entry], axes: int, scope: Scope) -> Growth | None:
+    """From the keys of a domain."""
+    if not (key := only_one(dict(given), "scale", "map")):
+        return None
+    entry = given[key]
+    if key == "map":
+        allowed = Dependence.TIME | Dependence.PLACE
+        return Growth(tuple(scope.read(item, allowed) for item in entry.items(axes)), None, entry.place)
+    items = entry.items(axes) if isinstance(entry.value, list) else [entry] * axes
+    scales = tuple(scope.read(item, Dependence.TIME) for item in items)
+    return Growth(tuple(scale * x for scale, x in zip(scales, COORDINATES, strict=False)), scales, entry.place)
