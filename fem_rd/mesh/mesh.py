@@ -75,6 +75,8 @@ class Mesh:
     repairs: tuple[str, ...] = ()  # one sentence for each thing that was changed on the way in
     grid: Grid | None = None  # set when `points` are exactly this grid's
     projection: str | None = None  # a PROJ definition of the coordinates, when they come from a map
+    # For each species that does not live everywhere: the cells of its region, or the facets of its membrane.
+    compartments: Mapping[str, tuple[Cells, ...]] = field(default_factory=dict)
 
     @property
     def dimension(self) -> int:
