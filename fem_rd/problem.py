@@ -10,16 +10,16 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sympy import Symbol
+from sympy import Expr, Symbol
 
 from fem_rd.arrays import Floats, Ints
 from fem_rd.constraints import ConstraintSystem, Singular
-from fem_rd.errors import ScenarioError, suggest
+from fem_rd.errors import Place, ScenarioError, suggest
 from fem_rd.fem.layout import Layout
 from fem_rd.initial import InitialValues
 from fem_rd.model.constants import derivatives_of_constants, difference_step
 from fem_rd.model.model import Model
-from fem_rd.model.symbols import TIME
+from fem_rd.model.symbols import TIME, as_written
 from fem_rd.newton import NotConverged
 from fem_rd.terms.boundary import BoundaryFlux, Dirichlet, FacetCondition
 from fem_rd.terms.coefficients import Coefficients
@@ -137,7 +137,7 @@ class Problem:
     def values_of(self, fields: Mapping[str, Floats], time: float) -> Floats:
         """The inverse of `declared_fields`. The auxiliary fields are computed."""
         declared, spaces = self.model.declared, self.layout.spaces
-        values = self.layout.vector((i, fields[name][spaces[i].node_of]) for i, name in enumerate(declared))
+        values = self.layout.vector((i, spaces[i].of_field(fields[name])) for i, name in enumerate(declared))
         return self._solved_for(range(len(declared), len(spaces)), time, values)
 
     def consistent(self, time: float, values: Floats) -> Floats:
@@ -176,6 +176,24 @@ class Problem:
             remedy = "It may have no solution. If it has one, give a nearer first guess under `initial`."
             problem = f"{model.species[species[0]]} cannot be solved for at t = {time:g}: {failure}"
             raise ScenarioError(problem, remedy * (self.controlled > species[0]), model.places[species[0]]) from None
+
+    @cached_property
+    def habitat(self) -> Coefficients:
+        """The coefficients on the whole habitat."""
+        space = self.layout.space
+        return next((each for each in self.coefficients if each.space is space), None) or self.coefficients[0].on(space)
+
+    def coefficients_for(self, formula: Expr, place: Place | None = None) -> Coefficients:
+        """Those of the compartment over which a formula is summed: the one in which all of its species live."""
+        named = sorted(self.model.named_locally(formula)) if self.model.compartments else []
+        for own in (self.coefficients[i] for i in sorted(named, key=lambda i: self.layout.spaces[i].is_inside.sum())):
+            if all(self.layout.spaces[other].is_inside[own.space.is_inside].all() for other in named):
+                return own
+        if named:
+            homes = ", and ".join(f"{self.model.species[i]} {self.model.home_of(i)}" for i in named)
+            problem = f"{as_written(formula)} names species that do not live together: {homes}"
+            raise ScenarioError(problem, "Take the integral or the mean of each apart.", place)
+        return self.habitat
 
     @cached_property
     def controlled(self) -> int:

@@ -123,6 +123,7 @@ class Condition:
     kind: str
     expression: Expr
     place: Place
+    is_for_all: bool = False  # whether it was given as one word for all species
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """The `boundary` section."""
 
+from dataclasses import replace
+
 import sympy
 from sympy import Expr
 
@@ -41,7 +43,8 @@ def read_boundary(entry: Entry, setting: Setting) -> Boundary:
             if part in regions and part not in edges:
                 held.append(_held_value(part, scope.species.index(name), item, setting, region=regions[part]))
             else:
-                conditions.append(_condition(part, scope.species.index(name), item, setting))
+                condition = _condition(part, scope.species.index(name), item, setting)
+                conditions.append(replace(condition, is_for_all=given.is_text))
     return Boundary(
         tuple(sorted({axes.index(axis.choice(tuple(axes))) for axis in joined})),
         tuple(conditions),

@@ -8,6 +8,7 @@ from pathlib import Path
 import sympy
 from sympy import Expr, Symbol
 
+from fem_rd.config.compartments import with_compartments
 from fem_rd.config.data_entries import read_data_parameter
 from fem_rd.config.entries import Entry
 from fem_rd.config.method import read_calendar
@@ -27,6 +28,7 @@ from fem_rd.scenario import Domain
 from fem_rd.shipped_files import model_files
 
 MODEL_KEYS = ("title", "source", "equations", "constraints", "define", "parameters", "signed", "equilibrium")
+MODEL_KEYS += ("compartments",)
 MAX_SPECIES = 100
 
 _IN_EQUATIONS = Dependence.PLACE | Dependence.TIME | Dependence.SPECIES | Dependence.DELAY | Dependence.TRANSPORT
@@ -96,6 +98,7 @@ def read_model(scenario: Entry, sections: Mapping[str, Entry], shape: Domain | N
         memories=tuple(scope.memories.values()),
         non_local=tuple(scope.non_local.values()),
     )
+    model = with_compartments(model, keys["compartments"])
     for index, (entry, right_side) in enumerate(right_sides):
         if model.has_plain_diffusion(index):
             _check_diffusivity([term for term in terms if term.species == index], entry, scope, parameters)
@@ -140,7 +143,7 @@ def _merge(scenario: Entry) -> tuple[dict[str, Entry], frozenset[str]]:
         raise own["equations"].error("`equations` and `model` are both given", "Keep one of them.")
     base = read_file(_model_file(own["model"])).map(MODEL_KEYS)
     for key, entry in base.items():
-        if key in ("constraints", "define", "parameters"):
+        if key in ("constraints", "define", "parameters", "compartments"):
             replaced = {syntax.declared_name(name): name for name in keys[key].map()}  # whatever its arguments' names
             inherited = {replaced.get(syntax.declared_name(name), name): item for name, item in entry.map().items()}
             keys[key] = Entry(inherited | keys[key].map(), keys[key].place, keys[key].folder)

@@ -18,6 +18,7 @@ TOP = {
     "signed": "The species that are not densities, and may be negative.",
     "equilibrium": "A guess for each species; N_eq is the equilibrium nearest to it.",
     "domain": "The habitat.",
+    "compartments": "The region or the boundary on which a species lives, if not in the whole habitat.",
     "places": "Named points, for point(…), distance(…) and probes; or a table of them.",
     "boundary": "zero-flux, zero-gradient, periodic, or conditions by species on boundaries, regions or `inside`.",
     "initial": "The start of each species, or {from: …} with a result folder or one frame's file.",

@@ -64,6 +64,7 @@ def schema() -> Schema:
             _map(part) | {"properties": {"periodic": _one_or_list({"enum": list("xyz")})}},
         ),
         "initial": _map(_either(_FORMULA, _record(files | {"from": _TEXT, "array": _TEXT}))),
+        "compartments": _map(_record({"region": _FORMULA, "boundary": _FORMULA})),
         "places": sites,
         "events": _map(_record(event, keys.EVENT)),
         "seed": _FORMULA,

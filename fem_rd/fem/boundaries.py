@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fem_rd.mesh.borders import border
 from fem_rd.arrays import Bools, Ints
 from fem_rd.errors import ScenarioError, suggest
 from fem_rd.fem.space import Space
@@ -19,8 +20,13 @@ def facets_named(space: Space, name: str, *, may_be_axis: bool = False) -> Facet
 
     Periodic sides are no boundary: `all` leaves them out, and other names may not reach them. Nor is the axis or centre
     of radial coordinates, which every name leaves out. Only with `may_be_axis` may a name have nothing else.
+    A name such as core/edge is the border of two regions. Of a compartment it is the part that it touches, if any.
     """
+    if space is not space.habitat:
+        return space.own_facets(facets_named(space.habitat, name, may_be_axis=may_be_axis))
     parts = named_boundaries(space)
+    if name not in parts and "/" in name:
+        return border(space.mesh, name, space.unknown_of)
     if name not in parts:
         raise ScenarioError(f"unknown boundary '{name}'", suggest(name, parts))
     facets = without(parts[name], _periodic_sides(space))
@@ -40,6 +46,11 @@ def facets_named(space: Space, name: str, *, may_be_axis: bool = False) -> Facet
 def outer_facets(space: Space) -> Facets:
     """The whole edge of the habitat, without periodic sides and the radius 0. It may be empty."""
     return without(space.mesh.boundaries["all"], [*_periodic_sides(space), *_axis(space)])
+
+
+def whole_edge(space: Space) -> Facets:
+    """As `outer_facets`, with a compartment's borders."""
+    return without(space.edge, [*_periodic_sides(space), *_axis(space)])
 
 
 def _axis(space: Space) -> Facets:

@@ -1,8 +1,11 @@
 """From a scenario's domain and method to a Space."""
 
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from fem_rd.model.model import Model
+from fem_rd.model.compartments import Compartment
 from fem_rd.errors import at
 from fem_rd.fem.differences import Differences, FiniteDifferences
 from fem_rd.fem.space import Space
@@ -49,7 +52,32 @@ def build_space(scenario: Scenario, mesh: Mesh | None = None, *, is_implicit: bo
             )
     with at(scenario.boundary.place):
         _ = space.unknown_of  # refuses periodic sides that do not match
+    if scenario.model.compartments:
+        pairs = zip(scenario.model.declared, species_spaces(scenario.model, space), strict=False)
+        cells = {name: own.mesh.cells for name, own in pairs if own is not space}
+        space.mesh = replace(space.mesh, compartments=cells)
     return space
+
+
+def species_spaces(model: Model, habitat: Space) -> tuple[Space, ...]:
+    """The space of each species. That of a compartment is made once for each habitat."""
+    for compartment in model.compartments.values():
+        if compartment not in habitat.compartments:
+            with at(compartment.place):
+                habitat.compartments[compartment] = _compartment_space(compartment, habitat)
+    homes = map(model.compartments.get, range(len(model.species)))
+    return tuple(habitat.compartments[home] if home else habitat for home in homes)
+
+
+def _compartment_space(compartment: Compartment, habitat: Space) -> Space:
+    from fem_rd.fem.boundaries import facets_named
+    from fem_rd.fem.compartments import MembraneSpace, PointsSpace, RegionSpace
+    from fem_rd.mesh.borders import region_numbers
+
+    if not compartment.is_membrane:
+        return RegionSpace(habitat, region_numbers(habitat.mesh, compartment.name))
+    kind = MembraneSpace if habitat.mesh.dimension > 1 else PointsSpace
+    return kind(habitat, facets_named(habitat, compartment.name))
 
 
 def _build_mesh(domain: Domain, order: int) -> Mesh:

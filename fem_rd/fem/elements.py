@@ -24,15 +24,11 @@ class FiniteElements(Space):
     def __init__(
         self, mesh: Mesh, lumped: bool, periodic: tuple[int, ...] = (), coordinates: Coordinates = CARTESIAN
     ) -> None:
-        self._mesh, self.grid, self.lumped, self.periodic = mesh, mesh.grid, lumped, periodic
+        self.mesh, self.grid, self.lumped, self.periodic = mesh, mesh.grid, lumped, periodic
         self.coordinates = coordinates
         # Q1 integrated at the corners of a grid's cells is exactly the five- or seven-point stencil.
         is_cubic = mesh.grid is not None and not mesh.cells[0].kind.is_simplex
         self.is_stencil = lumped and is_cubic and not coordinates.is_radial
-
-    @property
-    def mesh(self) -> Mesh:
-        return self._mesh
 
     @property
     def points(self) -> Floats:

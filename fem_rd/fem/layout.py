@@ -37,9 +37,9 @@ class Layout:
         return [values[part] for part in self.slices]
 
     def fields(self, values: Floats) -> dict[str, Floats]:
-        """A copy of each species' values, with one for each node of its space."""
+        """A copy of each species' values, with one for each node. It is NaN outside its compartment."""
         parts = zip(self.species, self.spaces, self.split(values), strict=True)
-        return {name: space.on_nodes(part) for name, space, part in parts}
+        return {name: space.field(part) for name, space, part in parts}
 
     def maxima(self, values: Floats) -> Floats:
         """The greatest value of each species."""
@@ -88,18 +88,22 @@ class Layout:
 
     @cached_property
     def groups(self) -> list[list[int]]:
-        """The species, gathered by the space that they share."""
+        """The species, gathered by the nodes that they share. Those of compartments have the habitat's."""
         groups: dict[Space, list[int]] = {}
         for species, space in enumerate(self.spaces):
-            groups.setdefault(space, []).append(species)
+            groups.setdefault(space.habitat, []).append(species)
         return list(groups.values())
 
     @cached_property
     def space(self) -> Space:
-        """The space of all species, for code that needs them to share one."""
+        """The habitat's space, for code that needs all species to share its nodes."""
         if len(self.groups) > 1:
             raise ValueError("the species do not share one space")
-        return self.spaces[0]
+        return self.spaces[0].habitat
+
+    @cached_property
+    def has_compartments(self) -> bool:
+        return any(space is not space.habitat for space in self.spaces)
 
     def stacked(self, values: np.ndarray) -> np.ndarray:
         """A view of (..., size) as (..., species, unknowns of their shared space)."""

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
-from fem_rd.arrays import Floats, Ints
+from fem_rd.arrays import Bools, Floats, Ints
 from fem_rd.fem.patch import CellPatch, QuadratureRule
 from fem_rd.fem.sites import QuadraturePoints, Sites
 from fem_rd.mesh.coordinates import CARTESIAN, Coordinates
@@ -26,14 +26,40 @@ class Space(ABC):
     The unknowns are the nodes with periodic copies joined.
     """
 
+    mesh: Mesh
     grid: Grid | None
     periodic: tuple[int, ...]
     lumped: bool
+    is_membrane = False  # whether its cells are facets of the habitat
     coordinates: Coordinates = CARTESIAN  # whose volume element is in every weight and matrix
 
     @property
-    @abstractmethod
-    def mesh(self) -> Mesh: ...
+    def habitat(self) -> "Space":
+        """The space of the whole habitat, which has the same nodes and unknowns. See `CompartmentSpace`."""
+        return self
+
+    @cached_property
+    def compartments(self) -> dict[object, "Space"]:
+        """The spaces that have been made on parts of this one."""
+        return {}
+
+    @cached_property
+    def is_inside(self) -> Bools:
+        """For each unknown, whether a species with this space lives there."""
+        return np.ones(self.size, dtype=bool)
+
+    @cached_property
+    def edge(self) -> tuple[Cells, ...]:
+        """The facets that bound its cells."""
+        return self.mesh.boundaries["all"]
+
+    def own_facets(self, facets: tuple[Cells, ...]) -> tuple[Cells, ...]:
+        """Where a condition that is given on these facets of the habitat holds in this space."""
+        return facets
+
+    def own_cell_values(self, data: Floats) -> Floats:
+        """A value for each of its cells, from one for each of the habitat's."""
+        return data
 
     @property
     @abstractmethod
@@ -69,7 +95,7 @@ class Space(ABC):
 
     def solve_mass(self, load: Floats) -> Floats:
         """M⁻¹ load: the function whose integrals against the test functions are `load`."""
-        return load / self.unknown_weights if self.lumped else self._mass_factor.solve(load)
+        return load / self.mass.diagonal() if self.lumped else self._mass_factor.solve(load)
 
     @cached_property
     def _mass_factor(self) -> SuperLU:
@@ -113,6 +139,14 @@ class Space(ABC):
     def on_nodes(self, values: Floats) -> Floats:
         """A copy of values on the unknowns, along the last axis."""
         return values[..., self.unknown_of] if self.periodic else values.copy()
+
+    def field(self, values: Floats) -> Floats:
+        """As `on_nodes`, with NaN where the species does not live."""
+        return self.on_nodes(values if self is self.habitat else np.where(self.is_inside, values, np.nan))
+
+    def of_field(self, field: Floats) -> Floats:
+        """The inverse of `field`, with 0 where the species does not live."""
+        return np.where(self.is_inside, field[self.node_of], 0.0)
 
     def shared(self, nodal: Floats) -> Floats:
         """Nodal values, with the periodic copies of each node given their mean."""
@@ -208,7 +242,7 @@ class NodeSites:
             share += np.bincount(block.nodes.ravel(), sizes.ravel(), len(share))
             total += np.bincount(block.nodes.ravel(), (sizes * data[numbers, None]).ravel(), len(share))
             first += len(block)
-        return self.space.shared(total) / self.space.shared(share)
+        return self.space.shared(total) / np.maximum(self.space.shared(share), np.finfo(float).tiny)
 
 
 def _with_exact_symmetry(stiffness: sparse.csr_array) -> sparse.csr_array:

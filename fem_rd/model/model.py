@@ -9,6 +9,7 @@ import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
+from fem_rd.model.reductions import Reduction
 from fem_rd.errors import Place, ScenarioError
 from fem_rd.model.compartments import Compartment
 from fem_rd.model.evaluation import evaluate, number_of
@@ -169,6 +170,19 @@ class Model:
         """The reactions of a state that does not change, where delayed and present values agree."""
         present = {delay.symbol: self.symbols[delay.species] for delay in self.delays}
         return tuple(reaction.xreplace(present) for reaction in self.reactions)
+
+    def named_locally(self, formula: Expr) -> set[int]:
+        """The species that a formula reads at its own place, now or earlier."""
+        symbols = formula.xreplace({part: sympy.Dummy() for part in formula.atoms(Reduction)}).free_symbols
+        named = {index for index, symbol in enumerate(self.symbols) if symbol in symbols}
+        named |= {delay.species for delay in self.delays if delay.symbol in symbols}
+        return named.union(*(self.named_locally(each.operand) for each in self.memories if each.symbol in symbols))
+
+    def home_of(self, species: int) -> str:
+        """Where it lives, in words."""
+        if compartment := self.compartments.get(species):
+            return f"{'on' if compartment.is_membrane else 'in'} {compartment}"
+        return "in the whole habitat"
 
     def varies(self, expression: Expr) -> bool:
         """Whether the expression names a place, a time or a field."""

@@ -6,12 +6,15 @@ from functools import cached_property
 import numpy as np
 from sympy import Symbol
 
+from fem_rd.fem.layout import Layout
+from fem_rd.preparation.compartments import absences, require_species_present
+from fem_rd.terms.exchange import with_conservative_exchange
 from fem_rd.analysis.advice import Advice, advise
 from fem_rd.arrays import Floats
 from fem_rd.data.timetable import ROUNDING
 from fem_rd.diagnostics import conservation_warnings, refuse_negative_diffusion
 from fem_rd.errors import ScenarioError, at
-from fem_rd.fem.discretisation import build_space
+from fem_rd.fem.discretisation import build_space, species_spaces
 from fem_rd.fem.space import Space
 from fem_rd.io.series import SeriesSampler
 from fem_rd.io.tracks import TraceSampler
@@ -155,18 +158,32 @@ def space_of(scenario: Scenario, mesh: Mesh | None = None) -> Space:
 
 def build_problem(scenario: Scenario, space: Space, *, under_way: Problem | None = None) -> Problem:
     """The sum of the scenario's terms of every kind. It keeps the initial values of a problem that is `under_way`."""
-    coefficients = Coefficients(
-        scenario.model, space, constants_of(scenario, starts=not under_way), scenario.time.start
-    )
-    conditions = locate_conditions(scenario.boundary.conditions, space)
-    conditions += [locate_held_value(held, coefficients) for held in scenario.boundary.held]
-    start = initial_values(scenario, space, under_way.start if under_way else None)
+    model, constants = scenario.model, constants_of(scenario, starts=not under_way)
+    layout = Layout(model.species, species_spaces(model, space))
+    if model.compartments:
+        require_species_present(scenario, layout)
+    on_spaces = {own: Coefficients(model, own, constants, scenario.time.start) for own in dict.fromkeys(layout.spaces)}
+    coefficients = [on_spaces[own] for own in layout.spaces]
+    terms = [
+        term
+        for kind in KINDS
+        for each in on_spaces.values()
+        for term in kind(scenario, each)
+        if coefficients[term.species] is each
+    ]
+    conditions = [
+        each
+        for own in on_spaces
+        for each in locate_conditions(scenario.boundary.conditions, own)
+        if layout.spaces[each.condition.species] is own
+    ]
+    conditions += [locate_held_value(held, coefficients[held.condition.species]) for held in scenario.boundary.held]
     problem = Problem(
-        [coefficients] * len(scenario.model.species),
-        [term for kind in KINDS for term in kind(scenario, coefficients)],
-        start,
-        fixed=[each for each in conditions if each.condition.kind == "value"],
-        noise=[NoiseTerm(coefficients, noise, scenario.seed) for noise in scenario.noise],
+        coefficients,
+        with_conservative_exchange(terms) if model.compartments else terms,
+        initial_values(scenario, space, under_way.start if under_way else None),
+        fixed=[*(each for each in conditions if each.condition.kind == "value"), *absences(layout, model)],
+        noise=[NoiseTerm(coefficients[noise.species], noise, scenario.seed) for noise in scenario.noise],
     )
     problem.domain_parameters = scenario.required_domain().parameters | scenario.boundary.parameters
     if under_way:

@@ -15,6 +15,7 @@ import sympy
 from scipy import sparse
 from sympy import Expr, Symbol
 
+from fem_rd.mesh.borders import cells_numbered, region_numbers
 from fem_rd.arrays import Bools, Floats, Ints
 from fem_rd.errors import ScenarioError, at
 from fem_rd.fem import boundaries
@@ -70,17 +71,14 @@ def locate_held_value(held: HeldValue, coefficients: Coefficients) -> FacetCondi
     for offset in itertools.product((-1, 0, 1), repeat=space.points.shape[1]):
         nearby = space.points + _ON_BORDER * space.spacing * np.array(offset)
         is_held |= abs(coefficients.evaluate(held.where, sites, dict(zip(COORDINATES, nearby.T, strict=False)))) > 0
-    nodes = np.flatnonzero(is_held)
+    nodes = np.flatnonzero(is_held & space.on_nodes(space.is_inside))
     if held.region:
-        mesh, first, inside = space.mesh, 0, []
-        for block in mesh.cells:
-            inside.append(
-                Cells(block.name, block.nodes[np.isin(first + np.arange(len(block)), mesh.regions[held.region])])
-            )
-            first += len(block)
-        nodes = np.intersect1d(nodes, boundaries.nodes_of(inside))
+        mesh = space.habitat.mesh
+        nodes = np.intersect1d(nodes, boundaries.nodes_of(cells_numbered(mesh, region_numbers(mesh, held.region))))
     if not len(nodes):
         problem = f"{as_written(held.where)} holds at no node{f' of {held.region}' * bool(held.region)}"
+        if (species := held.condition.species) in coefficients.model.compartments:
+            problem += f" at which {coefficients.model.species[species]} lives"
         raise ScenarioError(problem, "Use a wider region, or a finer spacing.", place)
     return FacetCondition(held.condition, (Cells("vertex", nodes[:, None]),), is_inside=True)
 

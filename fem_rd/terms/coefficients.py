@@ -18,7 +18,9 @@ from fem_rd.maps.fields import CellwiseField, PointwiseField
 from fem_rd.mesh.structured import nodes_as_grid
 from fem_rd.model.evaluation import arguments_of, evaluate
 from fem_rd.model.model import OTHER_REGIONS, Field, MeshField, Model, NodalField, PointField, RegionField
-from fem_rd.model.symbols import COORDINATES, TIME, Mean, as_written
+from fem_rd.model.symbols import COORDINATES, TIME, Mean, Where, as_written
+
+_INSIDE = Symbol("@inside")  # 0 at the nodes outside a compartment
 
 
 class Coefficients:
@@ -31,6 +33,8 @@ class Coefficients:
     def __init__(self, model: Model, space: Space, constants: Mapping[Symbol, float], start_time: float = 0.0) -> None:
         self.model, self.space, self.constants, self.start_time = model, space, constants, start_time
         self._fields = {symbol: self._sampler(symbol, field) for symbol, field in model.fields.items()}
+        if space is not space.habitat:
+            self._fields[_INSIDE] = _remembering(lambda sites: sites.values @ space.on_nodes(1.0 * space.is_inside))
         self.spatial = (*COORDINATES, *self._fields)
         self.unresolved: set[Mean] = set()  # the means whose jumps were too many to follow
         # The latest values of each mean, with those of the constants that it names.
@@ -42,11 +46,24 @@ class Coefficients:
         """For a model that differs only in the values of its parameters. No file is read again."""
         changed = copy(self)
         changed.model, changed.constants, changed.unresolved = model, constants, set()
-        changed._fields = {
+        changed._fields = self._fields | {
             symbol: self._fields[symbol] if field is self.model.fields[symbol] else self._sampler(symbol, field)
             for symbol, field in model.fields.items()
         }
         return changed
+
+    def confined(self, formula: Expr) -> Expr:
+        """For use at the nodes: the formula, made 0 outside the space's compartment, where it may have no value."""
+        return Where(_INSIDE, formula, 0) if _INSIDE in self._fields else formula
+
+    def finite_outside(self, formula: Expr) -> Expr:
+        """As `confined`, unless the formula is sure to have a value everywhere."""
+        is_safe = _INSIDE not in self._fields or formula.free_symbols <= self.constants.keys() or formula.is_polynomial()
+        return formula if is_safe else self.confined(formula)
+
+    def on(self, space: Space) -> "Coefficients":
+        """The same values, on another space."""
+        return self if space is self.space else Coefficients(self.model, space, self.constants, self.start_time)
 
     def nodal(self, symbol: Symbol) -> Floats:
         """A field's values at the nodes, as the equations use them."""
@@ -110,6 +127,8 @@ class Coefficients:
                 values = nodal_values(field.values, self.space, field.place)
                 require_finite(values, symbol.name, self.space.points, field.place)
                 return _remembering(lambda sites: sites.values @ values)
+            if isinstance(field, PointField) and self.space is not self.space.habitat:  # it may belong to another
+                return _remembering(at(field.place)(lambda sites: sites.values @ unit_mass(self.space, field.point)))
             if isinstance(field, PointField):
                 values = unit_mass(self.space, field.point)
                 return _remembering(lambda sites: sites.values @ values)
@@ -117,7 +136,7 @@ class Coefficients:
                 placed = field.within(self.space.bounds)
                 return _remembering(at(field.place)(lambda sites: placed.at(sites.points)))
             if isinstance(field, CellwiseField):
-                means = field.in_cells(self.space.mesh)
+                means = self.space.own_cell_values(field.in_cells(self.space.habitat.mesh))
                 return _remembering(lambda sites: sites.from_cells(means))
             if isinstance(field, MeshField):
                 return _remembering(self._mesh_data(field))
@@ -125,7 +144,7 @@ class Coefficients:
             return _remembering(self._region(field))
 
     def _mesh_data(self, field: MeshField) -> Coefficient:
-        mesh = self.space.mesh
+        mesh = self.space.habitat.mesh
         for data, places in ((mesh.point_data, "nodes"), (mesh.cell_data, "cells")):
             if missing := np.isnan(data.get(field.name, ())).sum():
                 problem = f"the mesh's data '{field.name}' has no value at {missing:,} of its {places}"
@@ -134,17 +153,17 @@ class Coefficients:
             require_finite(mesh.point_data[field.name], field.name, mesh.points, field.place)
             return lambda sites: sites.values @ mesh.point_data[field.name]
         if field.name in mesh.cell_data:
-            return lambda sites: sites.from_cells(mesh.cell_data[field.name])
+            return lambda sites: sites.from_cells(self.space.own_cell_values(mesh.cell_data[field.name]))
         remedy = suggest(field.name, [*mesh.point_data, *mesh.cell_data])
         raise ScenarioError(f"the mesh holds no data named '{field.name}'", remedy)
 
     def _region(self, field: RegionField) -> Coefficient:
-        regions = self.space.mesh.regions
+        regions = self.space.habitat.mesh.regions
         if not regions:
             raise ScenarioError("this domain has no regions", "Give `domain.regions`, or use where(condition, a, b).")
         if field.name not in (*regions, OTHER_REGIONS):
             raise ScenarioError(f"unknown region '{field.name}'", suggest(field.name, regions))
-        claims = np.zeros(self.space.mesh.cell_count)
+        claims = np.zeros(self.space.habitat.mesh.cell_count)
         for name in field.among:
             claims[regions.get(name, [])] += 1
         if claims.max() > 1:
@@ -157,7 +176,7 @@ class Coefficients:
         inside = 1 - claims
         if field.name in regions:
             inside = np.isin(np.arange(len(claims)), regions[field.name]).astype(float)
-        return lambda sites: sites.from_cells(inside)
+        return lambda sites: sites.from_cells(self.space.own_cell_values(inside))
 
 
 def _remembering(sample: Coefficient) -> Coefficient:
@@ -174,7 +193,7 @@ def _remembering(sample: Coefficient) -> Coefficient:
 
 def nodal_values(given: ArrayLike | Callable[..., ArrayLike], space: Space, place: Place) -> Floats:
     """One value for each node, from a user's number, array or function of the coordinates."""
-    nodes = len(space.points)
+    nodes, space = len(space.points), space.habitat
     if callable(given):
         try:
             given = given(*space.points.T.copy())

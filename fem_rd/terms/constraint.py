@@ -30,9 +30,10 @@ class ConstraintSource(Integral):
         super().__init__(coefficients, species, place, sites=coefficients.space.volume_sites, factor=source)
 
     def reaction_slopes(self, time: float, inputs: Inputs) -> dict[int, Floats]:
-        values = {**self.coefficients.known_at([self.factor], self.space.node_of), TIME: time}
+        source = self.coefficients.confined(self.factor)
+        values = {**self.coefficients.known_at([source], self.space.node_of), TIME: time}
         values |= {symbol: inputs[j] for j, symbol in self._inputs.items()}
-        slopes = formulas((self.factor,), self._order, tuple(self._inputs.values()))(values)
+        slopes = formulas((source,), self._order, tuple(self._inputs.values()))(values)
         return {j: np.broadcast_to(slope, self.space.size) for j, slope in zip(self._inputs, slopes, strict=True)}
 
 

@@ -89,7 +89,7 @@ def _varies_without_divergence(components: Sequence[Expr], coefficients: Coeffic
 def _outflow(components: Sequence[Expr], coefficients: Coefficients) -> Floats:
     """What the velocity takes out of the habitat at each unknown, by the quadrature of the boundary conditions."""
     space = coefficients.space
-    if not (facets := boundaries.outer_facets(space)):
+    if not (facets := boundaries.whole_edge(space)):
         return np.zeros(space.size)
     sites = space.boundary_sites(facets)
     velocity = np.column_stack([coefficients.evaluate(component, sites) for component in components])

@@ -54,7 +54,9 @@ class Integral(Term):
         at_sites: Mapping[Symbol, Floats] | None = None,
     ) -> None:
         factor, outer = (averaged(part, coefficients.constants) for part in (factor, outer))
-        super().__init__(coefficients, species, place, (factor, ONE if potential is None else potential, outer))
+        nodal = [coefficients.finite_outside(part) for part in (ONE if potential is None else potential, outer)]
+        factor = coefficients.finite_outside(factor) if sites is coefficients.space.node_sites else factor
+        super().__init__(coefficients, species, place, (factor, *nodal))
         self.sites, self.factor, self.potential, self.axes, self.outer = sites, factor, potential, axes, outer
         model = coefficients.model
         self._given = at_sites or {}
@@ -95,8 +97,8 @@ class Integral(Term):
             integral = product(matrix, potential, rows_sum_to_zero=self._has_potential_on_unknowns)
         else:
             scale, integral = ONE, total(list(self._integrals_by_axis(named, potential)), space.size)
-        (symbol,), known = symbols_for([integral]), self.coefficients.known_at([self.outer], space.node_of)
-        return formula(self.outer * scale * symbol, {symbol: integral, **named, **known}, space.size)
+        (symbol,), known = symbols_for([integral]), self.coefficients.known_at(self.expressions[2:], space.node_of)
+        return formula(self.expressions[2] * scale * symbol, {symbol: integral, **named, **known}, space.size)
 
     def parameter_derivative(self, time: float, inputs: Inputs, constant: Symbol) -> Floats:
         values = self._values(time, inputs)

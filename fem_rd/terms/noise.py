@@ -46,10 +46,13 @@ class NoiseTerm:
             self.amplitude = sympy.sqrt(Maximum(variance, 0))
         self._symbols = coefficients.model.symbols
         self._drift = variance.diff(self._symbols[self.species]) / 4 if noise.is_stratonovich else None  # ½ σ ∂σ/∂u
+        self.amplitude = coefficients.finite_outside(self.amplitude)
+        self._drift = self._drift and coefficients.finite_outside(self._drift)
         self._parts = (self.amplitude,) if self._drift is None else (self.amplitude, self._drift)
         self._known = coefficients.known(self._parts, self.sites)
         self._formulas = formulas(self._parts, (*self._symbols, *self._known))
         self._roots = np.sqrt(self.sites.weights)
+        self._shares = np.where(self.sites.weights > 0, self.sites.weights, np.inf)
         self._to_sites = space.of_unknowns(self.sites.values)
         self._test = self._to_sites.T.tocsr()
         self._is_nodal = self.sites is space.node_sites and not space.periodic
@@ -73,7 +76,7 @@ class NoiseTerm:
             weighted = self._correlated(weighted)
         amplitude, *drift = self._evaluate(time, species)
         found = amplitude * step**0.5 * weighted
-        return self._test @ (found + drift[0] * step * weighted**2 / self.sites.weights if drift else found)
+        return self._test @ (found + drift[0] * step * weighted**2 / self._shares if drift else found)
 
     def operations(self, species: Sequence[Operand], step: Operand) -> Operand:
         """`increment`, as a chain from which a kernel is generated. SciPy solves for a correlation length."""
@@ -87,7 +90,7 @@ class NoiseTerm:
         found = combined(lambda a, dt, w: a * sympy.sqrt(dt) * w, amplitude, step, weighted, size=size)
         if self._drift is not None:
             drift = formula(self._drift, named, size)
-            parts = found, drift, step, weighted, 1 / self.sites.weights
+            parts = found, drift, step, weighted, 1 / self._shares
             found = combined(lambda ito, b, dt, w, reciprocal: ito + b * dt * w**2 * reciprocal, *parts, size=size)
         return found if self._is_nodal else product(self._test, found)
 

@@ -44,6 +44,7 @@ class NonlinearGradient(Term):
         self._axes = tuple(integrands)
         self._integrands = tuple(averaged(part, coefficients.constants) for part in integrands.values())
         self._nodal = (averaged(written.outer, coefficients.constants), *(s.potential for s in self._slopes.values()))
+        self._nodal = tuple(map(coefficients.finite_outside, self._nodal))
         super().__init__(coefficients, written.species, model.places[written.species], self._integrands + self._nodal)
         self._inputs = {j: symbol for j, symbol in enumerate(model.symbols) if symbol in self.symbols}
         self._order = (*model.symbols, *coefficients.constants)
@@ -80,8 +81,8 @@ class NonlinearGradient(Term):
         nodal = {symbol: product(to_nodes, each) if space.periodic else each for symbol, each in named.items()}
         potentials = {f: formula(f, {**nodal, **self._known[1]}, len(space.points)) for f in self._nodal[1:]}
         operands = {**{symbol: product(to_sites, each) for symbol, each in named.items()}, **self._known[0]}
-        for symbol, gradient in self._gradients.items():
-            operands[symbol] = product(gradient, potentials[self._slopes[symbol].potential])
+        for (symbol, gradient), potential in zip(self._gradients.items(), self._nodal[1:], strict=True):
+            operands[symbol] = product(gradient, potentials[potential])
         pairs = zip(self._tests, self._integrands, strict=True)
         integral = total([product(test, formula(part, operands, test.shape[1])) for test, part in pairs], space.size)
         (symbol,), known = symbols_for([integral]), self.coefficients.known_at(self._nodal[:1], space.node_of)

@@ -18,6 +18,8 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from sympy import Symbol
 
+from fem_rd.fem.sites import Sites
+from fem_rd.fem.space import Space
 from fem_rd.arrays import Floats
 from fem_rd.model.evaluation import formulas
 from fem_rd.model.jumps import averaged
@@ -37,7 +39,7 @@ class Reaction(Term):
 
     def __init__(self, coefficients: Coefficients, species: int) -> None:
         model = coefficients.model
-        rate = averaged(model.reactions[species], coefficients.constants)
+        rate = coefficients.confined(averaged(model.reactions[species], coefficients.constants))
         super().__init__(coefficients, species, model.places[species], [rate])
         self._inputs = {j: symbol for j, symbol in enumerate(model.inputs) if symbol in self.symbols}
         self._order = (*model.inputs, *coefficients.constants)
@@ -95,9 +97,13 @@ class QuadratureReaction(Integral):
 
     def __init__(self, coefficients: Coefficients, species: int) -> None:
         self._nodal = nodal = Reaction(coefficients, species)
-        sites = coefficients.space.gauss_sites
-        super().__init__(coefficients, species, nodal.place, sites=sites, factor=nodal.expressions[0])
-        self.is_linear = False  # so that it stays explicit, whatever its formula
+        rate = coefficients.model.reactions[species]
+        super().__init__(coefficients, species, nodal.place, sites=self._sites_of(coefficients.space), factor=rate)
+        self.is_linear &= isinstance(self, MembraneReaction)  # any other stays explicit, whatever its formula
+
+    @staticmethod
+    def _sites_of(space: Space) -> Sites:
+        return space.gauss_sites
 
     def with_coefficients(self, coefficients: Coefficients) -> Self:
         changed = super().with_coefficients(coefficients)
@@ -109,6 +115,14 @@ class QuadratureReaction(Integral):
 
     def reaction_slopes(self, time: float, inputs: Inputs) -> dict[int, Floats]:
         return self._nodal.reaction_slopes(time, inputs)
+
+
+class MembraneReaction(QuadratureReaction):
+    """∮ f(u) v over a membrane, at the points of the boundary fluxes. `exchange.py` may make it implicit."""
+
+    @staticmethod
+    def _sites_of(space: Space) -> Sites:
+        return space.volume_sites
 
 
 def nodal_reactions(terms: Iterable[Term], inputs: Sequence[Operand], *, species: int) -> list[Operand]:
@@ -124,4 +138,6 @@ def nodal_reactions(terms: Iterable[Term], inputs: Sequence[Operand], *, species
 
 def reaction_terms(scenario: Scenario, coefficients: Coefficients) -> Iterator[Term]:
     kind = Reaction if scenario.method.reaction == "nodal" else QuadratureReaction
+    if coefficients.space.is_membrane:
+        kind = MembraneReaction
     return (kind(coefficients, species) for species in scenario.model.evolving)

@@ -1,0 +1,76 @@
+"""Gives each species the space of its compartment, and refuses a species that is named where it does not live."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+import sympy
+from sympy import Expr
+
+from fem_rd.errors import Place, ScenarioError, at, point_text
+from fem_rd.fem import boundaries
+from fem_rd.fem.layout import Layout
+from fem_rd.fem.space import Space
+from fem_rd.mesh.mesh import Cells
+from fem_rd.model.model import Model
+from fem_rd.scenario import Condition, Scenario
+from fem_rd.terms.boundary import FacetCondition, locate_conditions
+
+
+def absences(layout: Layout, model: Model) -> Iterator[FacetCondition]:
+    """The values of a species outside its compartment are no unknowns. They are fixed at 0."""
+    for species, compartment in model.compartments.items():
+        space = layout.spaces[species]
+        if len(nodes := space.node_of[~space.is_inside]):
+            condition = Condition("", species, "value", sympy.S.Zero, compartment.place)
+            yield FacetCondition(condition, (Cells("vertex", nodes[:, None]),), is_inside=True)
+
+
+def require_species_present(scenario: Scenario, layout: Layout) -> None:
+    """In each equation, boundary condition, noise, form and event, every species that is named must live there."""
+    model = scenario.model
+    formulas = [(i, reaction, model.places[i]) for i, reaction in enumerate(model.reactions)]
+    for term in (*model.transport, *model.gradient_terms, *model.operator_terms):
+        formulas += [(term.species, part, model.places[term.species]) for part in term.parts]
+    formulas += [(noise.species, noise.amplitude, noise.place) for noise in scenario.noise]
+    formulas += [(form.species, model.symbols[form.trial], form.place) for form in scenario.forms]
+    formulas += [(i, formula, event.place) for event in scenario.events for i, formula in event.species.items()]
+    for species, formula, place in formulas:
+        where = f"{model.species[species]} lives {model.home_of(species)}"
+        _require_at(layout.spaces[species].is_inside, model.named_locally(formula), layout, model, where=where, place=place)
+    for condition in scenario.boundary.conditions:
+        _require_touching(condition, layout.spaces[condition.species], model)
+    for space in dict.fromkeys(layout.spaces):
+        for each in locate_conditions(scenario.boundary.conditions, space):
+            if layout.spaces[each.condition.species] is space:
+                unknowns = np.isin(np.arange(space.size), space.unknown_of[boundaries.nodes_of(each.facets)])
+                named, where = model.named_locally(each.condition.expression), f"this holds on '{each.condition.part}'"
+                _require_at(unknowns, named, layout, model, where=where, place=each.condition.place)
+
+
+def _require_at(
+    is_needed: np.ndarray, named: Iterable[int], layout: Layout, model: Model, *, where: str, place: Place
+) -> None:
+    for species in sorted(named):
+        if len(missing := np.flatnonzero(is_needed & ~layout.spaces[species].is_inside)):
+            name, point = model.species[species], layout.space.points[layout.space.node_of[missing[-1]]]
+            raise ScenarioError(
+                f"{name} is named where it does not live, as at {point_text(point)}: {where}, and {name} only "
+                f"{model.home_of(species)}",
+                f"Compartments exchange species by a `flux` under `boundary`. For all of {name}, write "
+                f"integral({name}) or mean({name}).",
+                place,
+            )
+
+
+def _require_touching(condition: Condition, space: Space, model: Model) -> None:
+    """One word for all species is meant for those that are there."""
+    if condition.is_for_all or not (compartment := model.compartments.get(condition.species)):
+        return
+    name = model.species[condition.species]
+    with at(condition.place):
+        if compartment.is_membrane and (condition.part == compartment.name or not space.edge):
+            problem = f"{name} lives on {compartment}, and takes a condition only where that ends"
+            raise ScenarioError(problem, f"What {name} gains or loses on it belongs in its equation.")
+        if not boundaries.facets_named(space, condition.part, may_be_axis=True):
+            problem = f"{name} lives {model.home_of(condition.species)}, which does not touch '{condition.part}'"
+            raise ScenarioError(problem, "Remove the condition. The border of two regions is named as in core/edge.")
