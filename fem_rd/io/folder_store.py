@@ -21,6 +21,7 @@ from fem_rd.io.store import MemoryStore
 from fem_rd.io.stored_scenario import StoredScenario
 from fem_rd.io.vtk import FrameFormat, write_index
 from fem_rd.maps.window_file import FileContent
+from fem_rd.mesh.mesh import MovedNodes
 from fem_rd.timestep.state import State
 
 _BUFFER_BYTES = 1 << 18
@@ -68,7 +69,7 @@ class FolderStore:
             folder.write(name, content)
             self._unsynced.append(path / name)
 
-    def add_frame(self, time: float, fields: Fields) -> None:
+    def add_frame(self, time: float, fields: Fields, moved: MovedNodes | None = None) -> None:
         """It is written beside the stepping, one at a time. An error shows at the next call that waits for it."""
         self._wait()
         self._write_rows()

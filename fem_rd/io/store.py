@@ -8,6 +8,7 @@ from typing import Any, Protocol
 from fem_rd.fem.space import Space
 from fem_rd.io.contents import OutputContents
 from fem_rd.io.result import Fields, Result
+from fem_rd.mesh.mesh import MovedNodes
 from fem_rd.timestep.state import State
 
 
@@ -16,7 +17,7 @@ class Store(Protocol):
 
     contents: OutputContents
 
-    def add_frame(self, time: float, fields: Fields) -> None: ...
+    def add_frame(self, time: float, fields: Fields, moved: MovedNodes | None = None) -> None: ...
 
     def append(self, name: str, row: bytes) -> None:
         """To one of the files that grow row by row."""
@@ -57,7 +58,7 @@ class MemoryStore:
     def snapshot(self) -> "MemoryStore":
         return MemoryStore(self._space, deepcopy(self.contents), frames=self._frames, rows=self._rows)
 
-    def add_frame(self, time: float, fields: Fields) -> None:
+    def add_frame(self, time: float, fields: Fields, moved: MovedNodes | None = None) -> None:
         self.contents.frames.append((time, ""))
         self._frames.append(fields)
 

@@ -92,6 +92,14 @@ class Mesh:
         return sum(len(block) for block in self.cells)
 
 
+@dataclass(frozen=True, eq=False)
+class MovedNodes:
+    """The nodes of a growing habitat at one time."""
+
+    points: Floats  # (nodes, axes)
+    weights: Floats  # (nodes,): `weights @ u` is the integral of u over the habitat as it is then
+
+
 def compact(nodes: Ints) -> Ints:
     """Node numbers in 32 bits where they fit, which halves the memory of a mesh."""
     return nodes.astype(np.int32 if nodes.max(initial=0) < 2**31 else np.int64, copy=False)

@@ -19,7 +19,7 @@ from fem_rd.io.contents import OutputContents
 from fem_rd.io.result import Fields, Result, mesh_of
 from fem_rd.io.store import MemoryStore
 from fem_rd.machine import thread_limit
-from fem_rd.mesh.mesh import Mesh
+from fem_rd.mesh.mesh import Mesh, MovedNodes
 from fem_rd.patterns.fronts import FIRST_FRAME, frames_read
 from fem_rd.preparation.costs import require_memory_for
 from fem_rd.preparation.prepared import PreparedRun, prepare
@@ -132,8 +132,8 @@ class _FinalStateStore(MemoryStore):
         self.series, self._on_start, worker = b"", on_start, get_worker()
         self._task = worker.state.tasks.get(worker.get_current_task())
 
-    def add_frame(self, time: float, fields: Fields) -> None:
-        super().add_frame(time, fields)
+    def add_frame(self, time: float, fields: Fields, moved: MovedNodes | None = None) -> None:
+        super().add_frame(time, fields, moved)
         times = np.array([when for when, _ in self.contents.frames]) - self._time.start
         # A run that may stop early has no known end.
         read = (
