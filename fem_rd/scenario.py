@@ -83,6 +83,11 @@ class Domain:
         return self.outline.shape if self.outline else shapely.box(*self.footprint.bounds.ravel())
 
     @property
+    def dimension(self) -> int:
+        """That of its cells, which on a surface is less than its `axes`."""
+        return self.mesh.dimension if self.mesh else self.axes - (self.shape == "sphere")
+
+    @property
     def projection(self) -> str | None:
         """A PROJ definition of the coordinates, if they come from a map."""
         return self.outline.projection if self.outline else self.mesh.projection if self.mesh else None

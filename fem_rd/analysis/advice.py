@@ -38,6 +38,11 @@ def advise(model: Model, *, spacing: float, extent: float, step: float | None, s
 
     `start` is (species, nodes). `closed` means zero-flux or periodic sides only, and no noise.
     """
+    delayed = [delay.symbol for delay in model.delays]
+    if model.compartments or model.memories or model.non_local or any(model.varies(d.lag) for d in model.delays):
+        return Advice("Linear theory does not apply.")
+    if any(part.has(*delayed) for term in (*model.transport, *model.gradient_terms) for part in term.parts):
+        return Advice("Linear theory does not apply.")
     try:
         require_uniform(model)
     except ScenarioError:

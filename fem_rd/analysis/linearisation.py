@@ -16,6 +16,7 @@ from fem_rd.analysis.nonsmooth_points import jacobian_at
 from fem_rd.arrays import Floats
 from fem_rd.constraints import eliminated
 from fem_rd.errors import ScenarioError
+from fem_rd.model.equilibria import formulas_of, require_one_habitat
 from fem_rd.model.evaluation import Formulas
 from fem_rd.model.kinetics import symbolic_jacobian
 from fem_rd.model.linearised_transport import about_uniform_state
@@ -103,10 +104,9 @@ def uniform_transport(model: Model, axes: int) -> tuple[Transport, ...] | None:
 def require_uniform(model: Model) -> None:
     """Refuse a model that has no dispersion relation."""
     model.require_no_operator_terms("the linear theory does not apply")
-    terms = (*model.transport, *model.gradient_terms)
-    parts = [*enumerate(model.reactions), *((term.species, part) for term in terms for part in term.parts)]
-    for species, part in parts:
-        if model.varies(part):
+    require_one_habitat(model, "the linear theory of uniform states does not apply")
+    for species, part in formulas_of(model):
+        if model.varies(model.at_uniform_state((part,))[0]):
             raise ScenarioError(
                 f"the equation of {model.species[species]} varies in space or time, so the linear theory "
                 "of uniform states does not apply",

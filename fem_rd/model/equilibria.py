@@ -3,6 +3,7 @@
 from functools import reduce
 
 import numpy as np
+from sympy import Expr
 
 from fem_rd.arrays import Floats
 from fem_rd.errors import ScenarioError
@@ -16,6 +17,7 @@ from fem_rd.model.equilibrium_search import (
 from fem_rd.model.evaluation import evaluate
 from fem_rd.model.kinetics import Kinetics, newton
 from fem_rd.model.model import Model
+from fem_rd.model.non_local import INTEGRAL
 
 _STARTS = 96
 _MAX_LISTED = 8
@@ -77,10 +79,35 @@ def format_state(model: Model, state: Floats, digits: int = 6) -> str:
     return ", ".join(f"{name} = {value:.{digits}g}" for name, value in zip(model.declared, state, strict=False))
 
 
+def formulas_of(model: Model) -> list[tuple[int, Expr]]:
+    """Each reaction and each part of a transport term, with the species in whose equation it stands."""
+    terms = (*model.transport, *model.gradient_terms)
+    return [*enumerate(model.reactions), *((term.species, part) for term in terms for part in term.parts)]
+
+
+def require_one_habitat(model: Model, lack: str) -> None:
+    """Refuse compartments, and an integral over a habitat of unknown size. `lack` is what follows for the model."""
+    for species, compartment in model.compartments.items():
+        raise ScenarioError(
+            f"the model has compartments, with {model.species[species]} only in {compartment}, so {lack}",
+            "`steady` finds a steady state and its stability, and `branch` follows it as a parameter varies.",
+            compartment.place,
+        )
+    integrals = {value.symbol for value in model.non_local if value.kind == INTEGRAL}
+    for species, part in formulas_of(model) if integrals else ():
+        if named := integrals & model.at_uniform_state((part,))[0].free_symbols:
+            raise ScenarioError(
+                f"{min(named, key=str)} depends on the size of the habitat, which is not known",
+                "Give a `domain` with no `map`, or write the integral as a number times mean(…).",
+                model.places[species] if model.places else None,
+            )
+
+
 def _uniform_kinetics(model: Model) -> Kinetics:
     """The model's kinetics. Raises ScenarioError if a reaction varies in space or time."""
     model.require_no_operator_terms("its uniform equilibria are not known")
-    for name, reaction in zip(model.species, model.reactions, strict=True):
+    require_one_habitat(model, "it has no uniform equilibrium")
+    for name, reaction in zip(model.species, model.undelayed, strict=True):
         if model.varies(reaction):
             raise ScenarioError(
                 f"the reaction of {name} varies in space or time, so the model has no uniform equilibrium",

@@ -10,7 +10,7 @@ from sympy import Expr, Symbol
 
 from fem_rd.arrays import Bools, Floats
 from fem_rd.model.evaluation import Formulas
-from fem_rd.model.model import Delay, Model
+from fem_rd.model.model import Model
 from fem_rd.model.printing import is_divisor
 from fem_rd.model.symbols import Absolute
 
@@ -35,7 +35,7 @@ class Kinetics:
     @classmethod
     def of(cls, model: Model) -> "Kinetics":
         count = len(model.species)
-        names, rates, formulas = _compile(model.reactions, model.symbols, tuple(model.constants), model.delays)
+        names, rates, formulas = _compile(model.undelayed, model.symbols, tuple(model.constants))
         values = dict(zip(names[count:], model.values.values(), strict=True))
         signed = np.array([s in model.signed for s in model.species])
         return cls(rates=rates, symbols=names[:count], values=values, signed=signed, formulas=formulas)
@@ -136,15 +136,11 @@ def _derivative(expression: Expr, symbol: Symbol) -> Expr:
 
 @lru_cache(maxsize=64)
 def _compile(
-    reactions: tuple[Expr, ...],
-    species: tuple[Symbol, ...],
-    constants: tuple[Symbol, ...],
-    delays: tuple[Delay, ...],
+    reactions: tuple[Expr, ...], species: tuple[Symbol, ...], constants: tuple[Symbol, ...]
 ) -> tuple[tuple[Symbol, ...], tuple[Expr, ...], Formulas]:
     """The positional symbols, the rates in them, and the formulas of `Kinetics`. Parameter values are left open."""
     names = tuple(Symbol(f"@{index:04}") for index in range(len(species) + len(constants)))
     renamed = dict(zip((*species, *constants), names, strict=True))
-    renamed |= {delay.symbol: names[delay.species] for delay in delays}
     rates = tuple(reaction.xreplace(renamed) for reaction in reactions)
     return (
         names,

@@ -17,6 +17,7 @@ from fem_rd.model.memory import DistributedDelay
 from fem_rd.model.non_local import NonLocalValue
 from fem_rd.model.symbols import COORDINATES, TIME
 from fem_rd.model.transport import Advection, Diffusion, OperatorTerm, Transport
+from fem_rd.model.uniform_values import at_uniform_state
 
 OTHER_REGIONS = "default"  # stands for the cells that lie in none of the regions named
 
@@ -99,6 +100,7 @@ class Model:
     parameters: Mapping[str, Expr] = field(default_factory=dict)  # each as its symbol, or written out if it varies
     operator_terms: tuple[OperatorTerm, ...] = ()
     gradient_terms: tuple[GradientTerm, ...] = ()
+    measure: Expr | None = None  # the habitat's length, area or volume, if there is an integral and that is known
     constraint_count: int = 0  # with the auxiliary fields
     auxiliary_count: int = 0
     memories: tuple[DistributedDelay, ...] = ()
@@ -166,9 +168,13 @@ class Model:
 
     @cached_property
     def undelayed(self) -> tuple[Expr, ...]:
-        """The reactions of a state that does not change, where delayed and present values agree."""
-        present = {delay.symbol: self.symbols[delay.species] for delay in self.delays}
-        return tuple(reaction.xreplace(present) for reaction in self.reactions)
+        """The reactions of a uniform state that does not change, where a delayed or weighted value is its operand."""
+        return self.at_uniform_state(self.reactions)
+
+    def at_uniform_state(self, expressions: tuple[Expr, ...]) -> tuple[Expr, ...]:
+        """Likewise for any formulas of the equations."""
+        present = tuple((delay.symbol, self.symbols[delay.species]) for delay in self.delays)
+        return at_uniform_state(expressions, present, (*self.memories, *self.non_local), self.measure)
 
     def varies(self, expression: Expr) -> bool:
         """Whether the expression names a place, a time or a field."""

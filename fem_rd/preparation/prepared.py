@@ -63,6 +63,8 @@ class PreparedRun:
     def advice(self) -> Advice:
         """What linear theory expects of the run."""
         scenario, problem, space = self.scenario, self.problem, self.space
+        if scenario.domain and scenario.domain.growth:
+            return Advice("Linear theory does not apply.")
         return advise(
             scenario.model,
             spacing=space.spacing,
