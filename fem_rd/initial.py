@@ -32,7 +32,7 @@ class InitialValues:
         if isinstance(start, Expr):
             drawn = {s: self._draw(self.draws[s], len(space.points)) for s in start.free_symbols & self.draws.keys()}
             start = coefficients.evaluate(start, space.node_sites, {**drawn, TIME: time})
-        start = np.where(space.on_nodes(space.is_inside), start, 0.0) if space is not space.habitat else start
+        start = np.where(space.has_node, start, 0.0) if space is not space.habitat else start
         require_finite(start, f"the value at t = {time:g}", space.points, self.places[species])
         return start[space.node_of]
 

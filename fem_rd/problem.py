@@ -16,6 +16,7 @@ from fem_rd.arrays import Floats, Ints
 from fem_rd.constraints import ConstraintSystem, Singular
 from fem_rd.errors import Place, ScenarioError, suggest
 from fem_rd.fem.layout import Layout
+from fem_rd.fem.space import Space
 from fem_rd.initial import InitialValues
 from fem_rd.model.constants import derivatives_of_constants, difference_step
 from fem_rd.model.model import Model
@@ -133,6 +134,10 @@ class Problem:
         """As `fields`, from the vector of all values."""
         fields = self.layout.fields(values)
         return {name: fields[name] for name in self.model.declared}
+
+    @property
+    def declared_spaces(self) -> list[Space]:
+        return [self.layout.spaces[self.model.species.index(name)] for name in self.model.declared]
 
     def values_of(self, fields: Mapping[str, Floats], time: float) -> Floats:
         """The inverse of `declared_fields`. The auxiliary fields are computed."""

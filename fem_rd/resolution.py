@@ -54,7 +54,7 @@ def thin_front_warnings(problem: Problem, values: Floats, time: float) -> list[s
 
 def _thinnest(problem: Problem, species: int, values: Floats, time: float) -> Iterator[ThinFront]:
     space, u = problem.layout.spaces[species], values[problem.layout.slices[species]]
-    low, high = float(u.min()), float(u.max())
+    low, high = float(u[space.is_inside].min()), float(u[space.is_inside].max())
     if not high - low > _LEAST_RANGE * max(-low, high) or not problem.model.reactions[species].free_symbols:
         return
     ends = _edges_with_jumps(space, u, (high - low) / _LEAST_CELLS)
@@ -65,7 +65,7 @@ def _thinnest(problem: Problem, species: int, values: Floats, time: float) -> It
     ends, jumps, points = ends[:, steepest], jumps[steepest], space.points[space.node_of[ends[:, steepest]]]
     scales = _length_scales(problem, species, values, time=time, ends=ends)
     lengths = np.linalg.norm(space.displacements(points[0], points[1]), axis=1)
-    ratios = lengths / (1 if space.grid else space.mesh.order) / scales
+    ratios = lengths / (1 if space.habitat.grid else space.mesh.order) / scales
     if ratios[worst := int(np.argmax(ratios))] > _LONGEST_CELL:
         yield ThinFront(species, points[0, worst], (high - low) / float(jumps[worst]), float(scales[worst]) / 2)
 

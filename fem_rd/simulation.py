@@ -107,10 +107,15 @@ class Simulation:
         return iter(self.species)
 
     def __getitem__(self, species: str | Symbol) -> Floats:
-        """A copy of a species' values now, one for each node. To change them, assign."""
+        """A copy of a species' values now, one for each node. To change them, assign.
+
+        Outside its compartment they are NaN, and what is assigned there has no effect.
+        """
         index, layout = self._index(species), self.problem.layout
-        values = layout.spaces[index].on_nodes(self._loop.values[layout.slices[index]])
-        if index not in self._copies or np.array_equal(*self._copies[index]):  # else a warning is already due
+        values = layout.spaces[index].field(self._loop.values[layout.slices[index]])
+        if index not in self._copies or np.array_equal(
+            *self._copies[index], equal_nan=True
+        ):  # else a warning is already due
             self._copies[index] = values, values.copy()
         return values
 
@@ -126,7 +131,8 @@ class Simulation:
         entry = from_python(values, place, Path()) if not isinstance(values, Real | list | tuple) else None
         given = entry.field() if entry and entry.is_nodal else values
         space, present = problem.layout.spaces[index], self._loop.values
-        nodal, changed = nodal_values(given, space, place), present.copy()
+        nodal = np.where(space.has_node, nodal_values(given, space, place), 0.0)
+        changed = present.copy()
         require_finite(nodal, "the new value", space.points, place)
         changed[problem.layout.slices[index]] = nodal[space.node_of]
         changed[problem.dirichlet.indices] = present[problem.dirichlet.indices]
@@ -230,7 +236,7 @@ class Simulation:
 
     def _warn_of_lost_changes(self) -> None:
         for index in list(self._copies):
-            if not np.array_equal(*self._copies.pop(index)):
+            if not np.array_equal(*self._copies.pop(index), equal_nan=True):
                 item = f'simulation["{self.species[index]}"]'
                 self._loop.store.contents.warn(
                     f"The array that {item} returned was changed in place. It is a copy, so the simulation has not "

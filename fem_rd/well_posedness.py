@@ -17,7 +17,8 @@ from sympy import Expr, Symbol
 from fem_rd.arrays import Floats
 from fem_rd.constraints import eliminated
 from fem_rd.errors import ScenarioError, point_text
-from fem_rd.fem.boundaries import outer_facets
+from fem_rd.fem.boundaries import whole_edge
+from fem_rd.fem.space import Space
 from fem_rd.model.evaluation import formulas
 from fem_rd.model.linearised_transport import linearised
 from fem_rd.model.symbols import TIME
@@ -62,12 +63,14 @@ def refuse_ill_posed(problem: Problem, values: Floats, time: float) -> None:
     model = problem.model
     if not (model.constrained or model.gradient_terms):
         return
-    frozen = _freeze(problem, values, time)
-    for species, point in _unbounded_growth(problem, frozen):
-        reason = f"the equations are ill-posed: {_growth_text(problem, species, point, time)}"
-        raise ScenarioError(reason, _REMEDY, model.places[species])
+    for space in dict.fromkeys(problem.layout.spaces):
+        frozen = _freeze(problem, values, time, space)
+        for species, point in _unbounded_growth(problem, frozen):
+            reason = f"the equations are ill-posed: {_growth_text(problem, species, point, time)}"
+            raise ScenarioError(reason, _REMEDY, model.places[species])
+        if model.auxiliary_count:
+            _refuse_third_order_at_sides(problem, frozen, space)
     if model.auxiliary_count:
-        _refuse_third_order_at_sides(problem, frozen)
         _refuse_gradients_at_sides(problem)
 
 
@@ -76,7 +79,12 @@ def short_wave_warnings(problem: Problem, values: Floats, time: float) -> list[s
     model = problem.model
     if not (model.constrained or model.gradient_terms):
         return []
-    frozen, spacing = _freeze(problem, values, time), problem.layout.space.spacing
+    spaces = dict.fromkeys(problem.layout.spaces)
+    return [text for space in spaces for text in _warnings_of(problem, _freeze(problem, values, time, space), time)]
+
+
+def _warnings_of(problem: Problem, frozen: _Frozen, time: float) -> list[str]:
+    model, spacing = problem.model, problem.layout.space.spacing
     warnings = [
         f"The equations have become ill-posed, so the mesh decides the result: {_growth_text(problem, *found, time)}. "
         f"{_REMEDY}"
@@ -121,10 +129,10 @@ def _unbounded_growth(problem: Problem, frozen: _Frozen) -> Iterator[tuple[int, 
             yield int(matrices[-1, worst].diagonal().real.argmax()), frozen.points[worst]
 
 
-def _refuse_third_order_at_sides(problem: Problem, frozen: _Frozen) -> None:
+def _refuse_third_order_at_sides(problem: Problem, frozen: _Frozen, space: Space) -> None:
     """Such an equation takes two conditions at one end and one at the other. The auxiliary field would give four."""
-    space, axes = problem.layout.space, np.eye(frozen.points.shape[1])
-    for axis in (axis for axis in range(len(axes)) if axis not in space.periodic and outer_facets(space)):
+    axes = np.eye(frozen.points.shape[1])
+    for axis in (axis for axis in range(len(axes)) if axis not in space.periodic and whole_edge(space)):
         matrices = _short_waves(problem, frozen, np.broadcast_to(axes[axis], frozen.points.shape))
         _, low, high = abs(np.linalg.eigvals(matrices)).max(axis=-1)
         if (is_third := (high > 4**2.5 * low) & (high < 4**3.5 * low)).any():
@@ -152,9 +160,11 @@ def _refuse_gradients_at_sides(problem: Problem) -> None:
                 )
 
 
-def _freeze(problem: Problem, values: Floats, time: float) -> _Frozen:
-    model, space, coefficients = problem.model, problem.layout.space, problem.coefficients[0]
-    nonlinear = [term for term in problem.terms if isinstance(term, NonlinearGradient)]
+def _freeze(problem: Problem, values: Floats, time: float, space: Space) -> _Frozen:
+    """The equations of the species that have this space. The others are held."""
+    model, own = problem.model, [i for i, each in enumerate(problem.layout.spaces) if each is space]
+    coefficients = problem.coefficients[own[0]]
+    nonlinear = [term for term in problem.terms if isinstance(term, NonlinearGradient) and term.species in own]
     sites, inputs = nonlinear[0].sites if nonlinear else space.flux_sites, problem.layout.split(values)
     (count, axes), n = sites.points.shape, len(model.species)
     state = {u: sites.values @ space.on_nodes(part) for u, part in zip(model.symbols, inputs, strict=True)}
@@ -165,11 +175,13 @@ def _freeze(problem: Problem, values: Floats, time: float) -> _Frozen:
         found = formulas(tuple(entries.values()), model.symbols)(known)
         return {j: np.nan_to_num(entry, posinf=0, neginf=0) for j, entry in zip(entries, found, strict=True)}
 
-    parts: list[tuple[Transport, dict[Symbol, Floats]]] = [(term, {}) for term in model.transport]
+    parts: list[tuple[Transport, dict[Symbol, Floats]]] = [
+        (term, {}) for term in model.transport if term.species in own
+    ]
     for each in nonlinear:
         slopes = each.slopes(time, inputs)
         parts += [(term, slopes) for term in linearised(each.written, axes)]
-    reactions = [row(sympy.S.One, reaction, {}) for reaction in model.undelayed]
+    reactions = [row(sympy.S.One, f if i in own else -model.symbols[i], {}) for i, f in enumerate(model.undelayed)]
     rows = [row(sympy.Mul(*term.parts[:-1]), term.parts[-1], slopes) for term, slopes in parts]
     extremes = [pick(entry) for each in rows for entry in each.values() for pick in (np.argmin, np.argmax)]
     chosen = np.unique(np.r_[np.random.default_rng(0).integers(count, size=_SITES), extremes]).astype(int)

@@ -54,7 +54,7 @@ def step_matrices(
         most, keep_signs = _SWEEPS_PER_FACTOR, True
     if most and len(blocks) == len(layout.species) and not problem.model.constrained:
         own, wholes = ([m[i : i + size, i : i + size] for i in range(0, total, size)] for m in (left, whole))
-        iteration = plan_iteration(own, wholes, layout.space.mass, most, keep_signs)
+        iteration = plan_iteration(own, wholes, [space.mass for space in layout.spaces], most, keep_signs)
     try:
         solver = iteration or factorise(left, blocks, prune=[len(block) == size for block in blocks])
     except RuntimeError as error:

@@ -44,6 +44,9 @@ def check(
 def _description_rows(description: dict[str, Any]) -> Iterator[tuple[str, str]]:
     mesh, limit = description["mesh"], description["explicit_step_limit"]
     yield "species", ", ".join(description["species"])
+    for name, home in description.get("compartments", {}).items():
+        where = f"in {home['region']}" if "region" in home else f"on {home['boundary']}"
+        yield f"  {name}", f"{where}: {home['nodes']:,} nodes, and a measure of {home['measure']:.6g}"
     yield "method", ", ".join(value for key, value in description["method"].items() if key != "advection")
     if advection := description["method"].get("advection"):
         bounded = description["advection_step_limit"]

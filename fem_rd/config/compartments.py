@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from fem_rd.model.model import Model
-from fem_rd.errors import ScenarioError
 from fem_rd.config.entries import Entry
 from fem_rd.config.numbers import only_one
+from fem_rd.errors import ScenarioError
 from fem_rd.model.compartments import Compartment
+from fem_rd.model.model import Model
 
 
 def with_compartments(model: Model, entry: Entry) -> Model:
@@ -22,7 +22,8 @@ def with_compartments(model: Model, entry: Entry) -> Model:
         if len(homes := {compartments.get(species) for species in users}) > 1:
             remedy = "Name it under `constraints` once for each, and give those their compartments."
             raise ScenarioError(f"{symbol} is taken in two compartments", remedy, model.places[users[-1]])
-        compartments |= {field: home for home in homes if home}
+        if home := next(iter(homes), None):
+            compartments[field] = home
     return replace(model, compartments=compartments)
 
 

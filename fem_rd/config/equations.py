@@ -27,8 +27,8 @@ from fem_rd.model.transport import Diffusion, OperatorTerm, Spatial, Transport, 
 from fem_rd.scenario import Domain
 from fem_rd.shipped_files import model_files
 
-MODEL_KEYS = ("title", "source", "equations", "constraints", "define", "parameters", "signed", "equilibrium")
-MODEL_KEYS += ("compartments",)
+_MERGED_KEYS = ("constraints", "define", "parameters", "compartments")  # whose entries join those of a model file
+MODEL_KEYS = ("title", "source", "equations", *_MERGED_KEYS, "signed", "equilibrium")
 MAX_SPECIES = 100
 
 _IN_EQUATIONS = Dependence.PLACE | Dependence.TIME | Dependence.SPECIES | Dependence.DELAY | Dependence.TRANSPORT
@@ -143,7 +143,7 @@ def _merge(scenario: Entry) -> tuple[dict[str, Entry], frozenset[str]]:
         raise own["equations"].error("`equations` and `model` are both given", "Keep one of them.")
     base = read_file(_model_file(own["model"])).map(MODEL_KEYS)
     for key, entry in base.items():
-        if key in ("constraints", "define", "parameters", "compartments"):
+        if key in _MERGED_KEYS:
             replaced = {syntax.declared_name(name): name for name in keys[key].map()}  # whatever its arguments' names
             inherited = {replaced.get(syntax.declared_name(name), name): item for name, item in entry.map().items()}
             keys[key] = Entry(inherited | keys[key].map(), keys[key].place, keys[key].folder)

@@ -69,7 +69,8 @@ class BranchData:
     ) -> StoredState:
         """Appends a state to the latest branch."""
         problem, values = self.problem, self.problem.declared_values(position)
-        measures = {name: statistics(row, problem.space) for name, row in zip(problem.species, values, strict=True)}
+        rows = zip(problem.species, values, problem.first_problem.declared_spaces, strict=True)
+        measures = {name: statistics(row, space) for name, row, space in rows}
         residual = float(abs(rates_of_change(problem, position)).max())
         branch, value = len(self.branches) - 1, float(position[-1])
         self.entries.append(
@@ -88,7 +89,7 @@ class BranchData:
 
     def fields(self, index: int) -> Fields:
         """Each species' values at the nodes, in one of the states."""
-        return dict(zip(self.problem.species, self.problem.space.on_nodes(self.entries[index].values), strict=True))
+        return self.problem.fields(self.entries[index].values)
 
     @property
     def branch_points(self) -> list[StoredBifurcation]:

@@ -122,7 +122,8 @@ class BranchFolder:
         problem, name = self._findings.problem, self._name(index)
         with suppress(OSError, ValueError, KeyError):
             fields = read_fields(latest(self._folder.path / name), problem.space.points)
-            values = np.array([fields[species][problem.space.node_of] for species in problem.species])
+            spaces = zip(problem.species, problem.first_problem.declared_spaces, strict=True)
+            values = np.array([space.of_field(fields[species]) for species, space in spaces])
             if checksum(values) == expected:
                 return values
         raise self._folder.error(f"cannot resume, since {name} is missing or has changed", _BEGIN_AGAIN)

@@ -4,28 +4,28 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from fem_rd.arrays import Floats
+from fem_rd.arrays import Floats, Ints
 from fem_rd.continuation.equations import FreeUnknowns, SteadyEquations
+from fem_rd.fem.space import Space
 from fem_rd.newton import NotConverged
 
 
 class ConservedTotals:
     """Finds the weighted sums of species' integrals that the equations conserve.
 
-    A part is one species on one connected piece of the habitat. The weights are the null vectors of the parts' rates
-    of change at random states.
+    A part is one species on one connected piece of its compartment. The weights are the null vectors of the parts'
+    rates of change at random states.
     """
 
     def __init__(self, unknowns: FreeUnknowns, scales: Floats) -> None:
         space = unknowns.space
-        pieces, piece = connected_components(space.stiffness(), directed=False)
-        parts = unknowns.species * pieces + piece[unknowns.indices % space.size]
-        used, parts = np.unique(parts, return_inverse=True)
+        piece = {own: _pieces_of(own) for own in dict.fromkeys((space, *unknowns.spaces))}
+        own = np.array([piece[each] for each in unknowns.spaces]).ravel()[unknowns.indices]
+        _, first, parts = np.unique(unknowns.species * space.size + own, return_index=True, return_inverse=True)
         self._sums = sparse.csr_array((np.ones(unknowns.size), (parts, np.arange(unknowns.size))))
-        self._pieces, self._unknowns = used % pieces, unknowns
-        self._trials = scales[unknowns.species] * np.random.default_rng(0).uniform(
-            0.3, 0.9, (unknowns.shape[0] + 3, unknowns.size)
-        )
+        self._pieces, self._unknowns = piece[space][unknowns.indices[first] % space.size], unknowns
+        count = max(unknowns.shape[0], np.bincount(self._pieces).max()) + 3
+        self._trials = scales[unknowns.species] * np.random.default_rng(0).uniform(0.3, 0.9, (count, unknowns.size))
         # Values that differ from one trial to the next in the mean, or fine meshes would average them away.
         self._trials *= np.random.default_rng(1).uniform(0.3, 1.1, (len(self._trials), len(scales)))[
             :, unknowns.species
@@ -51,3 +51,7 @@ class ConservedTotals:
     def integrands(self, weights: Floats) -> Floats:
         """(totals, size): each total is the integral of its row times the state."""
         return weights @ self._sums
+
+
+def _pieces_of(space: Space) -> Ints:
+    return connected_components(space.stiffness(), directed=False)[1]

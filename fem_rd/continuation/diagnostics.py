@@ -128,7 +128,8 @@ class Diagnostics:
 def _upwind_warnings(problem: Problem, values: Floats, scales: Floats) -> Iterator[tuple[str, str]]:
     """For each uniform species that limited advection carries at a cell Péclet number above 1."""
     carried = {term.species for term in problem.limited_flows}
-    uniform = {species for species in carried if np.ptp(values[species]) <= 1e-9 * scales[species]}
+    ranges = problem.layout.maxima(values.ravel()) - problem.layout.minima(values.ravel())
+    uniform = {species for species in carried if ranges[species] <= 1e-9 * scales[species]}
     if not uniform:
         return
     for drift in drifts(problem.unlimited, values.ravel(), problem.start_time):

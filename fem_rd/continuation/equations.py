@@ -45,10 +45,12 @@ class FreeUnknowns:
             raise ScenarioError("the boundary conditions fix every value", "Use a finer mesh.")
         self.mass, self.evolving = problem.mass, len(problem.model.evolving)  # the later species have no mass
         self.first_constrained = int(np.sum(self.species < self.evolving))
-        whole = problem.layout.matrix((i, i, self.space.mass) for i in range(self.shape[0]))
+        self.spaces = problem.layout.spaces
+        whole = problem.layout.matrix((i, i, space.mass) for i, space in enumerate(self.spaces))
         self._gram = problem.restrict(whole)  # the mass as if no species were constrained
         self.volumes: Floats = self._gram.diagonal()  # positive, unlike the weights of P2
-        self.volume_fractions = self.volumes * self.shape[0] / whole.diagonal().sum()
+        sizes = np.array([space.mass.diagonal()[space.is_inside].sum() for space in self.spaces])
+        self.volume_fractions = self.volumes / sizes[self.species]
 
     def restrict(self, values: Floats) -> Floats:
         """The free values, (..., size), of values shaped (..., species, unknowns of the space)."""

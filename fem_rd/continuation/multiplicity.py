@@ -64,6 +64,7 @@ def _species_composition(directions: Floats, metric: Metric) -> Floats:
 
 def _squared_wavenumber(modes: Floats, metric: Metric) -> float:
     """The Rayleigh quotient ∫|∇u|² / ∫u² of the modes."""
-    unknowns, space = metric.unknowns, metric.unknowns.space
-    fields = np.vstack([unknowns.extend(mode / metric.units[:-1]) for mode in modes]).T
-    return float(np.sum(fields * (space.stiffness() @ fields)) / np.sum(fields * (space.mass @ fields)))
+    fields = np.array([metric.unknowns.extend(mode / metric.units[:-1]) for mode in modes]).transpose(1, 2, 0)
+    pairs = list(zip(fields, metric.unknowns.spaces, strict=True))
+    slopes = sum(np.sum(field * (space.stiffness() @ field)) for field, space in pairs)
+    return float(slopes / sum(np.sum(field * (space.mass @ field)) for field, space in pairs))

@@ -141,6 +141,11 @@ class SteadyProblem:
         """As `values`, without the auxiliary fields."""
         return self.values(position)[: len(self.species)]
 
+    def fields(self, values: Floats) -> dict[str, Floats]:
+        """From `declared_values`, each species at the nodes."""
+        rows = zip(self.species, self.first_problem.declared_spaces, values, strict=True)
+        return {name: space.field(row) for name, space, row in rows}
+
     def neutral_modes(self, position: Floats, scales: Floats, motion_count: int | None = None) -> NeutralModes:
         """The conserved totals, and the translations and rotations that change this state.
 

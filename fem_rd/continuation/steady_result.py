@@ -38,7 +38,7 @@ class SteadyOutput:
         self._problem = problem
         self._sampler, self._tracker = (
             SeriesSampler(problem.first_problem, output),
-            TraceSampler(problem.space, output.lines),
+            TraceSampler(problem.first_problem, output.lines),
         )
 
     def summary(self, first: FirstPoint, contents: OutputContents, status: str) -> dict[str, Any]:
@@ -89,9 +89,7 @@ class SteadyOutput:
         store.append(file_names.TRACES, self._tracker.trace_rows(now, values[None, :, self._tracker.traced]))
         if self._tracker.lines:
             store.append(file_names.LINES, self._tracker.line_rows(now, values[None, :, self._tracker.on_lines]))
-        store.add_frame(
-            problem.scenario.time.start, dict(zip(problem.species, problem.space.on_nodes(values), strict=True))
-        )
+        store.add_frame(problem.scenario.time.start, problem.fields(values))
         store.publish(summary := self.summary(first, store.contents, "finished"))
         result = store.result(summary)
         summary["pattern"] = measure(result)

@@ -11,9 +11,10 @@ from scipy.spatial.transform import Rotation
 from fem_rd.arrays import Floats
 from fem_rd.continuation.equations import FreeUnknowns
 from fem_rd.fem import boundaries
+from fem_rd.fem.space import Space
 from fem_rd.mesh.locate import interpolation
 from fem_rd.problem import Problem
-from fem_rd.terms.term import Motion, are_invariant
+from fem_rd.terms.term import Motion, are_invariant, diagonal
 
 UNIFORM_TOLERANCE = 1e-6  # of a species' scale: a smaller contrast may be Newton's error near a branch point
 # The share of a state's gradient that a symmetric state seems to have along the motion, on a grid and off one.
@@ -26,37 +27,45 @@ class Symmetries:
     def __init__(self, problem: Problem, unknowns: FreeUnknowns) -> None:
         """`problem` has its parameter at a value that is not special."""
         self._unknowns, space = unknowns, problem.layout.space
-        sites, self._generators = space.flux_sites, []
+        self._generators: list[sparse.csr_array] = []  # on all values
         for motion, velocity in _candidate_motions(problem):
             if _preserves_domain(problem, motion.move) and _preserves_equations(problem, motion):
-                speeds = velocity(sites.points)
-                speeds = speeds / np.sqrt(sites.weights @ (speeds**2).sum(axis=1) / sites.weights.sum())
-                slope = sum(sparse.diags_array(sites.weights * v) @ sites.gradients[a] for a, v in enumerate(speeds.T))
-                self._generators.append(space.joined((sites.values.T @ slope).tocsr()))
+                sites = space.flux_sites
+                size = np.sqrt(sites.weights @ (velocity(sites.points) ** 2).sum(axis=1) / sites.weights.sum())
+                slopes = {own: _derivative_along(velocity, own) / size for own in set(unknowns.spaces)}
+                self._generators.append(sparse.block_diag([slopes[own] for own in unknowns.spaces], format="csr"))
 
     def modes(self, values: Floats, scales: Floats, count: int | None = None) -> tuple[Floats, Floats]:
         """How the state changes under each motion that moves it, or under the `count` that do so most.
 
         Returns (motions, size), and (motions, symmetries) for what each motion is made of.
         """
-        unknowns, space, scaled = self._unknowns, self._unknowns.space, values / scales[:, None]
-        if not self._generators or count == 0 or (count is None and np.ptp(scaled, axis=1).max() < UNIFORM_TOLERANCE):
+        unknowns, space = self._unknowns, self._unknowns.space
+        is_inside = np.array([own.is_inside for own in unknowns.spaces])
+        scaled = values / scales[:, None]
+        scaled = (scaled - scaled.mean(axis=1, keepdims=True, where=is_inside)) * is_inside
+        is_uniform = np.ptp(scaled, axis=1).max() < UNIFORM_TOLERANCE
+        if not self._generators or count == 0 or (count is None and is_uniform):
             return np.zeros((0, unknowns.size)), np.zeros((0, len(self._generators)))
-        scaled = scaled - scaled.mean(axis=1, keepdims=True)
-        slopes = unknowns.solve_mass(
-            unknowns.restrict(np.array([(generator @ scaled.T).T for generator in self._generators]))
-        )
+        slopes = unknowns.solve_mass(np.array([(each @ scaled.ravel())[unknowns.indices] for each in self._generators]))
         mixtures, sizes, _ = np.linalg.svd(slopes * np.sqrt(unknowns.volumes), full_matrices=False)
         if count is None:
-            gradient = np.sqrt(np.sum(scaled.T * (space.stiffness() @ scaled.T)))
+            gradient = np.sqrt(sum(u @ (own.stiffness() @ u) for u, own in zip(scaled, unknowns.spaces, strict=True)))
             count = int(np.sum(sizes > (_INVARIANT_ON_GRID if space.grid else _INVARIANT) * gradient))
         return (mixtures.T @ slopes)[:count] * scales[unknowns.species], mixtures.T[:count]
 
     def advection(self, speeds: Floats) -> sparse.csr_array:
         """What moving along with each symmetry, at these speeds, adds to the Jacobian."""
         moving = sum(speed * generator for speed, generator in zip(speeds, self._generators, strict=True))
-        blocks = [moving * (species < self._unknowns.evolving) for species in range(self._unknowns.shape[0])]
-        return self._unknowns.restrict_matrix(sparse.block_diag(blocks, format="csr"))
+        is_evolving = np.arange(np.prod(self._unknowns.shape)) < self._unknowns.evolving * self._unknowns.space.size
+        return self._unknowns.restrict_matrix(diagonal(is_evolving.astype(float)) @ moving)
+
+
+def _derivative_along(velocity: Callable[[Floats], Floats], space: Space) -> sparse.csr_array:
+    """∫ (w·∇u) v, for the velocity w."""
+    sites = space.flux_sites
+    slope = sum(diagonal(sites.weights * w) @ sites.gradients[a] for a, w in enumerate(velocity(sites.points).T))
+    return space.joined((sites.values.T @ slope).tocsr())
 
 
 def _candidate_motions(problem: Problem) -> Iterator[tuple[Motion, Callable[[Floats], Floats]]]:
@@ -89,7 +98,7 @@ def _candidate_motions(problem: Problem) -> Iterator[tuple[Motion, Callable[[Flo
 
 def _preserves_equations(problem: Problem, motion: Motion) -> bool:
     """Whether every term and every boundary value is the same after the motion."""
-    fixed = are_invariant(problem.dirichlet.expressions, problem.coefficients[0], motion)
+    fixed = are_invariant(problem.dirichlet.expressions, problem.habitat, motion)
     return fixed and all(term.is_invariant(motion) for term in problem.terms)
 
 

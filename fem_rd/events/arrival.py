@@ -39,8 +39,8 @@ class Arrivals:
 
     def fields(self, time: float, values: Floats) -> Fields:
         """As of a time within the latest step or the shortened one, at which the state has these values."""
-        space, names = self._problem.layout.space, self._problem.model.species
-        return {names[index] + ARRIVAL: space.on_nodes(times[0]) for index, times in self._until(time, values)}
+        spaces, names = self._problem.layout.spaces, self._problem.model.species
+        return {names[index] + ARRIVAL: spaces[index].field(times[0]) for index, times in self._until(time, values)}
 
     def fronts(self, time: float, values: Floats, period: float | None) -> dict[str, dict[str, Any]]:
         """For the summary: each contour's mean normal speed between two times. It is negative in a retreat.
@@ -48,10 +48,11 @@ class Arrivals:
         They span the last quarter of the run; or if the contour is gone by then, the third quarter of its time.
         Where there is room, they are a whole number of the `period` of the seasons apart.
         """
-        problem, space, fronts = self._problem, self._problem.layout.space, {}
-        contours = LevelSets(space.mesh, space.coordinates)
+        problem, fronts = self._problem, {}
         for species, times in self._until(time, values):
-            level, (arrival, rise, fall) = self.levels[species], map(space.on_nodes, times)
+            space = problem.layout.spaces[species]
+            contours = LevelSets(space.mesh, space.coordinates)
+            level, (arrival, rise, fall) = self.levels[species], map(space.field, times)
             excess = space.on_nodes(values[problem.layout.slices[species]]) - level
             passed = np.fmax.reduce(np.r_[arrival, fall], initial=problem.start_time)
             exists, start = contours.has_contour(excess), problem.start_time

@@ -99,7 +99,7 @@ class Conditions:
 
     def _times_to_look(self, horizon: float) -> Floats:
         """Those that resolve whatever names the time. Step control does not know of it, and may take long steps."""
-        coefficients, times = self._problem.coefficients[0], [np.zeros(0)]
+        coefficients, times = self._problem.habitat, [np.zeros(0)]
         for event, condition in zip(self.events, self._conditions, strict=True):
             reductions = condition.atoms(Reduction)
             unknown = {part: sympy.Dummy() for part in reductions}

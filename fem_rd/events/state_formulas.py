@@ -18,7 +18,7 @@ class StateFormulas:
     """Each gives one number, or a value for each unknown. Patches are averaged as in reactions, so totals are right."""
 
     def __init__(self, expressions: Sequence[Expr], problem: Problem) -> None:
-        coefficients, self._layout, self._species = problem.coefficients[0], problem.layout, problem.model.symbols
+        coefficients, self._layout, self._species = problem.habitat, problem.layout, problem.model.symbols
         names: dict[Expr, Symbol] = {}
         parts = (part for each in expressions for part in sympy.postorder_traversal(each))
         arguments = []
@@ -30,15 +30,15 @@ class StateFormulas:
         order = (*self._species, *coefficients.constants)
         self._known = coefficients.known_at([*arguments, *results], self._layout.space.node_of)
         self._reductions = [
-            (reduction, name, formulas((argument,), order))
+            (reduction, name, formulas((argument,), order), problem.coefficients_for(reduction.args[0]).space)
             for (reduction, name), argument in zip(names.items(), arguments, strict=True)
         ]
         self._results = formulas(results, order)
 
     def __call__(self, time: float, values: Floats) -> list[Floats]:
         known = {**self._known, **dict(zip(self._species, self._layout.split(values), strict=True)), TIME: time}
-        weights = self._layout.space.unknown_weights
-        for reduction, name, argument in self._reductions:
-            (found,) = argument(known)
-            known[name] = reduction.of(found if found.ndim else np.full(len(weights), found), weights)
+        for reduction, name, argument, space in self._reductions:
+            (found,), inside = argument(known), slice(None) if space is space.habitat else space.is_inside
+            found = found if found.ndim else np.full(space.size, found)
+            known[name] = reduction.of(found[inside], space.unknown_weights[inside])
         return self._results(known)

@@ -27,7 +27,7 @@ class Differences(Space):
         self.grid, self.periodic, self.coordinates = grid, periodic, coordinates
 
     @cached_property
-    def mesh(self) -> Mesh:
+    def mesh(self) -> Mesh:  # type: ignore[override]
         return grid_mesh(self.grid, simplices=False)
 
     @cached_property

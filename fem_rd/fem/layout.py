@@ -8,7 +8,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 from scipy import sparse
 
-from fem_rd.arrays import Floats
+from fem_rd.arrays import Bools, Floats
 from fem_rd.fem.space import Space
 
 
@@ -43,11 +43,19 @@ class Layout:
 
     def maxima(self, values: Floats) -> Floats:
         """The greatest value of each species."""
-        return np.maximum.reduceat(values, self._starts)
+        return np.maximum.reduceat(self._inside_or(values, -np.inf), self._starts)
 
     def minima(self, values: Floats) -> Floats:
         """The least value of each species."""
-        return np.minimum.reduceat(values, self._starts)
+        return np.minimum.reduceat(self._inside_or(values, np.inf), self._starts)
+
+    def _inside_or(self, values: Floats, other: float) -> Floats:
+        return np.where(self.is_inside, values, other) if self.has_compartments else values
+
+    @cached_property
+    def is_inside(self) -> Bools:
+        """For each value, whether it lies in its species' compartment."""
+        return np.concatenate([space.is_inside for space in self.spaces])
 
     def repeat(self, by_species: Iterable[object]) -> np.ndarray:
         """A vector that holds one entry for each species at all of that species' places."""
@@ -69,7 +77,7 @@ class Layout:
     def argmin(self, values: Floats, species: int) -> int:
         """The unknown at which one species is least."""
         part = self.slices[species]
-        return part.start + int(np.argmin(values[part]))
+        return part.start + int(np.argmin(self._inside_or(values, np.inf)[part]))
 
     def matrix(self, blocks: Iterable[tuple[int, int, sparse.csr_array]]) -> sparse.csr_array:
         """The sum of (row's species, column's species, block) triples as one matrix."""

@@ -48,6 +48,11 @@ class Space(ABC):
         """For each unknown, whether a species with this space lives there."""
         return np.ones(self.size, dtype=bool)
 
+    @property
+    def has_node(self) -> Bools:
+        """As `is_inside`, for each node."""
+        return self.is_inside[self.unknown_of]
+
     @cached_property
     def edge(self) -> tuple[Cells, ...]:
         """The facets that bound its cells."""

@@ -27,7 +27,7 @@ class OutwardFlux:
     """One of `output.fluxes`. Its boundary may also be a region on which the species is held."""
 
     def __init__(self, flux: RecordedFlux, problem: Problem) -> None:
-        self._problem, self._species, self._space = problem, flux.species, problem.layout.space
+        self._problem, self._species, self._space = problem, flux.species, problem.layout.spaces[flux.species]
         self._terms = [term for term in problem.terms if term.species == flux.species]
         fixed = [each for each in problem.dirichlet.conditions if each.condition.species == flux.species]
         is_region = any(each.is_inside and each.condition.part == flux.boundary for each in fixed)
@@ -58,7 +58,10 @@ class OutwardFlux:
         problem, species = self._problem, self._problem.model.species[self._species]
         facets, located = facets_named(self._space, name), problem.boundary_conditions
         with_condition = [block for each in located if each.condition.species == self._species for block in each.facets]
-        if without(facets, [*outer_facets(self._space), *with_condition]):
+        if not facets:
+            home = problem.model.home_of(self._species)
+            raise ScenarioError(f"{species} lives {home}, and does not pass through '{name}'", "Name a side of that.")
+        if without(facets, [*self._space.edge, *with_condition]):
             remedy = "Name a part of the edge; or record the total on one side, under `output.integrals`."
             raise ScenarioError(f"'{name}' lies within the habitat, and {species} has no condition there", remedy)
         if any(isinstance(term, UserFormTerm) and term.is_on_boundary for term in self._terms):

@@ -5,31 +5,24 @@ from collections.abc import Sequence
 from copy import copy
 
 import numpy as np
-from scipy import sparse
 
 from fem_rd.arrays import Floats, Ints
 from fem_rd.errors import ScenarioError
-from fem_rd.fem.space import Space
 from fem_rd.io.boundary_fluxes import OutwardFlux
-from fem_rd.io.tracks import interpolated, interpolation_at, on_touched
+from fem_rd.io.tracks import PointValues
 from fem_rd.mesh.level_sets import LevelSets
-from fem_rd.model.evaluation import Formulas
+from fem_rd.model.evaluation import formulas
 from fem_rd.model.jumps import averaged
 from fem_rd.model.symbols import TIME
 from fem_rd.problem import Problem
-from fem_rd.scenario import Output, Probe
+from fem_rd.scenario import Output, RecordedIntegral
 
 
 class SeriesSampler:
     """Computes the rows of the series. `columns` are their names."""
 
     def __init__(self, problem: Problem, output: Output) -> None:
-        model, space = problem.model, problem.layout.space
-        self._symbols, self._space, self._expressions = (
-            model.symbols,
-            space,
-            [averaged(each.expression, problem.coefficients[0].constants) for each in output.integrals],
-        )
+        model, spaces = problem.model, problem.layout.spaces
         self.columns = [
             "time",
             *(f"{name}.{measure}" for name in model.declared for measure in ("mean", "min", "max")),
@@ -42,55 +35,58 @@ class SeriesSampler:
             place = (output.fluxes or output.integrals or output.probes)[0].place
             raise ScenarioError(f"two columns of series.csv would be named '{repeated[0]}'", "Rename one.", place)
         self._shown = slice(len(model.declared))
-        self._probes = _probe_matrix(output.probes, space)
-        self._output, self._fluxes = output, [OutwardFlux(flux, problem) for flux in output.fluxes]
-        self._level_sets = LevelSets(space.mesh, space.coordinates) if output.arrival else None
-        self._integrands: Formulas | None = None
-        self._known = problem.coefficients[0].known(self._expressions, space.volume_sites) if output.integrals else {}
-        if output.integrals:
-            self._integrands = Formulas(self._expressions, model.symbols)
-            self._to_sites = space.of_unknowns(space.volume_sites.values)
+        points = np.reshape([probe.point for probe in output.probes], (-1, spaces[0].points.shape[1]))
+        self._probes = PointValues(problem.declared_spaces, points, dict(enumerate(p.place for p in output.probes)))
+        self._output, self._level_sets = output, {}
+        for species in output.arrival:
+            self._level_sets[species] = spaces[species], LevelSets(spaces[species].mesh, spaces[species].coordinates)
+        self._use(problem)
 
     def with_problem(self, problem: Problem) -> "SeriesSampler":
         """For other values of the parameters."""
         changed = copy(self)
-        changed._fluxes = [OutwardFlux(flux, problem) for flux in self._output.fluxes]
-        if self._integrands:
-            changed._known = problem.coefficients[0].known(self._expressions, self._space.volume_sites)
+        changed._use(problem)
         return changed
+
+    def _use(self, problem: Problem) -> None:
+        self._fluxes = [OutwardFlux(flux, problem) for flux in self._output.fluxes]
+        self._integrals = [_Integral(total, problem) for total in self._output.integrals]
 
     @property
     def unknowns(self) -> Ints | None:
         """Those whose values `rows` needs. None if it needs them all."""
-        return None if self._integrands or self._level_sets or self._fluxes else self._probes[0]
+        return None if self._integrals or self._level_sets or self._fluxes else self._probes.unknowns
 
     def row(self, time: float, values: Floats, statistics: Floats, delayed: Sequence[Floats] = ()) -> bytes:
         """One line of the file, from (species, unknowns) and each species' mean, minimum and maximum.
 
         Only fluxes need the delayed values.
         """
-        totals = []
-        if self._integrands:
-            species = {s: self._to_sites @ v for s, v in zip(self._symbols, values, strict=True)}
-            weights = self._space.volume_sites.weights
-            totals = [float(np.sum(weights * f)) for f in self._integrands({**self._known, **species, TIME: time})]
-        if self._level_sets:
-            excesses = (self._space.on_nodes(values[index]) - level for index, level in self._output.arrival.items())
-            totals += map(self._level_sets.measure_above, excesses)
+        totals = [integral(time, values) for integral in self._integrals]
+        for species, (space, contours) in self._level_sets.items():
+            totals.append(contours.measure_above(space.on_nodes(values[species]) - self._output.arrival[species]))
         totals += [flux(time, values.ravel(), delayed) for flux in self._fluxes]
-        return self.rows(np.array([time]), values[None, :, self._probes[0]], statistics[None], totals)
+        return self.rows(np.array([time]), values[None, :, self._probes.unknowns], statistics[None], totals)
 
     def rows(self, times: Floats, values: Floats, statistics: Floats, totals: Sequence[float] = ()) -> bytes:
         """From (times, species, `unknowns`). The lines hold only numbers, so nothing needs quoting."""
         values, statistics = values[:, self._shown], statistics[:, self._shown]
-        probes = interpolated(self._probes[1], values).swapaxes(1, 2)
+        probes = self._probes(values).swapaxes(1, 2)
         table = np.column_stack([times, *(part.reshape(len(times), -1) for part in (statistics, probes))])
         return "".join(",".join(map(repr, [*row, *totals])) + "\n" for row in table.tolist()).encode()
 
 
-def _probe_matrix(probes: tuple[Probe, ...], space: Space) -> tuple[Ints, sparse.csr_array]:
-    """The unknowns that the probes touch, and their weights."""
-    if not probes:
-        return np.zeros(0, dtype=int), sparse.csr_array((0, 0))
-    places = {index: probe.place for index, probe in enumerate(probes)}
-    return on_touched(interpolation_at(space, np.array([probe.point for probe in probes]), places)[0])
+class _Integral:
+    """One of `output.integrals`. It is taken over the compartment of the species that it names."""
+
+    def __init__(self, total: RecordedIntegral, problem: Problem) -> None:
+        coefficients, symbols = problem.coefficients_for(total.expression, total.place), problem.model.symbols
+        integrand = coefficients.finite_outside(averaged(total.expression, coefficients.constants))
+        self._sites, self._formula = coefficients.space.volume_sites, formulas((integrand,), symbols)
+        self._known = coefficients.known([integrand], self._sites)
+        self._named = {index: symbol for index, symbol in enumerate(symbols) if integrand.has(symbol)}
+        self._to_sites = coefficients.space.of_unknowns(self._sites.values)
+
+    def __call__(self, time: float, values: Floats) -> float:
+        species = {symbol: self._to_sites @ values[index] for index, symbol in self._named.items()}
+        return float(np.sum(self._sites.weights * self._formula({**self._known, **species, TIME: time})[0]))

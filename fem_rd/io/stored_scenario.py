@@ -134,7 +134,7 @@ def stored_scenario(scenario: Scenario, problem: Problem) -> StoredScenario:
             else:
                 wholes[name] = raster.whole
         elif isinstance(scenario.model.fields.get(Symbol(name)), NodalField):
-            values = problem.coefficients[0].nodal(Symbol(name))
+            values = problem.habitat.nodal(Symbol(name))
             document["parameters"][name] = {"array": inputs.add_array(values, f"parameter-{index}")}
     for key, source in sources.items():
         parent = reduce(operator.getitem, key[:-1], document)

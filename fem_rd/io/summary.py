@@ -9,9 +9,11 @@ import numpy as np
 
 from fem_rd.arrays import Floats
 from fem_rd.data.calendar import Calendar, time_text
+from fem_rd.fem.discretisation import species_spaces
 from fem_rd.fem.space import Space
 from fem_rd.io.contents import OutputContents
 from fem_rd.io.file_names import FORMAT, MAKER
+from fem_rd.model.model import Model
 from fem_rd.scenario import Scenario
 
 
@@ -27,6 +29,8 @@ def summarise(
 
     `date` is the one at which t is 0.
     """
+    model = scenario.model
+    spaces = dict(zip(model.species, species_spaces(model, space), strict=True))
     return {
         "format": FORMAT,
         "written_by": MAKER,
@@ -42,13 +46,28 @@ def summarise(
         "measure": space.measure,
         "method": scenario.method.choices | {"scheme": scenario.method.scheme},
         "seconds": {name: round(seconds, 6) for name, seconds in contents.seconds.items()},
-        "species": {name: statistics(row, space) for name, row in zip(scenario.model.declared, values, strict=False)},
+        "species": {name: statistics(row, spaces[name]) for name, row in zip(model.declared, values, strict=False)},
+        **({"compartments": compartments_of(model, space)} if model.compartments else {}),
         **({"events": list(contents.events)} if scenario.events else {}),
         **(
             {"places": {each.name: list(each.point) for each in scenario.named_points}} if scenario.named_points else {}
         ),
         "warnings": list(contents.warnings),
     } | ({"changes": dict(contents.changes)} if contents.changes else {})
+
+
+def compartments_of(model: Model, habitat: Space) -> dict[str, dict[str, Any]]:
+    """For each species that has one: its name as the scenario gives it, its length, area or volume, and its nodes."""
+    spaces = species_spaces(model, habitat)
+    return {
+        model.species[index]: {
+            "boundary" if home.is_membrane else "region": home.name,
+            "measure": spaces[index].measure,
+            "nodes": int(spaces[index].is_inside.sum()),
+        }
+        for index, home in model.compartments.items()
+        if model.species[index] in model.declared
+    }
 
 
 def with_schemes(summary: dict[str, Any], steps: Mapping[str, int]) -> dict[str, Any]:
@@ -94,7 +113,7 @@ def statistics(values: Floats, space: Space) -> dict[str, float]:
     """Integrals by the method's own mass matrix. Scaling first keeps a run that is blowing up in range."""
     scale = 2.0 ** (int(np.frexp(np.abs(values).max())[1]) - 1)
     mean = float(np.sum(space.unknown_weights * (values / scale)) / space.measure)
-    deviation = values / scale - mean
+    deviation, values = (values / scale - mean) * space.is_inside, values[space.is_inside]
     weighted = space.unknown_weights * deviation if space.lumped else space.mass @ deviation
     std = float(np.sqrt(np.sum(deviation * weighted) / space.measure))
     return {"min": float(values.min()), "max": float(values.max()), "mean": mean * scale, "std": std * scale}

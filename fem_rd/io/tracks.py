@@ -4,6 +4,7 @@ Both are stored as rows of little-endian float64: the time, then each species at
 """
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +15,7 @@ from fem_rd.arrays import Floats, Ints
 from fem_rd.errors import Place, at
 from fem_rd.fem.space import Space
 from fem_rd.mesh.locate import are_outside, interpolation, require_inside
+from fem_rd.problem import Problem
 from fem_rd.scenario import Transect
 
 _TRACED_NODES, _LINE_POINTS = 128, 2001
@@ -36,19 +38,30 @@ def traced_nodes(nodes: int) -> Ints:
     return (np.arange(1, _TRACED_NODES + 1) * 0.6180339887498949 % 1 * nodes).astype(int)
 
 
-def interpolation_at(space: Space, points: Floats, required: dict[int, Place]) -> tuple[sparse.csr_array, Floats]:
-    """The matrix that interpolates the unknowns, and 0 for each point inside the domain, else NaN."""
-    matrix, distances = interpolation(space.mesh, points)
-    for index, place in required.items():
-        with at(place):
-            require_inside(space.mesh, points[index], distances[index])
-    return space.of_unknowns(matrix), np.where(are_outside(space.mesh, distances), np.nan, 0.0)
+class PointValues:
+    """Each declared species at some points, from its values at the `unknowns`. It is NaN where it does not live."""
 
+    def __init__(self, spaces: Sequence[Space], points: Floats, required: Mapping[int, Place]) -> None:
+        """The points whose indices are `required` must lie in the habitat."""
+        habitat, self._spaces = spaces[0].habitat, spaces
+        found = {space: interpolation(space.mesh, points) for space in (habitat, *spaces) if len(points)}
+        for index, place in required.items():
+            with at(place):
+                require_inside(habitat.mesh, points[index], found[habitat][1][index])
+        matrices = {space: space.of_unknowns(matrix) for space, (matrix, _) in found.items() if space in spaces}
+        self.unknowns = np.unique(np.concatenate([np.zeros(0, dtype=int), *(m.indices for m in matrices.values())]))
+        self._matrices = {space: matrix[:, self.unknowns] for space, matrix in matrices.items()}
+        self._gaps = {space: np.where(are_outside(habitat.mesh, found[space][1]), np.nan, 0.0) for space in matrices}
 
-def on_touched(matrix: sparse.csr_array) -> tuple[Ints, sparse.csr_array]:
-    """The columns in which a matrix has entries, and the matrix of just those."""
-    touched = np.unique(matrix.indices)
-    return touched, matrix[:, touched]
+    def __call__(self, values: Floats) -> Floats:
+        """From (times, species, `unknowns`) to (times, species, points)."""
+        if not self._matrices:
+            return values
+        parts = (
+            interpolated(self._matrices[space], values[:, [index]]) + self._gaps[space]
+            for index, space in enumerate(self._spaces)
+        )
+        return np.concatenate(list(parts), axis=1)
 
 
 def interpolated(matrix: sparse.csr_array, values: Floats) -> Floats:
@@ -65,25 +78,27 @@ def interpolated(matrix: sparse.csr_array, values: Floats) -> Floats:
 class TraceSampler:
     """Computes the rows of the traces and of the lines. They read the unknowns `traced` and `on_lines`."""
 
-    def __init__(self, space: Space, transects: tuple[Transect, ...]) -> None:
+    def __init__(self, problem: Problem, transects: tuple[Transect, ...]) -> None:
+        space, spaces = problem.layout.space, problem.declared_spaces
         self.traced = space.unknown_of[traced_nodes(len(space.points))]
+        self._gaps = np.array([np.where(own.is_inside[self.traced], 0.0, np.nan) for own in spaces])
         self.lines: dict[str, dict[str, Any]] = {}  # as summary.json describes them
-        parts = [(sparse.csr_array((0, space.size)), np.zeros(0))]
+        points, ends = np.zeros((0, space.points.shape[1])), dict[int, Place]()
         for line in transects:
             count = min(_LINE_POINTS, max(2, round(min(math.dist(*line.ends) / space.spacing, 1e9)) + 1))
             self.lines[line.name] = {"ends": [list(end) for end in line.ends], "points": count}
-            points = np.linspace(line.ends[0], line.ends[1], count)
-            parts.append(interpolation_at(space, points, {0: line.place, -1: line.place}))
-        self.on_lines, self._matrix = on_touched(sparse.vstack([matrix for matrix, _ in parts], format="csr"))
-        self._gaps = np.concatenate([gaps for _, gaps in parts])
+            ends |= dict.fromkeys((len(points), len(points) + count - 1), line.place)
+            points = np.vstack([points, np.linspace(line.ends[0], line.ends[1], count)])
+        self._along = PointValues(spaces, points, ends)
+        self.on_lines = self._along.unknowns
 
     def trace_rows(self, times: Floats, values: Floats) -> bytes:
         """From (times, species, `traced`)."""
-        return _rows(times, values)
+        return _rows(times, values + self._gaps)
 
     def line_rows(self, times: Floats, values: Floats) -> bytes:
         """From (times, species, `on_lines`)."""
-        return _rows(times, interpolated(self._matrix, values) + self._gaps)
+        return _rows(times, self._along(values))
 
 
 def _rows(times: Floats, values: Floats) -> bytes:

@@ -50,7 +50,7 @@ def changed_parameters(prepared: PreparedRun, values: Mapping[str, Any], *, star
         return prepared.with_parameters(scenario.with_parameters(values), starts=starts)
     # On the same nodes, functions that have been evaluated are not called again.
     evaluated = [] if settled else [s for s, field in scenario.model.fields.items() if isinstance(field, NodalField)]
-    kept = {symbol.name: prepared.problem.coefficients[0].nodal(symbol) for symbol in evaluated}
+    kept = {symbol.name: prepared.problem.habitat.nodal(symbol) for symbol in evaluated}
     changed = load(scenario, {f"parameters.{name}": value for name, value in {**kept, **values}.items()})
     if starts:
         return prepare_on(changed, space_of(changed) if settled else space)
@@ -72,7 +72,7 @@ def changed_under_way(
 
 def stored_parameters(prepared: PreparedRun, values: Mapping[str, Any]) -> dict[str, Any]:
     """The values as JSON can hold them, for a checkpoint."""
-    nodal = prepared.problem.coefficients[0].nodal
+    nodal = prepared.problem.habitat.nodal
     return {n: v if isinstance(v, float | str | dict) else nodal(Symbol(n)).tolist() for n, v in values.items()}
 
 

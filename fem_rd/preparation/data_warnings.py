@@ -23,13 +23,15 @@ def data_warnings(scenario: Scenario, problem: Problem) -> Iterator[str]:
 
 def _lost_releases(scenario: Scenario, problem: Problem, point: Symbol) -> Iterator[str]:
     """For each species that is given a part of this point's mass on nodes whose values are held."""
-    model, layout, space = problem.model, problem.layout, problem.layout.space
-    masses = problem.coefficients[0].nodal(point)[space.node_of] * space.unknown_weights
+    model, layout = problem.model, problem.layout
     for species, name in enumerate(model.declared):
         formulas = [scenario.initial[species].value, model.reactions[species]]
         formulas += [event.species.get(species) for event in scenario.events]
-        lost = layout.vector([(species, masses)])[problem.dirichlet.indices].sum()
-        if lost > 1e-9 and any(isinstance(formula, Expr) and formula.has(point) for formula in formulas):
+        if not any(isinstance(formula, Expr) and formula.has(point) for formula in formulas):
+            continue
+        space = layout.spaces[species]
+        masses = problem.coefficients[species].nodal(point)[space.node_of] * space.unknown_weights
+        if (lost := layout.vector([(species, masses)])[problem.dirichlet.indices].sum()) > 1e-9:
             yield (
                 f"{100 * lost:.3g}% of {point} falls on nodes where {name} is held, and is lost at once. Move the "
                 "point a cell away from them, or use a finer spacing."

@@ -26,7 +26,7 @@ _Values = Mapping[Symbol, ArrayLike]
 
 def zero_by_zero_warnings(problem: Problem, values: Floats, time: float) -> list[str]:
     """For each quotient that is 0/0 in this state, if its value matters there and it does not tend to 0."""
-    model, coefficients, layout, space = problem.model, problem.coefficients[0], problem.layout, problem.layout.space
+    model, coefficients, layout, space = problem.model, problem.habitat, problem.layout, problem.layout.space
     least, greatest, warnings = layout.minima(values), layout.maxima(values), []
     inputs = dict(zip(model.inputs, model.input_species, strict=True))
     numbers = {**coefficients.constants, **dict.fromkeys(problem.start.draws, 0.5), TIME: time}

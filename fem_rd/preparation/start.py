@@ -7,6 +7,7 @@ from sympy import Expr
 
 from fem_rd.arrays import Floats
 from fem_rd.errors import Place, ScenarioError, at, point_text, suggest
+from fem_rd.fem.discretisation import species_spaces
 from fem_rd.fem.space import Space
 from fem_rd.initial import InitialValues
 from fem_rd.io.file_names import read_summary
@@ -22,8 +23,9 @@ _REACH = 2.0  # cells: two meshes of one habitat differ this much at most, along
 
 def initial_values(scenario: Scenario, space: Space, earlier: InitialValues | None = None) -> InitialValues:
     """Functions are evaluated at the nodes, and results are interpolated onto them, unless `earlier` has done so."""
+    spaces = species_spaces(scenario.model, space)
     starts = [
-        earlier.starts[index] if earlier and not isinstance(start.value, Expr) else _start(start, name, space)
+        earlier.starts[index] if earlier and not isinstance(start.value, Expr) else _start(start, name, spaces[index])
         for index, (start, name) in enumerate(zip(scenario.initial, scenario.model.species, strict=True))
     ]
     return InitialValues(starts, [start.place for start in scenario.initial], scenario.draws, scenario.seed)
@@ -49,13 +51,19 @@ def _start(start: Start, species: str, space: Space) -> Expr | Floats:
         rounding = 4e-15 * abs(space.bounds).max(axis=0)
         if mesh.points.shape == space.points.shape and np.all(abs(mesh.points - space.points) <= rounding):
             return fields[species]
-        matrix, distances = interpolation(mesh, space.points)
+        matrix, distances = interpolation(_cells_with_values(mesh, species), space.points)
+        distances[~space.has_node] = 0
         if distances.max() > _REACH:
             problem = (
                 f"the earlier result does not cover this domain at {point_text(space.points[np.argmax(distances)])}"
             )
             raise ScenarioError(problem, "Use a domain that lies within the earlier one.")
         return matrix @ fields[species]
+
+
+def _cells_with_values(mesh: Mesh, species: str) -> Mesh:
+    cells = mesh.compartments.get(species)
+    return Mesh(mesh.points, cells, {"all": ()}) if cells else mesh
 
 
 def _read_earlier_result(earlier: EarlierResult, axes: int) -> tuple[Mesh, Fields]:

@@ -1,6 +1,6 @@
 """Warnings about a flow that is written as c*dx(u), and is held back where its author may not expect it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import sympy
@@ -20,12 +20,13 @@ _TIMES = 0.9871 * np.linspace(0, 1, 33)  # as shares of the run; they do not all
 _ALONG_EDGE, _ALONG_SURFACE = 0.01, 0.2
 
 
-def wall_warnings(boundary: Boundary, coefficients: Coefficients, end: float) -> list[str]:
+def wall_warnings(boundary: Boundary, by_species: Sequence[Coefficients], end: float) -> list[str]:
     """For each such flow that meets a side with no condition, or leaves a curved habitat, in a run up to `end`."""
-    model, space, warnings = coefficients.model, coefficients.space, []
+    model, warnings = by_species[0].model, []
     flows = [term for term in model.transport if isinstance(term, Advection) and model.is_flux(term)]
     bare = {(t.species, u) for t in flows for u in model.symbols if t.is_bare and t.quantity.has(u)}
     for species, carried in sorted(bare, key=str):
+        coefficients, space = by_species[species], by_species[species].space
         name, velocity = model.species[species], [sympy.S.Zero] * space.points.shape[1]
         for term in (term for term in flows if term.species == species):
             velocity[term.axis] += term.outer * term.quantity.diff(carried)
@@ -35,7 +36,7 @@ def wall_warnings(boundary: Boundary, coefficients: Coefficients, end: float) ->
                 f"wall: {name} piles up where the flow runs into it, and thins out where the flow comes from it. Under "
                 "`boundary`, write `zero-gradient` or `outflow` to let the flow pass, or `zero-flux` for a wall."
             )
-        if not space.grid and space.mesh.dimension < len(velocity) and _leaves_surface(velocity, coefficients, end):
+        if not space.grid and 0 < space.mesh.dimension < len(velocity) and _leaves_surface(velocity, coefficients, end):
             warnings.append(
                 f"The flow of {name} points out of the habitat, which is a curve or a surface. Its part along the "
                 f"habitat is taken as a flux, so {name} piles up where that part slows."

@@ -15,13 +15,13 @@ import sympy
 from scipy import sparse
 from sympy import Expr, Symbol
 
-from fem_rd.mesh.borders import cells_numbered, region_numbers
 from fem_rd.arrays import Bools, Floats, Ints
 from fem_rd.errors import ScenarioError, at
 from fem_rd.fem import boundaries
 from fem_rd.fem.layout import Layout
 from fem_rd.fem.sites import QuadraturePoints
 from fem_rd.fem.space import Space
+from fem_rd.mesh.borders import cells_numbered, region_numbers
 from fem_rd.mesh.mesh import Cells
 from fem_rd.model.evaluation import formulas
 from fem_rd.model.model import Model
@@ -71,7 +71,7 @@ def locate_held_value(held: HeldValue, coefficients: Coefficients) -> FacetCondi
     for offset in itertools.product((-1, 0, 1), repeat=space.points.shape[1]):
         nearby = space.points + _ON_BORDER * space.spacing * np.array(offset)
         is_held |= abs(coefficients.evaluate(held.where, sites, dict(zip(COORDINATES, nearby.T, strict=False)))) > 0
-    nodes = np.flatnonzero(is_held & space.on_nodes(space.is_inside))
+    nodes = np.flatnonzero(is_held & space.has_node)
     if held.region:
         mesh = space.habitat.mesh
         nodes = np.intersect1d(nodes, boundaries.nodes_of(cells_numbered(mesh, region_numbers(mesh, held.region))))

@@ -34,7 +34,7 @@ class Coefficients:
         self.model, self.space, self.constants, self.start_time = model, space, constants, start_time
         self._fields = {symbol: self._sampler(symbol, field) for symbol, field in model.fields.items()}
         if space is not space.habitat:
-            self._fields[_INSIDE] = _remembering(lambda sites: sites.values @ space.on_nodes(1.0 * space.is_inside))
+            self._fields[_INSIDE] = _remembering(lambda sites: sites.values @ space.has_node.astype(float))
         self.spatial = (*COORDINATES, *self._fields)
         self.unresolved: set[Mean] = set()  # the means whose jumps were too many to follow
         # The latest values of each mean, with those of the constants that it names.
@@ -58,7 +58,9 @@ class Coefficients:
 
     def finite_outside(self, formula: Expr) -> Expr:
         """As `confined`, unless the formula is sure to have a value everywhere."""
-        is_safe = _INSIDE not in self._fields or formula.free_symbols <= self.constants.keys() or formula.is_polynomial()
+        is_safe = (
+            _INSIDE not in self._fields or formula.free_symbols <= self.constants.keys() or formula.is_polynomial()
+        )
         return formula if is_safe else self.confined(formula)
 
     def on(self, space: Space) -> "Coefficients":

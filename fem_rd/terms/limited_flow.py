@@ -110,7 +110,7 @@ class LimitedFlow(Term):
         reaches = [abs(behind).sum(axis=1) / 2 for behind in self.edges.behind]  # the Σ γ of each end
         steep = [end @ diagonal(_STEEPEST * reach) for end, reach in zip(ends, reaches, strict=True)]
         sums = (operations.total(list(map(product, each, speeds)), size) for each in (ends, ends[::-1], steep))
-        return combined(_exchange_rate, *sums, self.space.unknown_weights, size=size)
+        return combined(_exchange_rate, *sums, self.space.mass.diagonal(), size=size)
 
     @cached_property
     def _chain(self) -> Operand:

@@ -35,6 +35,7 @@ def blow_up_error(problem: Problem, steps: Time, state: State, time: float, dela
     index = int(np.argmax(np.where(suspects, np.abs(values), -1)))
     species, point = layout.locate(index)
     group = next(group for group in layout.groups if species in group)
+    group = [i for i in group if layout.spaces[i].is_inside[index - layout.slices[species].start]]
     there = {layout.species[i]: values[index - layout.slices[species].start + layout.slices[i].start] for i in group}
     there = {name: value for name, value in there.items() if name in problem.model.declared}
     before = ", ".join(f"{name} = {value:.3g}" for name, value in there.items())

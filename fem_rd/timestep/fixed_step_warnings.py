@@ -112,8 +112,10 @@ def transport_warnings(problem: Problem, scheme: Scheme, step: float, *, time: f
     rates = linear_rates(problem, time, values, problem.undelayed(values))
     growing = _limit(rates.mode, 2 * _GROWTH, "a disturbance grows or oscillates")
     drifting = _Limit(rates.drift_step(scheme.order, _DRIFT_ERROR), "a flow carries a growing pattern along")
-    is_coupled = bool(problem.model.constrained) and not scheme.solves_reactions
-    coupled = _limit(rates.fastest * is_coupled, 2 * _GROWTH, "the reactions act")
+    exchanges = any(term.is_on_boundary for term in problem.explicit_terms)
+    is_coupled = (exchanges or bool(problem.model.constrained)) and not scheme.solves_reactions
+    acting = "the exchange between compartments acts" if exchanges else "the reactions act"
+    coupled = _limit(rates.fastest * is_coupled, 2 * _GROWTH, acting)
     return _exceeded([growing, drifting, coupled], step, time, problem)
 
 
@@ -133,17 +135,19 @@ def _limit(rate: float, product: float, words: str) -> _Limit:
 def _fast_reactions(problem: Problem, scheme: Scheme, step: float, time: float, *, values: Floats) -> Iterator[_Limit]:
     """From a sample of the nodes, since a pass over a large grid would cost many of its steps."""
     model, layout, parts = problem.model, problem.layout, problem.layout.split(values)
+    explicit = {term.species for term in problem.explicit_terms if term.is_pointwise}
     for group in layout.groups:
-        space, coefficients = layout.spaces[group[0]], problem.coefficients[group[0]]
-        extremes = [extreme(parts[i]) for i in group for extreme in (np.argmin, np.argmax)]
+        space = layout.spaces[group[0]].habitat
+        coefficients = problem.habitat if model.compartments else problem.coefficients[group[0]]
+        extremes = [layout.argmin(side, i) - layout.slices[i].start for i in group for side in (values, -values)]
         nodes = np.unique(np.r_[_scattered_nodes(space.size), extremes])
         inputs = {j: model.inputs[j] for j, species in enumerate(model.input_species) if species in group}
-        reactions = tuple(model.reactions[i] * int(i in model.evolving) for i in group)
+        reactions = tuple(model.reactions[i] * int(i in explicit) for i in group)
         given = {**coefficients.known_at(reactions, space.node_of[nodes]), TIME: time}
         given |= {symbol: parts[model.input_species[j]][nodes] for j, symbol in inputs.items()}
         entries = formulas(reactions, model.inputs, tuple(inputs.values()))(given)
         slopes = {
-            key: np.nan_to_num(np.broadcast_to(entry, len(nodes)), posinf=0, neginf=0)
+            key: np.nan_to_num(entry, posinf=0, neginf=0) * layout.spaces[key[0]].is_inside[nodes]
             for key, entry in zip(((i, j) for i in group for j in inputs), entries, strict=True)
         }
         if scheme.keeps_positive:  # it divides a loss, and so the response to a disturbance, by this

@@ -47,7 +47,24 @@ def frozen_coefficients(problem: Problem, time: float, values: Floats, delayed: 
     others = _of_terms(
         problem, [t for t in problem.explicit_terms if not t.is_pointwise], time, values, delayed=delayed
     )
-    return total + others + FrozenCoefficients(explicit=others.reaction)
+    total += others + FrozenCoefficients(explicit=others.reaction)
+    exchange = _in_boundary_layers(others.boundary, total.diffusivity, problem)
+    return total + FrozenCoefficients(explicit=exchange, reaction=exchange)
+
+
+def _in_boundary_layers(boundary: Pointwise, diffusivity: Pointwise, problem: Problem) -> Pointwise:
+    """The rates at which boundary fluxes change the layer of the habitat that they act on.
+
+    With the diffusivity D, a flux of slope k acts on a layer of the thickness D/k. That is at least a node's own, and
+    at most the whole compartment.
+    """
+    rates = {}
+    for (i, j), slope in boundary.items():
+        space, own = problem.layout.spaces[i], abs(boundary.get((i, i), 0 * slope))
+        with np.errstate(all="ignore"):
+            share = np.nan_to_num(own * (space.spacing / 2) ** 2 / abs(diffusivity.get((i, i), 0 * slope)), nan=1.0)
+        rates[i, j] = slope * np.clip(share, min(1.0, space.mass.diagonal() @ (slope != 0) / space.measure), 1)
+    return rates
 
 
 def frozen_transport(problem: Problem, time: float, values: Floats) -> FrozenCoefficients:
@@ -83,7 +100,7 @@ def _of_terms(
     )
     carrying = problem.jacobian_blocks(flows, time, values, delayed)
     for i, j in sorted({*inside, *outside}):
-        if (space := spaces[i]) is not spaces[problem.model.input_species[j]]:
+        if (space := spaces[i]).habitat is not spaces[problem.model.input_species[j]].habitat:
             continue
         if (i, j) in inside:
             block = inside[i, j]
@@ -121,15 +138,15 @@ def _transport(block: sparse.csr_array, space: Space) -> tuple[Floats, Floats]:
         sums = (np.bincount(entries.row, weights * offset**power, space.size) for offset in offsets.T)
         return np.array([_per_volume(total.astype(float), space) for total in sums])
 
-    return -moments(skew, 1) / 2, moments(block.tocoo(), 2).sum(axis=0) / (2 * space.mesh.dimension)
+    return -moments(skew, 1) / 2, moments(block.tocoo(), 2).sum(axis=0) / (2 * space.mesh.dimension or 1)
 
 
 def _per_volume(loads: Floats, space: Space) -> Floats:
     """The weight of a node of P2 can be 0, so there the neighbours are summed with it."""
     if space.lumped:
-        return loads / space.unknown_weights
+        return loads / space.mass.diagonal()
     neighbours = space.mass != 0
-    return (neighbours @ loads) / (neighbours @ space.unknown_weights)
+    return (neighbours @ loads) / np.where(space.is_inside, neighbours @ space.unknown_weights, 1)
 
 
 def _finite(values: Floats) -> Floats:

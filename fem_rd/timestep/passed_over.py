@@ -216,9 +216,11 @@ def _find_sharp_rates(problem: Problem) -> Iterator[_SharpRate]:
 
     for species, (own, written) in enumerate(zip(model.symbols, model.reactions, strict=True)):
         reaction = averaged(written, problem.coefficients[species].constants)
-        if found := sharp(species, reaction, None, of=moving):
+        space = problem.layout.spaces[species]
+        nodes = None if space is space.habitat else space.node_of[space.is_inside]
+        if found := sharp(species, reaction, nodes, of=moving):
             yield from found
-            yield from sharp(species, reaction.diff(own), None, of=set(model.inputs) - {own}, is_per_head=True)
+            yield from sharp(species, reaction.diff(own), nodes, of=set(model.inputs) - {own}, is_per_head=True)
     for each in (each for each in problem.boundary_conditions if each.condition.kind == "flux"):
         species = each.condition.species  # a node on the boundary has half a cell to take the flux
         rate = each.condition.expression * (2 / problem.layout.spaces[species].spacing)

@@ -114,7 +114,7 @@ def linear_rates(
         return _constrained_rates(problem, frozen, at_every_node=at_every_node)
     fastest, mode, drifting = 0.0, 0.0, []
     for group in layout.groups:
-        first, space = values[layout.slices[group[0]]], layout.spaces[group[0]]
+        first, space = values[layout.slices[group[0]]], layout.spaces[group[0]].habitat
         radii = spectral_radii(frozen.explicit, group, species_of, space.size)
         fastest = max(fastest, float(radii.max()))
         sample = sample_nodes(space.size)
@@ -123,6 +123,7 @@ def linear_rates(
         nodes |= {int(slope.argmax()) for (i, j), slope in frozen.reaction.items() if i == j and i in group}
         nodes |= {int(abs(d).argmax()) for (i, j), d in frozen.diffusivity.items() if i != j and i in group}
         nodes |= {int((v**2).sum(axis=0).argmax()) for (i, _), v in frozen.velocity.items() if i in group}
+        nodes |= {layout.argmin(-values, i) - layout.slices[i].start for i in problem.model.compartments}
         if at_every_node:
             nodes.add(int(_modes(matrices_at(frozen.reaction, group, np.arange(space.size)), math.inf).argmax()))
         chosen = np.array(sorted(nodes))
@@ -130,7 +131,7 @@ def linear_rates(
         symbols = matrices_at(frozen.reaction, group, chosen) - wavenumbers**2 * matrices_at(
             frozen.diffusivity, group, chosen
         )
-        layers = _boundary_layers(frozen, group, space)
+        layers = _boundary_layers(frozen, group, layout.spaces)
         mode = max(mode, _modes(symbols, fastest).max(), *(_modes(layer, math.inf).max() for layer in layers))
         if frozen.velocity:
             symbols = symbols - 1j * wavenumbers * _along_strongest(matrices_at(frozen.velocity, group, chosen))
@@ -153,7 +154,8 @@ def _constrained_rates(problem: Problem, frozen: FrozenCoefficients, *, at_every
         uniform = matrices_at(frozen.reaction, range(len(model.species)), np.arange(space.size))
         nodes.append(_modes(without_constraints(uniform, problem), math.inf).argmax())
     symbols = reduced_symbols(problem, frozen, nodes)
-    layers = (without_constraints(each, problem) for each in _boundary_layers(frozen, range(len(model.species)), space))
+    layers = _boundary_layers(frozen, range(len(model.species)), problem.layout.spaces)
+    layers = (without_constraints(each, problem) for each in layers)
     still = (float(_modes(each, math.inf).max()) for each in (symbols.still, *layers))
     mode = max([*still, *map(fastest_drift, symbols.moving)])
     growth = max((float(slope.max()) for (i, j), slope in frozen.explicit.items() if i == j), default=0.0)
@@ -203,13 +205,13 @@ def _modes(symbols: Floats, reactions: float) -> Floats:
         return np.max(abs(roots), axis=-1, where=must_be_resolved(roots.real, abs(roots), reactions), initial=0)
 
 
-def _boundary_layers(frozen: FrozenCoefficients, group: Sequence[int], space: Space) -> Iterator[Floats]:
+def _boundary_layers(frozen: FrozenCoefficients, group: Sequence[int], spaces: Sequence[Space]) -> Iterator[Floats]:
     """The matrices of disturbances that fade away from a boundary whose flux responds to the species.
 
     They are Rayleigh quotients. A thicker layer dilutes the flux, and a thinner one loses more by diffusion.
     """
     for (i, j), slope in frozen.boundary.items():
-        gain = slope if i == j else abs(slope)
+        gain, space = slope if i == j else abs(slope), spaces[i]
         if i in group and gain[node := int(gain.argmax())] > 0:
             thickest = min(1.0, float(space.mass.diagonal() @ np.maximum(gain, 0) / gain[node]) / space.measure)
             shares = np.geomspace(thickest, 1, 20)[:, None, None]

@@ -19,7 +19,8 @@ _SHARES: WeakKeyDictionary[Space, Floats] = WeakKeyDictionary()
 def node_shares(space: Space) -> Floats:
     """Positive weights of the unknowns that sum to 1. Those of an integral can be 0 or negative with P2."""
     if space not in _SHARES:
-        _SHARES[space] = space.mass.diagonal() / space.mass.diagonal().sum()
+        weights = space.mass.diagonal() * space.is_inside
+        _SHARES[space] = weights / weights.sum()
     return _SHARES[space]
 
 

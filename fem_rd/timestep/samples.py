@@ -35,7 +35,8 @@ def statistics_of(layout: Layout, values: Floats) -> Floats:
     """(species, 3): the mean, minimum and maximum of each."""
     parts = zip(layout.spaces, layout.split(values), strict=True)
     with np.errstate(all="ignore"):
-        return np.array([(np.sum(space.unknown_weights / space.measure * u), u.min(), u.max()) for space, u in parts])
+        means = [np.sum(space.unknown_weights / space.measure * u) for space, u in parts]
+    return np.column_stack([means, layout.minima(values), layout.maxima(values)])
 
 
 def largest_size(statistics: Floats) -> float:

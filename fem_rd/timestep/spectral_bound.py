@@ -48,6 +48,6 @@ def nonlinear_bounds(problem: Problem, inputs: Sequence[Operand]) -> list[Operan
     """For each species, Gershgorin's bound at each unknown for the other implicit terms."""
     loads, spaces = problem.operations(problem.nonlinear_terms, inputs), problem.layout.spaces
     return [
-        operations.combined(lambda a, b: a / b, operations.jacobian_row_sums(load), s.unknown_weights, size=s.size)
+        operations.combined(lambda a, b: a / b, operations.jacobian_row_sums(load), s.mass.diagonal(), size=s.size)
         for load, s in zip(loads, spaces, strict=True)
     ]

@@ -6,6 +6,7 @@ from typing import Any
 from fem_rd.config.loading import Source, load
 from fem_rd.diagnostics import peclet_warnings
 from fem_rd.fem.boundaries import facet_count, named_boundaries
+from fem_rd.io.summary import compartments_of
 from fem_rd.mesh.quality import describe
 from fem_rd.preparation import advection_choice
 from fem_rd.preparation.costs import require_memory_for
@@ -47,6 +48,7 @@ def check(scenario: Source, *, kernel: bool = False) -> dict[str, Any]:
         "nodes": len(space.points),
         "coordinates": space.coordinates.name,
         "measure": space.measure,
+        **({"compartments": compartments_of(scenario.model, space)} if scenario.model.compartments else {}),
         "spacing": space.spacing,
         "mesh": describe(space.mesh) | {"boundaries": names},
         "start": time.start,

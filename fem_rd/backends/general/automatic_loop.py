@@ -68,7 +68,8 @@ class AutomaticLoop:
     """The parts of the loop that belong to a problem. It `is_possible` unless a step needs checks that are Python's."""
 
     def __init__(self, problem: Problem, maker: Programs, norm: ErrorNorm) -> None:
-        work, space, weights = maker.work, problem.layout.space, norm.summaries.weights
+        work, space = maker.work, problem.layout.space
+        weights = space.unknown_weights / space.measure
         checks = checks_of(problem, maker, weights)
         self.is_possible = checks is not None
         if checks is None:
@@ -84,7 +85,7 @@ class AutomaticLoop:
             implicit_step=finder.implicit_step if finder else np.zeros(1),
             passed_over=self._checks.entry if self._checks else 0,
             checks_block=self._checks.block if self._checks else 0,
-            spreads=Summaries.of(work, work.species, node_shares(space)),
+            spreads=Summaries.of_species(work, problem.layout, node_shares),
             has_own_spreads=not space.lumped,
             summary=norm.tried.copy(),
             statistics=np.zeros((2, work.species)),

@@ -138,8 +138,7 @@ class GeneralBackend(Backend):
 
     @cached_property
     def _summaries(self) -> Summaries:
-        space = self.problem.layout.space
-        return Summaries.of(self._work, self._work.species, space.unknown_weights / space.measure)
+        return Summaries.of_species(self._work, self.problem.layout, lambda own: own.unknown_weights / own.measure)
 
     @cached_property
     def _norm(self) -> ErrorNorm:

@@ -112,10 +112,11 @@ class ChebyshevMethod(CompiledMethod):
         """F for each species."""
         problem, space = self.problem, self.problem.layout.space
         loads = problem.operations([term for term in problem.terms if not isinstance(term, Reaction)], inputs)
-        inverse_mass = 1 / space.unknown_weights
+        reactions = nodal_reactions(problem.terms, inputs, species=self.work.species)
+        inverse_masses = {own: 1 / own.mass.diagonal() for own in problem.layout.spaces}
         return [
-            combined(lambda f, load, m: OrderedSum(f, load * m), f, load, inverse_mass, size=space.size)
-            for f, load in zip(nodal_reactions(problem.terms, inputs, species=self.work.species), loads, strict=True)
+            combined(lambda f, load, m: OrderedSum(f, load * m), f, load, inverse_masses[own], size=space.size)
+            for f, load, own in zip(reactions, loads, problem.layout.spaces, strict=True)
         ]
 
 

@@ -107,14 +107,9 @@ class MultistepMethod(CompiledMethod):
         reactions = nodal_reactions(self._explicit, self._inputs(), species=self.work.species)
         outputs = list(zip(rates, reactions, strict=True))
         if self._moved_first:
-            weights, loads = (
-                self.problem.layout.space.unknown_weights,
-                self.problem.operations(self._moved_first, values),
-            )
-            moved = zip(values, loads, strict=True)
-            values = [
-                combined(lambda u, x, dt, m: OrderedSum(u, dt * x / m), *ux, now, weights, size=size) for ux in moved
-            ]
+            masses = self.problem.layout.split(self.problem.mass_at(0.0).diagonal())
+            moved = zip(values, self.problem.operations(self._moved_first, values), masses, strict=True)
+            values = [combined(lambda u, x, m, dt: OrderedSum(u, dt * x / m), *each, now, size=size) for each in moved]
         for s, (part, f) in enumerate(zip(maker.parts(self._part), reactions, strict=True)):
             if self.scheme.keeps_positive and model.species[s] not in model.signed:
                 outputs.append((part, combined(_patankar, values[s], f, now, size=size)))

@@ -3,12 +3,13 @@
 Each chunk has its own result, and these are combined in order. So the number of threads cannot change a bit.
 """
 
+from collections.abc import Callable
 from math import inf, isfinite
 from typing import NamedTuple
 
 import numpy as np
 
-from fem_rd.arrays import Floats
+from fem_rd.arrays import Bools, Floats
 from fem_rd.backends.general.workspace import CHUNK, Workspace, chunks_of, history_row, level
 from fem_rd.backends.jit.intrinsics import (
     copy_doubles,
@@ -22,6 +23,8 @@ from fem_rd.backends.jit.intrinsics import (
 )
 from fem_rd.backends.jit.kernel import Call, ControlKernel, Kernel
 from fem_rd.backends.jit.thread_team import team_size, together
+from fem_rd.fem.layout import Layout
+from fem_rd.fem.space import Space
 from fem_rd.structs import struct
 from fem_rd.timestep.backend import LEAST_SCALE
 from fem_rd.timestep.samples import GREATEST, LEAST, MEAN, largest_size
@@ -45,16 +48,25 @@ class Summaries(NamedTuple):
     """Summarises vectors that have up to `rows` parts of one species' size."""
 
     work: Workspace
-    weights: Floats  # of the means
     request: _Request
     chunks: Floats  # (chunks, rows, 4)
     call: Call
 
     @staticmethod
-    def of(work: Workspace, rows: int, weights: Floats) -> "Summaries":
+    def of(work: Workspace, rows: int, weights: Floats, is_inside: Bools | None = None) -> "Summaries":
+        """The `weights` of the means are one vector, or one for each row. Only what `is_inside` has extremes."""
         request, chunks = _Request(), np.zeros((-(-work.size // CHUNK), rows, 4))
-        call = _summarise_chunks.bind(work, weights, request, chunks)
-        return Summaries(work, weights, request, chunks, call)
+        gaps = np.zeros((0, 0)) if is_inside is None else np.where(is_inside, 0.0, inf)
+        call = _summarise_chunks.bind(work, np.atleast_2d(weights), gaps, request, chunks)
+        return Summaries(work, request, chunks, call)
+
+    @staticmethod
+    def of_species(work: Workspace, layout: Layout, weights_of: Callable[[Space], Floats]) -> "Summaries":
+        """With a row for each species, over its own compartment."""
+        if not layout.has_compartments:
+            return Summaries.of(work, work.species, weights_of(layout.space))
+        weights = np.array([weights_of(space) for space in layout.spaces])
+        return Summaries.of(work, work.species, weights, layout.stacked(layout.is_inside))
 
 
 def summarise(given: Summaries, vector: int, found: Floats) -> None:
@@ -103,20 +115,22 @@ def are_finite(summary: Floats) -> bool:
 
 @Kernel
 def _summarise_chunks(
-    work: Workspace, all_weights: Floats, request: _Request, chunks: Floats, control: int, rank: int
+    work: Workspace, all_weights: Floats, gaps: Floats, request: _Request, chunks: Floats, control: int, rank: int
 ) -> None:
     low, high = chunks_of(work.size, rank, team_size(control))
     own, share = request.own, request.share
     for chunk in range(low, high):
-        count, weights = min(CHUNK, work.size - CHUNK * chunk), all_weights[CHUNK * chunk :]
+        count = min(CHUNK, work.size - CHUNK * chunk)
         for row in range(request.rows):
             offset = 8 * (row * work.size + CHUNK * chunk)
             a, b = doubles(request.a + offset), doubles(request.b + offset)
+            weights = all_weights[row if len(all_weights) > 1 else 0][CHUNK * chunk :]
             mean, least, greatest, square = every_lane(0.0), every_lane(inf), every_lane(-inf), every_lane(0.0)
             for i in lanes(count):
                 value = own * a[i] + share * (b[i] - a[i]) if share else a[i]
                 mean, square = mean + weights[i] * value, multiply_add(weights[i] * value, value, square)
-                least, greatest = min(least, value), max(greatest, value)
+                gap = gaps[row, CHUNK * chunk + i] if len(gaps) else 0.0
+                least, greatest = min(least, value + gap), max(greatest, value - gap)
             found = chunks[chunk, row]
             found[MEAN], found[MEAN_SQUARE] = sum_of_lanes(mean), sum_of_lanes(square)
             found[LEAST], found[GREATEST] = least_lane(least), greatest_lane(greatest)

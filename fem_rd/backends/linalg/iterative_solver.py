@@ -35,16 +35,16 @@ class Iteration(NamedTuple):
 def plan_iteration(
     blocks: list[sparse.csr_array],
     unconstrained: list[sparse.csr_array],
-    mass: sparse.csr_array,
+    masses: list[sparse.csr_array],
     max_sweeps: int,
     keep_signs: bool,
 ) -> Iteration | None:
     """The iteration that solves these diagonal blocks, or None if one would need more than `max_sweeps`.
 
-    `unconstrained` holds each block before its Dirichlet values were built in: `mass` plus transport. Fixing unknowns
+    `unconstrained` holds each block before its Dirichlet values were built in: its mass plus transport. Fixing unknowns
     can only narrow the spectrum. `keep_signs` allows only Jacobi's sweeps, which keep densities non-negative.
     """
-    plans = [_damping_and_weights(block, mass, max_sweeps, keep_signs) for block in unconstrained]
+    plans = [_damping_and_weights(*pair, max_sweeps, keep_signs) for pair in zip(unconstrained, masses, strict=True)]
     if not all(len(weights) for _, weights in plans):
         return None
     scales = [damping / block.diagonal() for block, (damping, _) in zip(blocks, plans, strict=True)]

@@ -67,6 +67,7 @@ def _perturb(state: State, prepared: PreparedRun) -> None:
     model, values = prepared.scenario.model, prepared.problem.layout.stacked(state.level())
     anywhere = np.array([name in model.signed or not values.any() for name in model.species])
     sizes = np.abs(values) + anywhere[:, None] * (np.abs(values).max() or 1)
+    sizes *= prepared.problem.layout.is_inside.reshape(sizes.shape)
     draws = np.random.default_rng(prepared.scenario.seed).standard_normal((2, *values.shape))
     state.levels += (_SEPARATION * sizes * (draws[0] + draws[1, :, :1])).ravel()  # the uniform mode gets a fair share
 

@@ -74,8 +74,10 @@ def perturbed_start(base: PreparedRun, number: int) -> Rerun:
 
 def weaker_start(base: PreparedRun) -> Rerun:
     """Draw each species' start a little towards its mean."""
-    weights = base.space.weights
-    starts = {name: u + WEAKENING * (np.average(u, weights=weights) - u) for name, u in _starts(base).items()}
+    weights = {
+        name: own.weights for name, own in zip(base.problem.model.species, base.problem.layout.spaces, strict=True)
+    }
+    starts = {name: u + WEAKENING * (np.average(u, weights=weights[name]) - u) for name, u in _starts(base).items()}
     return Rerun(f"a start of {WEAKENING:.0%} less contrast", base.scenario.with_starts(starts))
 
 

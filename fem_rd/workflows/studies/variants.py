@@ -9,6 +9,7 @@ from sympy import Expr
 
 from fem_rd.arrays import Floats
 from fem_rd.errors import ScenarioError
+from fem_rd.fem.space import Space
 from fem_rd.mesh.locate import interpolation
 from fem_rd.model.model import NodalField
 from fem_rd.preparation.advection_choice import halvings_for_bounds
@@ -56,24 +57,25 @@ def on_domain(base: PreparedRun, domain: Domain) -> Scenario:
     for index, name in enumerate(scenario.model.species):
         belongs_to_nodes = isinstance(scenario.initial[index].value, np.ndarray) or has_random_start(scenario, index)
         if belongs_to_nodes and (values := initial_nodal_values(base, index)) is not None:
-            starts[name] = _interpolant(base, values)
+            starts[name] = _interpolant(base.problem.layout.spaces[index], values)
     parameters = {
-        symbol.name: _interpolant(base, base.problem.coefficients[0].nodal(symbol))
+        symbol.name: _interpolant(base.space, base.problem.habitat.nodal(symbol))
         for symbol, field in scenario.model.fields.items()
         if isinstance(field, NodalField) and not callable(field.values)
     }
     return scenario.with_starts(starts).with_parameters(parameters).variant(domain=domain)
 
 
-def _interpolant(base: PreparedRun, values: Floats) -> Callable[..., Floats]:
+def _interpolant(space: Space, values: Floats) -> Callable[..., Floats]:
     """The function of the coordinates that interpolates nodal values, and stays within their range."""
 
     def start(*coordinates: Floats) -> Floats:
         points = np.column_stack(coordinates)
-        if np.array_equal(points, base.space.points):
+        if np.array_equal(points, space.points):
             return values
-        found = interpolation(base.space.mesh, points)[0] @ values
-        return np.clip(found, values.min(), values.max())  # P2 overshoots, even to below zero
+        found = interpolation(space.mesh, points)[0] @ values
+        inside = values[space.has_node]
+        return np.clip(found, inside.min(), inside.max())  # P2 overshoots, even to below zero
 
     return start
 
