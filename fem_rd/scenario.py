@@ -26,6 +26,7 @@ from fem_rd.model.model import Model, NodalField
 if TYPE_CHECKING:
     import shapely
 
+    from fem_rd.mesh.borders import PlaceFormula
     from fem_rd.mesh.grading import Focus
     from fem_rd.mesh.outline import Outline
 
@@ -41,7 +42,8 @@ class Region:
     """A named part of a habitat, whose border the mesh follows."""
 
     name: str
-    shape: "shapely.Geometry"  # in the mesh's coordinates; it may reach beyond the habitat
+    shape: "shapely.Geometry | None" = None  # in the mesh's coordinates; it may reach beyond the habitat
+    condition: "PlaceFormula | None" = None  # what holds in it, if it has no `shape`
 
 
 @dataclass(frozen=True)
@@ -77,9 +79,12 @@ class Domain:
 
     @property
     def polygon(self) -> "shapely.Geometry":
-        """The habitat of an outline, a mask or a rectangle."""
+        """The habitat of an outline, a mask, a rectangle or a disc, whose polygon has sides of about the spacing."""
         import shapely
 
+        if self.shape == "disc" and self.spacing:
+            quarter = math.ceil(math.pi / 2 * self.sizes[0] / self.spacing * 2**self.refine)
+            return shapely.Point(0, 0).buffer(self.sizes[0], quad_segs=min(max(quarter, 2), 10**6))
         return self.outline.shape if self.outline else shapely.box(*self.footprint.bounds.ravel())
 
     @property

@@ -29,7 +29,6 @@ _SHAPES_OF_KEY = {
     "where": ("outline",),
     "band": ("mask",),
     "crs": ("outline", "mask"),
-    "regions": ("outline", "mask", "rectangle"),
     "finer": ("outline", "mask", "rectangle"),
 }
 MAX_REFINE = 20
@@ -76,7 +75,8 @@ def read_domain(entry: Entry, domain: Domain, setting: "Setting") -> Domain:
 
 def with_parts(entry: Entry, domain: Domain, setting: "Setting") -> Domain:
     """The domain from `read_domain`, with its `regions` and `finer`, whose files are placed by its footprint."""
-    if not _has_parts(given := _keys(entry)):
+    given = _keys(entry)
+    if not any(key in given and given[key].map() for key in ("regions", "finer")):
         return domain
     from fem_rd.config.habitat_parts import with_finer, with_regions
 
@@ -84,8 +84,9 @@ def with_parts(entry: Entry, domain: Domain, setting: "Setting") -> Domain:
     return with_finer(given["finer"], domain, setting) if "finer" in given else domain
 
 
-def _has_parts(given: dict[str, Entry]) -> bool:
-    return any(key in given and given[key].map() for key in ("regions", "finer"))
+def _needs_polygon_mesher(given: dict[str, Entry]) -> bool:
+    has_polygons = "regions" in given and any(item.is_map for item in given["regions"].map().values())
+    return has_polygons or bool("finer" in given and given["finer"].map())
 
 
 def _with_sizes(entry: Entry, domain: Domain, scope: Scope) -> Domain:
@@ -108,8 +109,8 @@ def _with_sizes(entry: Entry, domain: Domain, scope: Scope) -> Domain:
 
     allowed = _CELLS.get(domain.shape, ("unstructured", "tetrahedron" if domain.shape == "ball" else "triangle"))
     what = domain.shape
-    if _has_parts(given) and not domain.outline:
-        allowed, what = ("unstructured",), f"{what} with `regions` or `finer`"
+    if domain.shape == "rectangle" and _needs_polygon_mesher(given):
+        allowed, what = ("unstructured",), f"{what} with polygons as `regions`, or with `finer`,"
     cells = given["cells"].choice(keys.CHOICES["cells"], keys.ALIASES) if "cells" in given else allowed[0]
     if cells not in allowed:
         raise given["cells"].error(f"a {what} cannot have {cells} cells", f"Choose from: {', '.join(allowed)}.")

@@ -50,7 +50,7 @@ DOMAIN = SHAPES | {
     "where": "The features of the outline: for each attribute, a value or a list of values.",
     "crs": "The coordinate system of an outline or a mask whose file has none, such as EPSG:4326; or none.",
     "band": "The band of the mask, counted from 1.",
-    "regions": "Named polygons, whose borders the mesh follows.",
+    "regions": "Named conditions of the place, such as x < 1, or polygons, whose borders the mesh follows.",
     "finer": "The spacing at the shore, at the islands or at named places.",
     "scale": "The factor by which the habitat is stretched about the origin, or one for each axis. It may name t.",
     "map": "For each axis, where the point that began at (x, y, z) is at the time t.",

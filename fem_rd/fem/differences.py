@@ -4,7 +4,10 @@ Nodes lie on the boundary and own half a cell there, which is the same as mirror
 nodes and edges have the weights of linear elements with a lumped mass.
 """
 
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property, reduce
+from types import MappingProxyType
 
 import numpy as np
 from scipy import sparse
@@ -22,13 +25,14 @@ class Differences(Space):
 
     grid: Grid
     lumped = True
+    regions: Mapping[str, Ints] = MappingProxyType({})  # the numbers of the grid's cells in each
 
     def __init__(self, grid: Grid, periodic: tuple[int, ...] = (), coordinates: Coordinates = CARTESIAN) -> None:
         self.grid, self.periodic, self.coordinates = grid, periodic, coordinates
 
     @cached_property
     def mesh(self) -> Mesh:
-        return grid_mesh(self.grid, simplices=False)
+        return replace(grid_mesh(self.grid, simplices=False), regions=dict(self.regions))
 
     @cached_property
     def points(self) -> Floats:
@@ -97,7 +101,10 @@ class EdgeMidpoints:
         return [slope(axis, h) for axis, h in enumerate(self.grid.spacing)]
 
     def from_cells(self, data: Floats) -> Floats:
-        raise TypeError("a finite-difference grid has no regions or cell data")
+        """The mean over the cells that have each edge."""
+        cells = grid_mesh(self.grid, simplices=False).cells[0]
+        edges = self.of_cells(cells).ravel()
+        return np.bincount(edges, np.repeat(data, len(cells.kind.edges))) / np.bincount(edges)
 
     def of_cells(self, cells: Cells) -> Ints:
         """The numbers of each cell's edges, in the order of its kind."""

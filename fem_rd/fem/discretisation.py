@@ -1,8 +1,11 @@
 """From a scenario's domain and method to a Space."""
 
 import math
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from fem_rd.arrays import Ints
 from fem_rd.errors import at
 from fem_rd.fem.differences import Differences, FiniteDifferences
 from fem_rd.fem.space import Space
@@ -38,11 +41,13 @@ def build_space(scenario: Scenario, mesh: Mesh | None = None, *, is_implicit: bo
         if method.space == "fd" and domain.grid:
             kind = Differences if domain.coordinates.is_radial else FiniteDifferences
             space = kind(domain.grid, periodic, domain.coordinates)
+            if domain.regions:
+                space.regions = _regions_of_grid(domain)
         else:
             from fem_rd.fem.elements import FiniteElements
 
             space = FiniteElements(
-                mesh or with_order(_build_mesh(domain, order), order),
+                mesh or _mesh_with_regions(domain, order, periodic),
                 method.mass == "lumped",
                 periodic,
                 domain.coordinates,
@@ -50,6 +55,22 @@ def build_space(scenario: Scenario, mesh: Mesh | None = None, *, is_implicit: bo
     with at(scenario.boundary.place):
         _ = space.unknown_of  # refuses periodic sides that do not match
     return space
+
+
+def _mesh_with_regions(domain: Domain, order: int, periodic: tuple[int, ...]) -> Mesh:
+    conditions = {region.name: region.condition for region in domain.regions if region.condition}
+    if not conditions:
+        return with_order(_build_mesh(domain, order), order)
+    from fem_rd.mesh.formula_regions import with_formula_regions
+
+    radius = domain.sizes[0] if domain.shape in ("disc", "sphere", "ball") else None
+    return with_formula_regions(
+        _build_mesh(domain, 1), conditions, order=order, periodic=periodic, radius=radius, is_file=bool(domain.mesh)
+    )
+
+
+def _regions_of_grid(domain: Domain) -> Mapping[str, Ints]:
+    return _mesh_with_regions(replace(domain, cells="quad"), 1, ()).regions
 
 
 def _build_mesh(domain: Domain, order: int) -> Mesh:
@@ -63,10 +84,10 @@ def _build_mesh(domain: Domain, order: int) -> Mesh:
     # A shape is meshed afresh at the finer spacing, so that new nodes lie on its true boundary.
     assert domain.spacing is not None
     spacing = domain.spacing / 2**domain.refine
-    if domain.outline or domain.regions or domain.finer:
+    regions = {region.name: region.shape for region in domain.regions if region.shape}
+    if domain.outline or regions or domain.finer:
         from fem_rd.mesh.outline import mesh_outline, mesh_rectangle
 
-        regions = {region.name: region.shape for region in domain.regions}
         if domain.outline:
             return mesh_outline(domain.outline, _grading(domain), regions)
         return mesh_rectangle(domain.polygon, _grading(domain), regions)

@@ -1,0 +1,187 @@
+"""A mesh of straight simplices whose nodes can be moved and whose edges can be split."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+
+from fem_rd.arrays import Bools, Floats, Ints
+from fem_rd.mesh.borders import Level
+from fem_rd.mesh.features import Stratum, free_directions, may_slide
+from fem_rd.mesh.mesh import Cells, Mesh, compact
+from fem_rd.mesh.periodic import periodic_images
+from fem_rd.mesh.structured import SIMPLICES
+from fem_rd.mesh.topology import find_node_sets, label_node_sets
+
+_NEWTON_STEPS = 6
+_MOST_MATERIALS = 0.05  # cell data with more distinct values than this share of the cells vary smoothly
+
+
+@dataclass(frozen=True, eq=False)
+class Constraints:
+    """What a point on each of some edges must keep to."""
+
+    may_slide: Bools  # whether the edge's first node may move along it
+    directions: Floats  # (edges, axes, axes): the projection onto those in which the point may be moved
+    is_on: Bools  # (edges, levels)
+
+    def __getitem__(self, chosen: Ints | Bools) -> "Constraints":
+        return Constraints(self.may_slide[chosen], self.directions[chosen], self.is_on[chosen])
+
+
+class EditableMesh:
+    """Named boundaries, the borders of a file's regions, and the match of periodic sides are all kept.
+
+    `levels` are the surfaces that nodes are kept on, once they lie there. If the habitat `is_round`, the first is
+    its circle or sphere.
+    """
+
+    def __init__(self, mesh: Mesh, levels: Sequence[Level], periodic: Sequence[int], *, is_round: bool) -> None:
+        self._original, self.levels, self._is_round = mesh, levels, is_round
+        self.points, self.cells = mesh.points.copy(), np.vstack([b.nodes for b in mesh.cells]).astype(np.int64)
+        self.parents = np.arange(len(self.cells))  # the original cell of each
+        self.images = periodic_images(mesh, periodic)
+        self._period = np.ptp(mesh.points, axis=0)
+        named = [(index, b.nodes) for index, blocks in enumerate(mesh.boundaries.values()) for b in blocks]
+        self._facets = np.vstack([np.zeros((0, mesh.dimension), dtype=np.int64), *(nodes for _, nodes in named)])
+        self._names = np.repeat([index for index, _ in named], [len(nodes) for _, nodes in named]).astype(int)
+        self._materials = _materials(mesh)
+
+    def finished(self) -> Mesh:
+        """Without the original's point data."""
+        mesh, kind = self._original, SIMPLICES[self._original.dimension - 1]
+        named = {name: self._facets[self._names == index] for index, name in enumerate(mesh.boundaries)}
+        return replace(
+            mesh,
+            points=self.points,
+            cells=(Cells(SIMPLICES[mesh.dimension], compact(self.cells)),),
+            boundaries={name: (Cells(kind, compact(nodes)),) if len(nodes) else () for name, nodes in named.items()},
+            regions={name: np.flatnonzero(np.isin(self.parents, cells)) for name, cells in mesh.regions.items()},
+            cell_data={name: values[self.parents] for name, values in mesh.cell_data.items()},
+            point_data={},
+            grid=None,
+        )
+
+    def with_twins(self, nodes: Ints) -> Bools:
+        """For every node, whether it is one of these, or their partner on a periodic side."""
+        is_chosen = np.zeros(len(self.points), dtype=bool)
+        is_chosen[self.images[nodes]] = True
+        return is_chosen[self.images]
+
+    def cells_at(self, nodes: Ints) -> Ints:
+        """The numbers of the cells that have one of these nodes, or a partner of one."""
+        return np.flatnonzero(self.with_twins(nodes)[self.cells].any(axis=1))
+
+    def edges_of(self, cells: Ints | Bools) -> Ints:
+        """Each once, from the node with the lower image, so that partners on periodic sides run the same way."""
+        edges = self.cells[cells][:, list(combinations(range(self.cells.shape[1]), 2))].reshape(-1, 2)
+        edges = edges[label_node_sets(edges)[1]]
+        start, end = (self.images[edges] * len(self.points) + edges).T
+        return np.where((start > end)[:, None], edges[:, ::-1], edges)
+
+    def twin_labels(self, edges: Ints) -> Ints:
+        """A label for each directed edge, which it shares with its partners on periodic sides."""
+        wraps = np.rint((self.points[edges] - self.points[self.images[edges]]) / self._period.clip(1e-300))
+        turns = ((wraps[:, 1] - wraps[:, 0] + 1) @ 3 ** np.arange(wraps.shape[2])).astype(np.int64)
+        start, end = self.images[edges].T
+        return np.unique((start * len(self.points) + end) * 27 + turns, return_inverse=True)[1]
+
+    def constraints(self, edges: Ints, bend: float) -> Constraints:
+        """A surface whose formula is unknown has a crease where it bends by more than `bend`, in radians."""
+        near = self.cells_at(edges[:, 0])
+        cells, width = self.cells[near], self.cells.shape[1]
+        is_whole_round = self._is_round and width <= self.points.shape[1]
+        strata = [Stratum(cells, self._materials[self.parents[near]], np.full(len(near), is_whole_round))]
+        named = np.flatnonzero(self.with_twins(edges[:, 0])[self._facets].any(axis=1))
+        facets = strata[0].rim(self.points, bend) + Stratum(self._facets[named], self._names[named], named < 0)
+        facets = replace(facets, is_exact=np.full(len(facets.nodes), self._is_round))
+        is_on = np.zeros((len(edges), len(self.levels)), dtype=bool)
+        if self._is_round:
+            is_on[:, 0] = is_whole_round or facets.holding(edges) >= 0
+        nodes, local = np.unique(cells, return_inverse=True)
+        sides = list(combinations(range(width), width - 1))
+        for index, level in list(enumerate(self.levels))[self._is_round :]:
+            is_zero = (level.signs(self.points[nodes]) == 0)[local.reshape(cells.shape)]
+            if len(found := cells[:, sides][is_zero[:, sides].all(axis=2)]):
+                found = found[label_node_sets(found)[1]]
+                border = Stratum(found, np.full(len(found), -1 - index), np.ones(len(found), dtype=bool))
+                facets, is_on[:, index] = facets + border, border.holding(edges) >= 0
+        strata.append(facets)
+        while strata[-1].nodes.shape[1] > 1:
+            strata.append(strata[-1].rim(self.points, bend))
+        return Constraints(may_slide(strata, edges), free_directions(strata, self.points, edges), is_on)
+
+    def projected(self, points: Floats, constraints: Constraints, reach: Floats) -> Floats:
+        """The nearest points on their levels, by Gauss–Newton steps. One that has none within its `reach` stays."""
+        used, moved = np.flatnonzero(constraints.is_on.any(axis=0)), points.copy()
+        if not len(used):
+            return moved
+        is_on, step = constraints.is_on[:, used], np.zeros_like(points)
+        for _ in range(_NEWTON_STEPS):
+            distances, normals = np.zeros(is_on.shape), np.zeros((*is_on.shape, points.shape[1]))
+            for column, level in enumerate(self.levels[index] for index in used):
+                rows = is_on[:, column]
+                with np.errstate(all="ignore"):
+                    gradients = level.gradients(moved[rows], 1e-4 * reach[rows])
+                    slopes = np.linalg.norm(gradients, axis=1)
+                    distances[rows, column] = level.function(moved[rows]) / slopes
+                    normals[rows, column] = gradients / slopes[:, None]
+            normals, distances = (np.where(np.isfinite(each), each, 0) for each in (normals, distances))
+            distances[abs(distances) < 1e-13 * reach[:, None]] = 0
+            # Two formulas may give one surface, and a level may run along a side: the damping covers both.
+            normals = normals @ constraints.directions
+            gram = normals.swapaxes(1, 2) @ normals + 1e-6 * np.eye(points.shape[1])
+            step = np.linalg.solve(gram, normals.swapaxes(1, 2) @ distances[:, :, None])[:, :, 0]
+            moved -= step
+        is_found = (abs(step).max(axis=1) < 1e-7 * reach) & (np.linalg.norm(moved - points, axis=1) < reach)
+        return np.where(is_found[:, None], moved, points)
+
+    def shifted(self, nodes: Ints, targets: Floats) -> Floats:
+        """All the points, with these nodes at their targets, and their partners moved alike."""
+        shifts = np.zeros_like(self.points)
+        shifts[self.images[nodes]] = targets - self.points[nodes]
+        return self.points + shifts[self.images]
+
+    def split(self, edges: Ints, points: Floats) -> None:
+        """Put a node on each edge, and halve the cells and facets there. Partners must be among the edges.
+
+        Every simplex splits its edges in the same order, the longest first, so that neighbours match.
+        """
+        twins, numbers = self.twin_labels(edges), len(self.points) + np.arange(len(edges))
+        first = np.unique(twins, return_index=True)[1][twins]
+        lengths = np.linalg.norm(np.diff(self.points[edges], axis=1)[:, 0], axis=1)
+        order = np.lexsort((twins, -(lengths[first] / lengths.max()).round(9)))
+        self.points, self.images = np.vstack([self.points, points]), np.r_[self.images, numbers[first]]
+        self.cells, source = _bisected(self.cells, edges[order], numbers[order])
+        self.parents = self.parents[source]
+        self._facets, source = _bisected(self._facets, edges[order], numbers[order])
+        self._names = self._names[source]
+
+
+def _bisected(simplices: Ints, edges: Ints, middles: Ints) -> tuple[Ints, Ints]:
+    """The simplices split at these edges in turn, and the old number of each part. All keep their orientation."""
+    pairs = np.array(list(combinations(range(simplices.shape[1]), 2)))
+    is_near = np.isin(simplices, edges).sum(axis=1) > 1
+    parts, sources = [simplices[~is_near]], [np.flatnonzero(~is_near)]
+    rest, source = simplices[is_near], np.flatnonzero(is_near)
+    while len(rest):
+        ranks = find_node_sets(rest[:, pairs].reshape(-1, 2), edges).reshape(len(rest), -1) % (len(edges) + 1)
+        is_done = ranks.min(axis=1) == len(edges)
+        parts.append(rest[is_done])
+        sources.append(source[is_done])
+        rest, source, ranks = np.repeat(rest[~is_done], 2, axis=0), np.repeat(source[~is_done], 2), ranks[~is_done]
+        rest[np.arange(len(rest)), pairs[ranks.argmin(axis=1)].ravel()] = np.repeat(middles[ranks.min(axis=1)], 2)
+    order = np.argsort(np.concatenate(sources), kind="stable")
+    return np.vstack(parts)[order], np.concatenate(sources)[order]
+
+
+def _materials(mesh: Mesh) -> Ints:
+    """A label for each cell, which differs where a region ends or cell data jump."""
+    labels = np.zeros(mesh.cell_count, dtype=np.int64)
+    members = [np.isin(np.arange(mesh.cell_count), cells) for cells in mesh.regions.values()]
+    for values in (*members, *mesh.cell_data.values()):
+        distinct, numbers = np.unique(values, return_inverse=True)
+        if len(distinct) <= max(8, _MOST_MATERIALS * mesh.cell_count):
+            labels = np.unique(labels * len(distinct) + numbers, return_inverse=True)[1]
+    return labels
