@@ -16,8 +16,8 @@ from fem_rd.fem.boundaries import Facets, nodes_of
 from fem_rd.fem.elements import FiniteElements
 from fem_rd.fem.sites import QuadraturePoints
 from fem_rd.fem.space import Coefficient, Space
-from fem_rd.mesh.borders import cells_numbered, facets_among
 from fem_rd.mesh.mesh import Cells, Mesh
+from fem_rd.mesh.region_cells import cells_numbered, facets_among
 from fem_rd.mesh.topology import corners, exterior, facets_of, find_node_sets
 
 

@@ -1,11 +1,11 @@
 """From a scenario's domain and method to a Space."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from fem_rd.model.model import Model
-from fem_rd.model.compartments import Compartment
+from fem_rd.arrays import Ints
 from fem_rd.errors import at
 from fem_rd.fem.differences import Differences, FiniteDifferences
 from fem_rd.fem.space import Space
@@ -14,6 +14,8 @@ from fem_rd.mesh.cell_order import with_order
 from fem_rd.mesh.mesh import Mesh
 from fem_rd.mesh.refinement import refine
 from fem_rd.mesh.structured import grid_mesh
+from fem_rd.model.compartments import Compartment
+from fem_rd.model.model import Model
 from fem_rd.scenario import Domain, Scenario
 
 if TYPE_CHECKING:
@@ -41,11 +43,13 @@ def build_space(scenario: Scenario, mesh: Mesh | None = None, *, is_implicit: bo
         if method.space == "fd" and domain.grid:
             kind = Differences if domain.coordinates.is_radial else FiniteDifferences
             space = kind(domain.grid, periodic, domain.coordinates)
+            if domain.regions:
+                space.regions = _regions_of_grid(domain)
         else:
             from fem_rd.fem.elements import FiniteElements
 
             space = FiniteElements(
-                mesh or with_order(_build_mesh(domain, order), order),
+                mesh or _mesh_with_regions(domain, order, periodic),
                 method.mass == "lumped",
                 periodic,
                 domain.coordinates,
@@ -72,12 +76,28 @@ def species_spaces(model: Model, habitat: Space) -> tuple[Space, ...]:
 def _compartment_space(compartment: Compartment, habitat: Space) -> Space:
     from fem_rd.fem.boundaries import facets_named
     from fem_rd.fem.compartments import MembraneSpace, PointsSpace, RegionSpace
-    from fem_rd.mesh.borders import region_numbers
+    from fem_rd.mesh.region_cells import region_numbers
 
     if not compartment.is_membrane:
         return RegionSpace(habitat, region_numbers(habitat.mesh, compartment.name))
     kind = MembraneSpace if habitat.mesh.dimension > 1 else PointsSpace
     return kind(habitat, facets_named(habitat, compartment.name))
+
+
+def _mesh_with_regions(domain: Domain, order: int, periodic: tuple[int, ...]) -> Mesh:
+    conditions = {region.name: region.condition for region in domain.regions if region.condition}
+    if not conditions:
+        return with_order(_build_mesh(domain, order), order)
+    from fem_rd.mesh.formula_regions import with_formula_regions
+
+    radius = domain.sizes[0] if domain.shape in ("disc", "sphere", "ball") else None
+    return with_formula_regions(
+        _build_mesh(domain, 1), conditions, order=order, periodic=periodic, radius=radius, is_file=bool(domain.mesh)
+    )
+
+
+def _regions_of_grid(domain: Domain) -> Mapping[str, Ints]:
+    return _mesh_with_regions(replace(domain, cells="quad"), 1, ()).regions
 
 
 def _build_mesh(domain: Domain, order: int) -> Mesh:
@@ -91,10 +111,10 @@ def _build_mesh(domain: Domain, order: int) -> Mesh:
     # A shape is meshed afresh at the finer spacing, so that new nodes lie on its true boundary.
     assert domain.spacing is not None
     spacing = domain.spacing / 2**domain.refine
-    if domain.outline or domain.regions or domain.finer:
+    regions = {region.name: region.shape for region in domain.regions if region.shape}
+    if domain.outline or regions or domain.finer:
         from fem_rd.mesh.outline import mesh_outline, mesh_rectangle
 
-        regions = {region.name: region.shape for region in domain.regions}
         if domain.outline:
             return mesh_outline(domain.outline, _grading(domain), regions)
         return mesh_rectangle(domain.polygon, _grading(domain), regions)
