@@ -1,8 +1,14 @@
 """Non-local values: a weighted mean of a formula around each point, or its mean or integral over the habitat."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 from sympy import Expr, Symbol
+
+from fem_rd.errors import Place, ScenarioError
+from fem_rd.model.evaluation import number_of
+from fem_rd.model.symbols import SymbolicFunction, as_written
 
 TOPHAT, GAUSSIAN, EXPONENTIAL = KERNELS = "tophat", "gaussian", "exponential"
 MEAN, INTEGRAL = "mean", "integral"
@@ -20,3 +26,44 @@ class NonLocalValue:
     operand: Expr
     kind: str
     size: Expr | None = None
+    place: Place = field(default_factory=Place, compare=False)
+
+    @property
+    def parts(self) -> tuple[Expr, ...]:
+        return (self.operand,) if self.size is None else (self.operand, self.size)
+
+
+class Convolved(SymbolicFunction):
+    """convolve(operand, kernel(size)) in the formula of an event, where the kernel's name is that of a symbol."""
+
+    written = "convolve({}, {}({}))"
+
+    def value(self, place: Place) -> NonLocalValue:
+        operand, kernel, size = self.args
+        return NonLocalValue(Symbol(as_written(self)), operand, kernel.name.removeprefix("@"), size, place)
+
+
+def values_in(expressions: Iterable[Expr], values: Sequence[NonLocalValue]) -> tuple[NonLocalValue, ...]:
+    """Those that the expressions name, and those within these. Here as in `values`, inner ones come first."""
+    named, found = set().union(*(expression.free_symbols for expression in expressions)) if values else set(), []
+    for value in reversed(values):
+        if value.symbol in named:
+            named |= value.operand.free_symbols
+            found.append(value)
+    return tuple(found[::-1])
+
+
+def with_operands(expressions: Iterable[Expr], values: Sequence[NonLocalValue]) -> tuple[Expr, ...]:
+    """The expressions, and the operands and sizes of the values in them."""
+    own = tuple(expressions)
+    return *own, *(part for value in values_in(own, values) for part in value.parts)
+
+
+def size_of(value: NonLocalValue, constants: Mapping[Symbol, float]) -> float:
+    """That of its kernel, which is refused unless it is positive; or 0 if it has none."""
+    if value.size is None:
+        return 0.0
+    if not 0 < (size := number_of(value.size, constants)) < math.inf:
+        problem = f"the size of the kernel {value.kind}({as_written(value.size)}) is {size:g}"
+        raise ScenarioError(problem, "It must be above 0. Without a kernel, write the formula itself.", value.place)
+    return size
