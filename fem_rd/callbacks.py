@@ -124,11 +124,11 @@ def output_observers(prepared: PreparedRun, store: Store, stepper: Stepper, *, e
         delayed = stepper.delayed_at(now) if output.fluxes else ()
         store.append(file_names.SERIES, sampler.row(now, stacked(values), backend.statistics(values), delayed))
 
-    shown = slice(len(problem.model.declared))
+    shown = problem.model.shown
 
     def track(name: str, rows: Callable[[Floats, Floats], bytes], unknowns: Ints, interval: float) -> Observer:
         def one(now: float, values: Floats) -> None:
-            store.append(name, rows(np.array([now]), stacked(values)[None, shown, unknowns]))
+            store.append(name, rows(np.array([now]), stacked(values)[None, :, unknowns][:, shown]))
 
         return Observer(
             Schedule(time.start, interval),

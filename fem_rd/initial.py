@@ -1,6 +1,6 @@
 """The initial values of the species and, where there is a delay, their history before that."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +21,7 @@ class InitialValues:
     places: Sequence[Place]
     draws: Mapping[Symbol, RandomDraw]
     seed: int
+    with_stages: Callable[..., Floats] = lambda problem, values: values  # fills in those of the model's chains
 
     def varies_in_time(self, species: int) -> bool:
         start = self.starts[species]

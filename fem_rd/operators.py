@@ -13,7 +13,7 @@ from typing import Any
 import sympy
 from sympy import Expr
 
-__all__ = ["delayed", "div", "dot", "dx", "dy", "dz", "grad", "lap", "t", "x", "y", "z"]
+__all__ = ["delayed", "div", "dot", "dx", "dy", "dz", "grad", "lap", "memory", "t", "window", "x", "y", "z"]
 
 t, x, y, z = sympy.symbols("t x y z")
 
@@ -62,6 +62,16 @@ def dot(a: Any, b: Any) -> Expr:
 def delayed(species: sympy.Symbol, delay: Any) -> Expr:
     """A species at the time t − delay."""
     return sympy.Function(str(species))(t - delay)
+
+
+def memory(f: Any, mean: Any, shape: Any) -> Expr:
+    """The past of f, weighted by a gamma kernel of this mean and shape."""
+    return sympy.Function("memory")(f, mean, shape)
+
+
+def window(f: Any, a: Any, b: Any) -> Expr:
+    """The mean of f from t − b to t − a."""
+    return sympy.Function("window")(f, a, b)
 
 
 def _is_vector(value: Any) -> bool:

@@ -21,6 +21,7 @@ from fem_rd.model.constants import derivatives_of_constants, difference_step
 from fem_rd.model.model import Model
 from fem_rd.model.symbols import TIME
 from fem_rd.newton import NotConverged
+from fem_rd.remembered import RememberedFormula
 from fem_rd.terms.boundary import BoundaryFlux, Dirichlet, FacetCondition
 from fem_rd.terms.coefficients import Coefficients
 from fem_rd.terms.diffusion import LinearDiffusion
@@ -39,7 +40,8 @@ class Problem:
     `u` is the vector of unknowns: each species' value at each node in turn, without the nodes that a Dirichlet
     condition fixes, and with the two copies of a periodic node joined. `fields` turns it into nodal values.
     Noise is no part of the residual. A constraint has rows of zeros in the mass. So has the auxiliary field of a third
-    or fourth derivative, whose unknowns follow those of the species.
+    or fourth derivative, whose unknowns follow those of the species. A gamma memory of whole shape has unknowns too,
+    one species' worth for each stage, between those of the equations and those of the constraints.
 
     `initial`, `mass`, `residual`, `jacobian`, `delayed_jacobians`, `parameter_derivative` and `fields` are public.
     The rest serves the time schemes, whose vectors of `values` hold the fixed nodes too, as `layout` describes.
@@ -107,6 +109,8 @@ class Problem:
             raise ScenarioError(f"'{name}' is not a constant parameter of the model", remedy)
         if not self.domain_parameters.isdisjoint(self.model.dependents(Symbol(str(name)))):
             raise ScenarioError(f"{name} sets the domain, and the problem has no derivative by that")
+        for chain in self.model.chains:
+            chain.require_other_than_shape(self.model.dependents(Symbol(str(name))))
         values, delayed = self.with_fixed(u, t), self._delayed(t, u, history)
         inputs, fixed, total = self._inputs(values, delayed), self.dirichlet, np.zeros(self.layout.size)
         named = fixed.symbols.union(*(term.symbols for term in self.terms))
@@ -135,10 +139,12 @@ class Problem:
         return {name: fields[name] for name in self.model.declared}
 
     def values_of(self, fields: Mapping[str, Floats], time: float) -> Floats:
-        """The inverse of `declared_fields`. The auxiliary fields are computed."""
-        declared, spaces = self.model.declared, self.layout.spaces
-        values = self.layout.vector((i, fields[name][spaces[i].node_of]) for i, name in enumerate(declared))
-        return self._solved_for(range(len(declared), len(spaces)), time, values)
+        """The inverse of `declared_fields`. The auxiliary fields are computed, and the stages are as if at rest."""
+        model, spaces = self.model, self.layout.spaces
+        values = self.layout.vector((i, fields[model.species[i]][spaces[i].node_of]) for i in model.shown)
+        remembered = [(chain, RememberedFormula(self, chain.memory)(time, values)) for chain in model.chains]
+        values += self.layout.vector((stage, each) for chain, each in remembered for stage in chain.stages)
+        return self._solved_for(model.auxiliary, time, values)
 
     def consistent(self, time: float, values: Floats) -> Floats:
         """These values, with the constrained species solved for. Their own values serve as a first guess."""
@@ -187,7 +193,7 @@ class Problem:
         model = self.model
         own = model.symbols[len(model.evolving) :]
         terms = [term for term in self.nonlinear_terms if term.species in model.constrained]
-        return len(model.evolving if all(term.symbols.isdisjoint(own) for term in terms) else model.declared)
+        return len(model.evolving) if all(term.symbols.isdisjoint(own) for term in terms) else model.auxiliary.start
 
     @cached_property
     def has_nonlinear_constraint(self) -> bool:
@@ -215,7 +221,7 @@ class Problem:
         """The vector of all values at the start."""
         values = np.concatenate([self.start_at(species, self.start_time) for species in range(len(self.coefficients))])
         values[self.dirichlet.indices] = self.dirichlet.values(self.start_time)
-        return self.consistent(self.start_time, values)
+        return self.consistent(self.start_time, self.start.with_stages(self, values))
 
     def start_at(self, species: int, time: float) -> Floats:
         """A species as its start gives it, at the start or before."""

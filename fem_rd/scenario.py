@@ -22,6 +22,7 @@ from fem_rd.mesh.coordinates import CARTESIAN, Coordinates
 from fem_rd.mesh.mesh import Grid, Mesh
 from fem_rd.model.measured import Handle, Measurements
 from fem_rd.model.model import Model, NodalField
+from fem_rd.model.past_weights import weights_of
 
 if TYPE_CHECKING:
     import shapely
@@ -473,6 +474,8 @@ class Scenario:
         for delay, lag in zip(model.delays, model.lags, strict=True):
             if not 0 <= lag < math.inf:
                 raise ScenarioError(f"the delay in {delay.symbol} is {lag:g}", "A delay must be 0 or more.")
+        for memory in model.all_memories:
+            weights_of(memory, model.values)
         return self.variant(model=model)
 
     def settles(self, name: str) -> bool:

@@ -222,7 +222,7 @@ class Simulation:
         if str(species) not in self.species:
             hint = " Change a parameter with `set`." * (str(species) in self.scenario.model.parameters)
             raise KeyError(f"There is no species {str(species)!r}. {suggest(str(species), self.species)}{hint}")
-        return self.species.index(str(species))
+        return self.problem.model.species.index(str(species))
 
     def _refuse_in_callback(self, verb: str) -> None:
         if self._loop.is_advancing:
@@ -231,7 +231,7 @@ class Simulation:
     def _warn_of_lost_changes(self) -> None:
         for index in list(self._copies):
             if not np.array_equal(*self._copies.pop(index)):
-                item = f'simulation["{self.species[index]}"]'
+                item = f'simulation["{self.problem.model.species[index]}"]'
                 self._loop.store.contents.warn(
                     f"The array that {item} returned was changed in place. It is a copy, so the simulation has not "
                     f"changed. To change that, assign the array: {item} = values."

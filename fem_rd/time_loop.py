@@ -442,7 +442,7 @@ class TimeLoop:
         scenario, space, values = (
             self.prepared.scenario,
             self.prepared.space,
-            self.prepared.problem.layout.stacked(values),
+            self.prepared.problem.layout.stacked(values)[self.prepared.problem.model.shown],
         )
         summary = summarise(scenario, space, store.contents, status=status, time=time, steps=steps, values=values)
         summary["method"] |= advection_choice.advection_used(scenario, self.prepared.problem)

@@ -139,7 +139,7 @@ def _refuse_third_order_at_sides(problem: Problem, frozen: _Frozen) -> None:
 def _refuse_gradients_at_sides(problem: Problem) -> None:
     """An auxiliary field takes the gradient within it to be 0 at a side. Only an equation of higher order can agree."""
     model = problem.model
-    inner = [term for term in problem.terms if term.species >= len(model.declared)]
+    inner = [term for term in problem.terms if term.species in model.auxiliary]
     for condition in (each.condition for each in problem.boundary_conditions):
         symbol = model.symbols[condition.species]
         for term in (term for term in inner if symbol in term.symbols):

@@ -100,7 +100,7 @@ class WholeRun(Simulation):
 
     def _observe(self, observer: Callable[..., object], time: float, values: Floats) -> None:
         try:
-            observer(time, self.problem.layout.fields(values))
+            observer(time, self.problem.declared_fields(values))
         except Exception as error:  # the user's own fault, and no reason to lose the run
             self._loop.interrupt.pending = self._loop.interrupt.pending or error
 
@@ -118,7 +118,7 @@ class WholeRun(Simulation):
         store.save_state(state)
         if not store.contents.frames or store.contents.frames[-1][0] < state.time * (1 - SAME_TIME):
             arrivals = self._loop.arrivals.fields(state.time, state.level())
-            store.add_frame(state.time, self.problem.layout.fields(state.level()) | arrivals)
+            store.add_frame(state.time, self.problem.declared_fields(state.level()) | arrivals)
 
     def _failure(self, problem: str, salvage: Callable[[], None]) -> SimulationError:
         error = SimulationError(problem)

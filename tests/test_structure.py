@@ -30,6 +30,7 @@ LAYERS = [
     "scenario",
     "fem",
     "terms",
+    "remembered",
     "initial",
     "problem",
     "well_posedness",

@@ -39,9 +39,9 @@ def read_boundary(entry: Entry, setting: Setting) -> Boundary:
             raise given.error("no condition is given", f"Write, for example, {{{scope.species[0]}: {{value: 0}}}}.")
         for name, item in by_species.items():
             if part in regions and part not in edges:
-                held.append(_held_value(part, scope.species.index(name), item, setting, region=regions[part]))
+                held.append(_held_value(part, scope.positions[name], item, setting, region=regions[part]))
             else:
-                conditions.append(_condition(part, scope.species.index(name), item, setting))
+                conditions.append(_condition(part, scope.positions[name], item, setting))
     return Boundary(
         tuple(sorted({axes.index(axis.choice(tuple(axes))) for axis in joined})),
         tuple(conditions),
@@ -60,7 +60,7 @@ def _held_value(part: str, species: int, entry: Entry, setting: Setting, *, regi
         raise entry.error("the value would be held everywhere", "Say where, as in {value: 0, where: x < 1}.")
     where = scope.read(given["where"], Dependence.PLACE) if "where" in given else sympy.S.One
     scope.settled |= where.free_symbols.difference(COORDINATES)
-    value = _amount(given["value"], (part, scope.species[species], "value"), setting)
+    value = _amount(given["value"], (part, scope.species_at(species), "value"), setting)
     return HeldValue(Condition(part, species, "value", value, entry.place), region, where)
 
 
@@ -71,7 +71,7 @@ def _condition(part: str, species: int, entry: Entry, setting: Setting) -> Condi
         return Condition(part, species, "flux" if word == "zero-flux" else word, sympy.S.Zero, entry.place)
     if entry.is_map and "where" in entry.map():
         remedy = (
-            f"Write it under `{_INSIDE}`, as in {_INSIDE}: {{{scope.species[species]}: {{value: 0, where: x < 1}}}}."
+            f"Write it under `{_INSIDE}`, as in {_INSIDE}: {{{scope.species_at(species)}: {{value: 0, where: x < 1}}}}."
         )
         raise entry.error("`where` chooses a part of the habitat, and not of a boundary", remedy)
     given = entry.map(("value", "flux"))
@@ -79,7 +79,7 @@ def _condition(part: str, species: int, entry: Entry, setting: Setting) -> Condi
     if kind is None:
         raise entry.error("no condition is given", "Write {value: …}, {flux: …}, zero-flux, zero-gradient or outflow.")
     return Condition(
-        part, species, kind, _amount(given[kind], (part, scope.species[species], kind), setting), entry.place
+        part, species, kind, _amount(given[kind], (part, scope.species_at(species), kind), setting), entry.place
     )
 
 

@@ -10,6 +10,7 @@ from sympy import Expr, Symbol
 
 from fem_rd.config.data_entries import read_data_parameter
 from fem_rd.config.entries import Entry
+from fem_rd.config.memory import read_memories
 from fem_rd.config.method import read_calendar
 from fem_rd.config.non_local import with_means_as_inputs
 from fem_rd.config.scope import Dependence, Scope
@@ -66,7 +67,8 @@ def read_model(scenario: Entry, sections: Mapping[str, Entry], shape: Domain | N
     scope.read_declarations()
 
     right_sides, auxiliary = _read_right_sides([*equations.values(), *constraints.values()], scope)
-    reactions, terms = [], list[Spatial]()
+    memories = read_memories(right_sides, len(equations), scope)
+    right_sides, reactions, terms = memories.right_sides, [], list[Spatial]()
     for index, (entry, right_side) in enumerate(right_sides):
         with at(entry.place):
             own, reaction = split(index, right_side, scope.values)
@@ -76,15 +78,16 @@ def read_model(scenario: Entry, sections: Mapping[str, Entry], shape: Domain | N
         terms += own
 
     guess = _read_guess(keys["equilibrium"], scope)
+    signed = frozenset(item.species(species) for item in keys["signed"].items())
     model = Model(
-        (*species, *auxiliary),
+        (*equations, *memories.stages, *constraints, *auxiliary),
         tuple(reactions),
         tuple(term for term in terms if isinstance(term, Transport)),
         dict(scope.constants),
         tuple(delay for symbol, delay in scope.delays.items() if any(r.has(symbol) for r in reactions)),
         dict(scope.fields),
-        frozenset(item.species(species) for item in keys["signed"].items()).union(auxiliary),
-        guess and guess + (sympy.S.Zero,) * len(auxiliary),
+        signed.union(auxiliary, memories.signed(species, signed)),
+        guess and memories.guess(guess, species) + (sympy.S.Zero,) * len(auxiliary),
         tuple(entry.place for entry, _ in right_sides),
         title="" if keys["title"].value is None else keys["title"].text(),
         source="" if keys["source"].value is None else keys["source"].text(),
@@ -93,7 +96,8 @@ def read_model(scenario: Entry, sections: Mapping[str, Entry], shape: Domain | N
         gradient_terms=tuple(term for term in terms if isinstance(term, GradientTerm)),
         constraint_count=len(constraints) + len(auxiliary),
         auxiliary_count=len(auxiliary),
-        memories=tuple(scope.memories.values()),
+        chains=memories.chains,
+        memories=memories.stored,
         non_local=tuple(scope.non_local.values()),
     )
     for index, (entry, right_side) in enumerate(right_sides):
@@ -120,8 +124,8 @@ def _check_delays(model: Model, species: int, right_side: Expr, entry: Entry) ->
         if species in model.constrained:
             remedy = "Delays can be used only in the reactions of species under `equations`."
             raise entry.error(f"the delayed value {delay.symbol} stands in a constraint or a derivative", remedy)
-        if delay.species in model.constrained:
-            problem = f"{model.species[delay.species]} is given by a constraint, and so has no history to delay"
+        if delay.species >= model.stages.start:  # it was read before there were stages
+            problem = f"{model.declared[delay.species]} is given by a constraint, and so has no history to delay"
             raise entry.error(problem, "Delay the species that it follows from, or give it an equation.")
 
 

@@ -48,7 +48,7 @@ def _read_event(name: str, entry: Entry, model: Model, setting: Setting) -> Even
     species, parameters = {}, {}
     for target, item in (given["set"].map() if "set" in given else {}).items():
         formula = scope.read(item, _ALLOWED)
-        if target in model.declared[len(model.evolving) :]:
+        if target in model.declared[model.stages.start :]:
             raise item.error(f"{target} is given by its constraint", "Set the species that it follows from.")
         if target in model.declared:
             species[model.species.index(target)] = formula

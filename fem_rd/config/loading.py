@@ -64,7 +64,7 @@ def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario
         "initial": read_starts(sections["initial"], model, setting),
         "seed": read_whole_number(given["seed"], scope, 0) if "seed" in given else 0,
         "noise": read_noise(sections["noise"], scope),
-        "forms": read_forms(sections["forms"], model.declared),
+        "forms": read_forms(sections["forms"], model),
         "method": read_method(sections["method"], domain, time, has_constraints=bool(model.constrained)),
         "output": read_output(sections["output"], setting),
         "events": read_events(sections["events"], model, setting),
@@ -80,7 +80,7 @@ def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario
         places={key: entry.place for key, entry in sections.items()},
         settled=frozenset(scope.settled),
         has_default_start=not (
-            "initial" in given and all(model.species[i] in given["initial"].map() for i in model.evolving)
+            "initial" in given and all(name in given["initial"].map() for name in model.species[: model.stages.start])
         ),
         measurements=tuple(scope.measurements),
         notes=tuple(dict.fromkeys(setting.notes)),

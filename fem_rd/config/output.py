@@ -45,7 +45,7 @@ def read_output(entry: Entry, setting: Setting) -> Output:
         integrals=integrals,
         lines=lines,
         arrival={
-            scope.species.index(name): scope.number(level)
+            scope.positions[name]: scope.number(level)
             for name, level in (given["arrival"].map(scope.species, "species") if "arrival" in given else {}).items()
         },
         fluxes=tuple(_read_flux(*pair, scope) for pair in (given["fluxes"].map() if "fluxes" in given else {}).items()),
@@ -62,4 +62,4 @@ def _read_flux(name: str, entry: Entry, scope: Scope) -> RecordedFlux:
             "a flux needs a boundary and a species", f"Write {{boundary: all, species: {scope.species[0]}}}."
         )
     species = given["species"].species(scope.species) if "species" in given else scope.species[0]
-    return RecordedFlux(name, given["boundary"].text(), scope.species.index(species), entry.place)
+    return RecordedFlux(name, given["boundary"].text(), scope.positions[species], entry.place)

@@ -87,6 +87,7 @@ class Scope:
         """With a `calendar`, a date in a formula stands for its value of t."""
         self._calendar = calendar
         self.species, self.dimension = tuple(species), dimension
+        self.positions = {name: index for index, name in enumerate(species)}  # among all species of the model
         self.constants: dict[Symbol, Expr] = {}  # each in terms of earlier ones
         self.values: dict[Symbol, float] = {}
         self.delays: dict[Symbol, Delay] = {}
@@ -173,6 +174,10 @@ class Scope:
         else:
             self.memories[value.symbol], self._uses[value.symbol] = value, Dependence.DELAY
         return value.symbol
+
+    def species_at(self, position: int) -> str:
+        """The inverse of `positions`."""
+        return next(name for name, index in self.positions.items() if index == position)
 
     def declares(self, name: str) -> bool:
         return syntax.normal_form(name) in self._declared

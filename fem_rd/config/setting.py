@@ -62,6 +62,8 @@ class Setting:
         called = re.findall(r"(\w+)\s*\(", " ".join(equations))
         may_delay = self._sections["model"].value or not set(called).isdisjoint(self.scope.species)
         words = set(re.findall(r"\w+", initial)).difference(self.scope.species)
+        if {"memory", "window"} & set(called):  # whose formula may read them too
+            return True
         return bool(may_delay) and ("raster" in words or any(map(self.scope.declares, words)))
 
     def measured(self, name: str, entry: Entry, times: Floats, values: Floats | Maps, *pixel: Expr) -> Expr:

@@ -27,7 +27,7 @@ def with_default_starts(entry: Entry, model: Model, declared: Container[str]) ->
     def default(name: str) -> Entry:
         if earlier:
             return Entry({"from": earlier}, earlier.place, earlier.folder)
-        if species.index(name) in model.constrained:
+        if model.species.index(name) in model.constrained:
             return entry.child(name, "0")
         if f"{name}_eq" in declared:
             raise entry.error(f"{name} has no start, and {name}_eq is a name of your own", "Give its start here.")
@@ -38,8 +38,8 @@ def with_default_starts(entry: Entry, model: Model, declared: Container[str]) ->
 
 def read_starts(entry: Entry, model: Model, setting: Setting) -> tuple[Start, ...]:
     """One for each species, from an entry for each that is declared."""
-    declared = (read_start(item, species, setting) for species, item in enumerate(entry.map().values()))
-    return *declared, *(Start(sympy.S.Zero, place) for place in model.places[len(model.declared) :])
+    given = {model.shown[i]: read_start(item, i, setting) for i, item in enumerate(entry.map().values())}
+    return tuple(given.get(species) or Start(sympy.S.Zero, place) for species, place in enumerate(model.places))
 
 
 def read_start(entry: Entry, species: int, setting: Setting) -> Start:
@@ -81,5 +81,5 @@ def read_noise(entry: Entry, scope: Scope) -> tuple[Noise, ...]:
                 "is refined",
                 "Give it a correlation `length`, or use Itô's interpretation.",
             )
-        terms.append(Noise(scope.species.index(name), amplitude, length, item.place, is_stratonovich))
+        terms.append(Noise(scope.positions[name], amplitude, length, item.place, is_stratonovich))
     return tuple(terms)

@@ -1,12 +1,13 @@
 """The `forms` section: weak forms that a user wrote with scikit-fem."""
 
 from fem_rd.config.entries import Entry
+from fem_rd.model.model import Model
 from fem_rd.scenario import UserForm
 
 
-def read_forms(entry: Entry, species: tuple[str, ...]) -> tuple[UserForm, ...]:
+def read_forms(entry: Entry, model: Model) -> tuple[UserForm, ...]:
     """Each form, with the equation that it joins."""
-    forms = []
+    forms, species, index = [], model.declared, model.species.index
     for name, listed in entry.map(species, "species").items():
         for item in [listed] if listed.is_map else listed.items():
             given = item.map(("form", "trial", "boundary")) if item.is_map else {"form": item}
@@ -18,5 +19,5 @@ def read_forms(entry: Entry, species: tuple[str, ...]) -> tuple[UserForm, ...]:
                 )
             trial = given["trial"].species(species) if "trial" in given else name
             boundary = given["boundary"].text() if "boundary" in given else None
-            forms.append(UserForm(form, species.index(name), species.index(trial), boundary, item.place))
+            forms.append(UserForm(form, index(name), index(trial), boundary, item.place))
     return tuple(forms)

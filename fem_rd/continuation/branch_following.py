@@ -180,6 +180,8 @@ class BranchFollower:
         if known.kind != event.kind or metric.length(known.position - event.position) >= slack:
             return False
         since = (entry for entry in entries[stored.entry :] if entry.branch == entries[-1].branch)
-        auxiliary = metric.unknowns.extend(known.position[:-1])[len(self._data.problem.species) :]  # none is stored
-        positions = (np.append(metric.unknowns.restrict(np.r_[each.values, auxiliary]), each.value) for each in since)
+        hidden = metric.unknowns.extend(known.position[:-1])  # stages and auxiliary fields, of which none is stored
+        hidden[shown := self._data.problem.scenario.model.shown] = 0
+        rows = np.eye(len(hidden))[:, shown]
+        positions = (np.append(metric.unknowns.restrict(hidden + rows @ each.values), each.value) for each in since)
         return any(metric.length(position - known.position) > 3 * slack for position in positions)

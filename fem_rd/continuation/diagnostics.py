@@ -89,8 +89,8 @@ class Diagnostics:
         """The subject and message of each warning that applies to a state."""
         problem, space = self._problem, self._problem.space
         at_value, values = problem.at(point.value).problem, problem.values(point.position)
-        for name, row, scale in zip(problem.species, values, metric.scales, strict=False):
-            if name not in at_value.model.signed and row.min() < -1e-9 * scale:
+        for name, row, scale in zip(at_value.model.species, values, metric.scales, strict=True):
+            if name in problem.species and name not in at_value.model.signed and row.min() < -1e-9 * scale:
                 place = point_text(space.points[space.node_of[np.argmin(row)]])
                 remedy = f"No population can take such a state; if {name} is not a density, list it under `signed`."
                 yield f"negative {name}", f"{name} is negative: {row.min():.3g} at {place}. {remedy}"

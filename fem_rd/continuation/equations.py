@@ -161,4 +161,6 @@ class SteadyEquations:
         if len(faults):
             layout = self.problem.layout
             species, point = layout.locate(self.problem.free[faults[0]])
-            raise NotConverged(f"the equation for {layout.species[species]} {complaint} at {point_text(point)}")
+            raise NotConverged(
+                f"the equation for {self.problem.model.label(species)} {complaint} at {point_text(point)}"
+            )

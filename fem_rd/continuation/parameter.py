@@ -71,6 +71,10 @@ def vary_parameter(
         raise ScenarioError(f"{name} changes the domain, or where a raster lies on it", remedy, VARY)
     if not start.boundary.parameters.isdisjoint(start.model.dependents(symbol)):
         raise ScenarioError(f"{name} changes where a value is held", "A branch keeps one set of unknowns.", VARY)
+    # A chain of stages has one shape and a mean above 0. If the range has others, the memory is kept as a kernel.
+    trials = (at(value) for value in (last, first + (last - first) / math.pi) if start.model.chains)
+    if (fewest := min([start, *trials], key=lambda each: len(each.model.chains))) is not start:
+        start = fewest.with_parameters({symbol.name: first})
     return start, ContinuationParameter(name, symbol, first, last)
 
 

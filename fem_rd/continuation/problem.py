@@ -138,8 +138,8 @@ class SteadyProblem:
         return self.at(float(position[-1])).values(position[:-1])
 
     def declared_values(self, position: Floats) -> Floats:
-        """As `values`, without the auxiliary fields."""
-        return self.values(position)[: len(self.species)]
+        """As `values`, without the stages of memories and the auxiliary fields."""
+        return self.values(position)[self.scenario.model.shown]
 
     def neutral_modes(self, position: Floats, scales: Floats, motion_count: int | None = None) -> NeutralModes:
         """The conserved totals, and the translations and rotations that change this state.

@@ -84,7 +84,7 @@ class SteadyOutput:
         row = self._sampler.row(
             problem.scenario.time.start, values, statistics_of(problem.first_problem.layout, values.ravel())
         )
-        values, now = values[: len(problem.species)], np.array([problem.scenario.time.start])
+        values, now = values[problem.scenario.model.shown], np.array([problem.scenario.time.start])
         store.append(file_names.SERIES, csv_line(self._sampler.columns).encode() + row)
         store.append(file_names.TRACES, self._tracker.trace_rows(now, values[None, :, self._tracker.traced]))
         if self._tracker.lines:

@@ -41,7 +41,7 @@ class SeriesSampler:
         if repeated := [name for name, count in Counter(self.columns).items() if count > 1]:
             place = (output.fluxes or output.integrals or output.probes)[0].place
             raise ScenarioError(f"two columns of series.csv would be named '{repeated[0]}'", "Rename one.", place)
-        self._shown = slice(len(model.declared))
+        self._shown = model.shown
         self._probes = _probe_matrix(output.probes, space)
         self._output, self._fluxes = output, [OutwardFlux(flux, problem) for flux in output.fluxes]
         self._level_sets = LevelSets(space.mesh, space.coordinates) if output.arrival else None

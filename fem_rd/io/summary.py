@@ -42,7 +42,7 @@ def summarise(
         "measure": space.measure,
         "method": scenario.method.choices | {"scheme": scenario.method.scheme},
         "seconds": {name: round(seconds, 6) for name, seconds in contents.seconds.items()},
-        "species": {name: statistics(row, space) for name, row in zip(scenario.model.declared, values, strict=False)},
+        "species": {name: statistics(row, space) for name, row in zip(scenario.model.declared, values, strict=True)},
         **({"events": list(contents.events)} if scenario.events else {}),
         **(
             {"places": {each.name: list(each.point) for each in scenario.named_points}} if scenario.named_points else {}

@@ -76,7 +76,9 @@ def guess_of(model: Model) -> Floats:
 
 def format_state(model: Model, state: Floats, digits: int = 6) -> str:
     """A state as messages write it, such as "N = 0.2, P = 0.13"."""
-    return ", ".join(f"{name} = {value:.{digits}g}" for name, value in zip(model.declared, state, strict=False))
+    return ", ".join(
+        f"{name} = {value:.{digits}g}" for name, value in zip(model.declared, np.take(state, model.shown), strict=True)
+    )
 
 
 def formulas_of(model: Model) -> list[tuple[int, Expr]]:

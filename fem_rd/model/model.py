@@ -10,6 +10,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from fem_rd.errors import Place, ScenarioError
+from fem_rd.model.chains import Chain
 from fem_rd.model.compartments import Compartment
 from fem_rd.model.evaluation import evaluate, number_of
 from fem_rd.model.gradients import GradientTerm
@@ -79,8 +80,9 @@ def equilibrium_symbol(species: str) -> Symbol:
 class Model:
     """∂u/∂t = transport + reaction, for each species; or, for one that is `constrained`, 0 = transport + reaction.
 
-    The species that have a time derivative come first. Those under `constraints` follow, and last the auxiliary fields
-    of third and fourth derivatives, which are constrained too, and which no output shows.
+    The species that have a time derivative come first, and end with the stages of the `chains`. Those under
+    `constraints` follow, and last the auxiliary fields of third and fourth derivatives, which are constrained too. No
+    output shows stages or auxiliary fields.
 
     Definitions and varying parameters are written out, so the only symbols left are the species,
     `delays`, `memories`, `non_local` values, `constants`, `fields`, the coordinates and time.
@@ -103,6 +105,7 @@ class Model:
     measure: Expr | None = None  # the habitat's length, area or volume, if there is an integral and that is known
     constraint_count: int = 0  # with the auxiliary fields
     auxiliary_count: int = 0
+    chains: tuple[Chain, ...] = ()  # the gamma memories of whole shape, which are not among `memories`
     memories: tuple[DistributedDelay, ...] = ()
     non_local: tuple[NonLocalValue, ...] = ()
     compartments: Mapping[int, Compartment] = field(default_factory=dict)  # of the species that are not everywhere
@@ -118,13 +121,54 @@ class Model:
         return range(len(self.evolving), len(self.species))
 
     @property
+    def stages(self) -> range:
+        """The species that stand for memories."""
+        return range(len(self.evolving) - sum(len(chain.stages) for chain in self.chains), len(self.evolving))
+
+    @property
+    def auxiliary(self) -> range:
+        return range(len(self.species) - self.auxiliary_count, len(self.species))
+
+    @cached_property
+    def shown(self) -> list[int]:
+        """Where the `declared` species lie among all. They are the first, unless stages come before constraints."""
+        return [species for species in range(self.auxiliary.start) if species not in self.stages]
+
+    @cached_property
     def declared(self) -> tuple[str, ...]:
-        """The species that the scenario names: all but the auxiliary fields."""
-        return self.species[: len(self.species) - self.auxiliary_count]
+        """The species that the scenario names: all but the stages and the auxiliary fields."""
+        return tuple(self.species[species] for species in self.shown)
 
     @property
     def auxiliary_symbols(self) -> tuple[Symbol, ...]:
-        return self.symbols[len(self.declared) :]
+        return self.symbols[self.auxiliary.start :]
+
+    @property
+    def all_memories(self) -> tuple[DistributedDelay, ...]:
+        """With those that chains stand for."""
+        return *self.memories, *(chain.memory for chain in self.chains)
+
+    @property
+    def has_past(self) -> bool:
+        """Whether the time before the start matters."""
+        return bool(self.delays or self.memories or self.chains)
+
+    def label(self, species: int) -> str:
+        """What a message calls a species. A stage has the name of its memory."""
+        return self.species[species].partition("#")[0]
+
+    def species_in(self, expression: Expr) -> list[int]:
+        return [species for species, symbol in enumerate(self.symbols) if symbol in expression.free_symbols]
+
+    def home_of(self, memory: DistributedDelay) -> int:
+        """The species on whose space a memory has its values."""
+        return next(iter(self.species_in(memory.operand)), 0)
+
+    def place_of(self, symbol: Symbol) -> Place:
+        """Where an equation first names a delayed value or a memory."""
+        terms = (*self.transport, *self.gradient_terms, *self.operator_terms)
+        parts = [*enumerate(self.reactions), *((term.species, part) for term in terms for part in term.parts)]
+        return self.places[min((i for i, part in parts if part.has(symbol) and i not in self.stages), default=0)]
 
     def has_plain_diffusion(self, species: int) -> bool:
         """Whether the sign of its own diffusivity tells if its equation is well posed."""
@@ -192,7 +236,7 @@ class Model:
         It does not hold back u*dx(K), which moves nothing, nor a(x)*dx(u), which is the derivative of no flux,
         nor the dx(u) that an auxiliary field stands for.
         """
-        if isinstance(term, Advection) and (self.is_literal(term) or term.species >= len(self.declared)):
+        if isinstance(term, Advection) and (self.is_literal(term) or term.species in self.auxiliary):
             return False
         return term.outer == 1 or any(part.has(self.symbols[term.species]) for part in term.parts[1:])
 
@@ -216,4 +260,7 @@ class Model:
     def with_parameters(self, values: Mapping[str, float]) -> "Model":
         """The model with other values of some constants. Parameters that are formulas of them follow."""
         changed = {Symbol(name): sympy.Float(value, 17) for name, value in values.items()}
-        return replace(self, constants={**self.constants, **changed})
+        model = replace(self, constants={**self.constants, **changed})
+        for chain in (chain for chain in self.chains if not chain.has_shape(model.values)):
+            chain.require_other_than_shape(self.constants)
+        return model

@@ -13,6 +13,8 @@ def weak_form(model: Model) -> dict[str, str]:
     """For each species and auxiliary field, with test function φ and zero flux on the boundary."""
     forms = {}
     for species, name in enumerate(model.species):
+        if species in model.stages:
+            continue
         terms = "".join(_integral(model, term) for term in model.transport if term.species == species)
         others = [term for term in model.operator_terms if term.species == species]
         rest = sum(

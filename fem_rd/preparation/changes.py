@@ -14,7 +14,8 @@ from fem_rd.config.entries import from_python
 from fem_rd.config.loading import load
 from fem_rd.errors import Place, ScenarioError, suggest
 from fem_rd.io.series import SeriesSampler
-from fem_rd.model.model import NodalField
+from fem_rd.model.chains import stage_count
+from fem_rd.model.model import Model, NodalField
 from fem_rd.preparation.prepared import PreparedRun, build_problem, prepare_on, space_of
 from fem_rd.scenario import Scenario
 
@@ -46,7 +47,8 @@ def changed_parameters(prepared: PreparedRun, values: Mapping[str, Any], *, star
     if settled and not starts:
         reason = f"{settled[0]} also sets a number outside the equations, such as the domain's size or the step"
         raise ScenarioError(reason, "Pass it to `reset`, or write that number out.")
-    if not settled and all(_is_same_kind(scenario, name, value) for name, value in values.items()):
+    is_same = not settled and all(_is_same_kind(scenario, name, value) for name, value in values.items())
+    if is_same and _keeps_chains(scenario.model, values, starts=starts):
         return prepared.with_parameters(scenario.with_parameters(values), starts=starts)
     # On the same nodes, functions that have been evaluated are not called again.
     evaluated = [] if settled else [s for s, field in scenario.model.fields.items() if isinstance(field, NodalField)]
@@ -54,6 +56,9 @@ def changed_parameters(prepared: PreparedRun, values: Mapping[str, Any], *, star
     changed = load(scenario, {f"parameters.{name}": value for name, value in {**kept, **values}.items()})
     if starts:
         return prepare_on(changed, space_of(changed) if settled else space)
+    if changed.model.species != scenario.model.species:
+        problem = "the stages that stand for a memory cannot change their number, or take a mean of 0, during a run"
+        raise ScenarioError(problem, "Pass it to `reset`.")
     problem = build_problem(changed, space, under_way=prepared.problem)
     return replace(prepared, scenario=changed, problem=problem, sampler=SeriesSampler(problem, changed.output))
 
@@ -92,6 +97,16 @@ def unused_warnings(prepared: PreparedRun, names: Iterable[str]) -> list[str]:
         for name in names
         if Symbol(name) in model.constants and not any(part.has(*model.dependents(Symbol(name))) for part in later)
     ]
+
+
+def _keeps_chains(model: Model, values: Mapping[str, Any], *, starts: bool) -> bool:
+    """Whether each chain keeps its length. At a new start, a memory that can become a chain does so too."""
+    if not (model.chains or model.memories):
+        return True
+    numbers = {name: value for name, value in values.items() if isinstance(value, float)}
+    constants = replace(model, chains=()).with_parameters(numbers).values
+    lengths = [(chain.memory, len(chain.stages)) for chain in model.chains] + [(m, 0) for m in model.memories * starts]
+    return all(stage_count(memory, constants) == length for memory, length in lengths)
 
 
 def _is_same_kind(scenario: Scenario, name: str, value: Any) -> bool:

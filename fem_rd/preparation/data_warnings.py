@@ -25,7 +25,7 @@ def _lost_releases(scenario: Scenario, problem: Problem, point: Symbol) -> Itera
     """For each species that is given a part of this point's mass on nodes whose values are held."""
     model, layout, space = problem.model, problem.layout, problem.layout.space
     masses = problem.coefficients[0].nodal(point)[space.node_of] * space.unknown_weights
-    for species, name in enumerate(model.declared):
+    for species, name in zip(model.shown, model.declared, strict=True):
         formulas = [scenario.initial[species].value, model.reactions[species]]
         formulas += [event.species.get(species) for event in scenario.events]
         lost = layout.vector([(species, masses)])[problem.dirichlet.indices].sum()

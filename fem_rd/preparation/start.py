@@ -16,6 +16,7 @@ from fem_rd.mesh.locate import interpolation
 from fem_rd.mesh.mesh import Mesh
 from fem_rd.scenario import EarlierResult, Scenario, Start
 from fem_rd.terms.coefficients import nodal_values
+from fem_rd.timestep.past_of_start import with_stages
 
 _REACH = 2.0  # cells: two meshes of one habitat differ this much at most, along a curved boundary
 
@@ -26,7 +27,8 @@ def initial_values(scenario: Scenario, space: Space, earlier: InitialValues | No
         earlier.starts[index] if earlier and not isinstance(start.value, Expr) else _start(start, name, space)
         for index, (start, name) in enumerate(zip(scenario.initial, scenario.model.species, strict=True))
     ]
-    return InitialValues(starts, [start.place for start in scenario.initial], scenario.draws, scenario.seed)
+    places = [start.place for start in scenario.initial]
+    return InitialValues(starts, places, scenario.draws, scenario.seed, with_stages)
 
 
 def _start(start: Start, species: str, space: Space) -> Expr | Floats:

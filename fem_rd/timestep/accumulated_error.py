@@ -94,6 +94,7 @@ class AccumulatedError:
         with np.errstate(all="ignore"):
             fields, summaries = np.nan_to_num(self._differences(time, values, coarse) / (_COARSENESS**self._order - 1))
         judged = (summaries if problem.start.draws else fields)[: problem.controlled]
+        judged = np.where(np.isin(np.arange(len(judged)), problem.model.stages), 0, judged)
         limit, worst = min(max(_FAR_ABOVE * tolerance, _LEAST_WARNED), _ALWAYS_WARNED), int(np.argmax(judged))
         if judged[worst] > limit:
             advised = max(1e-10, tolerance * (_LEAST_WARNED / 2 / judged[worst]) ** (1 + 1 / self._order))
@@ -106,7 +107,8 @@ class AccumulatedError:
             )
         return {
             name: {"field": float(f"{field:.2g}"), "statistics": float(f"{summary:.2g}")}
-            for name, field, summary in zip(problem.model.declared, fields, summaries, strict=False)
+            for name, field, summary in zip(problem.model.species, fields, summaries, strict=True)
+            if name in problem.model.declared
         }
 
     @property

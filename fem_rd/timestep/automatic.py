@@ -458,7 +458,7 @@ class AutomaticStepper(Stepper):
         remedy = " If they are only stiff, use `method.scheme: implicit`." if is_named else ""
         return SimulationError(
             f"The automatic step fell to {step:.2g} at t = {self.state.time:g}, where "
-            f"{self.problem.model.species[species]} is {self.state.level()[self._worst]:.3g} at "
+            f"{self.problem.model.label(species)} is {self.state.level()[self._worst]:.3g} at "
             f"{point_text(point)}. The equations may blow up or be singular there.{remedy}"
         )
 

@@ -39,7 +39,7 @@ def blow_up_error(problem: Problem, steps: Time, state: State, time: float, dela
     there = {name: value for name, value in there.items() if name in problem.model.declared}
     before = ", ".join(f"{name} = {value:.3g}" for name, value in there.items())
     remedy = f"{better_steps(problem, steps)} If it fails at the same time, the equations themselves blow up."
-    if state.floors[species] == NO_FLOOR and layout.species[species] not in problem.model.signed:
+    if state.floors[species] == NO_FLOOR and layout.species[species] in set(there) - problem.model.signed:
         remedy = f"It had turned negative, so see that warning first. {remedy}"
     if undefined.any() and max(map(abs, there.values())) < 1e30:
         causes = "a division by zero, or a root or logarithm of a negative number"
@@ -47,6 +47,6 @@ def blow_up_error(problem: Problem, steps: Time, state: State, time: float, dela
         remedy = f"Write max({negative[0]}, 0) under a root or a power." if negative else remedy * bool(state.steps)
         remedy = f"Its reaction has no value there: look for {causes}. {remedy}"
     return SimulationError(
-        f"{layout.species[species]} stopped being finite at t = {time:g}, at {point_text(point)}, "
+        f"{problem.model.label(species)} stopped being finite at t = {time:g}, at {point_text(point)}, "
         f"where a step earlier {before}. {remedy}".rstrip()
     )

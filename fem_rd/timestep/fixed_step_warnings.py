@@ -169,7 +169,7 @@ def _fast_reactions(problem: Problem, scheme: Scheme, step: float, time: float, 
                 known = {**coefficients.known_at(parts_of_rate, space.node_of[nodes]), **given}
                 decay = np.median(sum(formulas(parts_of_rate, model.inputs)(known)) - slopes[i, i])
                 yield _limit(
-                    float(decay), 2, f"diffusion and losses together damp the shortest waves of {model.species[i]}"
+                    float(decay), 2, f"diffusion and losses together damp the shortest waves of {model.label(i)}"
                 )
 
 

@@ -38,6 +38,7 @@ class State:
         """`lengths` are those of the rings of levels and of rates."""
         (levels, rates), model, values = lengths, problem.model, problem.initial_values
         floors = np.array([NO_FLOOR if name in model.signed else 0.0 for name in model.species])
+        floors[model.stages] = NO_FLOOR
         rings = np.array([values] * levels), np.zeros((rates, len(values)))
         return State(*rings, history, floors, time=problem.start_time, offset=problem.start_time)
 

@@ -37,7 +37,7 @@ class Positive(ImexEuler):
         def refuse(reason: str, remedy: str, index: np.integer | None = None) -> ScenarioError:
             if index is not None:
                 species, point = problem.layout.locate(index)
-                reason += f" for {model.species[species]} at {point_text(point)}"
+                reason += f" for {model.label(species)} at {point_text(point)}"
             return ScenarioError(f"`positive` cannot keep its promise: {reason}", remedy, place)
 
         is_nodal = all(isinstance(term, Reaction | LimitedFlow) for term in problem.explicit_terms)
@@ -63,7 +63,7 @@ class Positive(ImexEuler):
             f"The equation removes {name} even where there is none. `positive` stops {name} at 0 there, "
             "which the equation as written does not."
             for name, part in zip(model.species, problem.layout.slices, strict=True)
-            if name not in model.signed and _rates_without(problem, u, part).min() < 0
+            if name in model.declared and name not in model.signed and _rates_without(problem, u, part).min() < 0
         ]
 
 

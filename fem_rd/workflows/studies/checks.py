@@ -110,7 +110,7 @@ def origin(base: PreparedRun, result: Result, recorder: StatisticsRecorder) -> C
 def _is_homogeneous(base: PreparedRun) -> bool:
     """Whether nothing in the scenario, apart from its start, can tell one place from another."""
     scenario, model = base.scenario, base.scenario.model
-    has_history = bool(model.delays) and any(map(base.problem.start.varies_in_time, range(len(model.species))))
+    has_history = model.has_past and any(map(base.problem.start.varies_in_time, range(len(model.species))))
     parts = [part for term in base.problem.terms for part in term.expressions]
     parts += [formula for event in scenario.events for formula in event.species.values()]
     varies = any(part.has(*COORDINATES, *model.fields) for part in parts)

@@ -81,9 +81,7 @@ def weaker_start(base: PreparedRun) -> Rerun:
 
 def _starts(base: PreparedRun) -> dict[str, Floats]:
     """By species, the starts that values at the nodes can stand for."""
-    found = {
-        name: variants.initial_nodal_values(base, index) for index, name in enumerate(base.scenario.model.declared)
-    }
+    found = {base.scenario.model.species[i]: variants.initial_nodal_values(base, i) for i in base.scenario.model.shown}
     if starts := {name: values for name, values in found.items() if values is not None}:
         return starts
     raise NotApplicable("The start is a history in time, which values at the nodes cannot stand for.")

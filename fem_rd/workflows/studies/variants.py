@@ -41,7 +41,7 @@ def is_stochastic(scenario: Scenario) -> bool:
 
 def initial_nodal_values(base: PreparedRun, species: int) -> Floats | None:
     """A species' start at the nodes. None if it is a history in time, which such values cannot stand for."""
-    if base.scenario.model.delays and base.problem.start.varies_in_time(species):
+    if base.scenario.model.has_past and base.problem.start.varies_in_time(species):
         return None
     return base.space.on_nodes(base.problem.start_at(species, base.problem.start_time))
 

@@ -1,0 +1,104 @@
+"""The kernels of distributed delays, with numbers for their formulas. An age is how long ago a time lies."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from sympy import Symbol
+
+from fem_rd.arrays import Floats
+from fem_rd.errors import ScenarioError
+from fem_rd.model.evaluation import number_of
+from fem_rd.model.memory import DistributedDelay, GammaKernel
+
+TAIL = 1e-10  # the weight of the past that lies beyond a gamma kernel's reach
+_LEAST_SHAPE, _GREATEST_SHAPE = 1e-3, 1e6
+_LEAST_WIDTH = 1e-9  # of a window, beside its far end; a narrower one is a plain delay
+
+
+@dataclass(frozen=True)
+class GammaWeights:
+    """A gamma distribution of ages, with a positive mean."""
+
+    mean: float
+    shape: float
+
+    @property
+    def rate(self) -> float:
+        return self.shape / self.mean
+
+    @cached_property
+    def reach(self) -> float:
+        """The greatest age that counts."""
+        from scipy.special import gammainccinv
+
+        return float(gammainccinv(self.shape, TAIL)) / self.rate
+
+    def between(self, ages: Floats) -> tuple[Floats, Floats]:
+        """The integrals of the kernel, and of the age times the kernel, between each two of these ascending ages."""
+        from scipy.special import gammaincc
+
+        scaled = self.rate * np.maximum(ages, 0)
+        return -np.diff(gammaincc(self.shape, scaled)), -self.mean * np.diff(gammaincc(self.shape + 1, scaled))
+
+    def transform(self, rates: np.ndarray) -> np.ndarray:
+        """The Laplace transform, which is the mean of exp(−rate·age)."""
+        return (1 + rates / self.rate) ** -self.shape
+
+
+@dataclass(frozen=True)
+class WindowWeights:
+    """A uniform distribution of ages, from `nearest` to `reach`. The methods are those of `GammaWeights`."""
+
+    nearest: float
+    reach: float
+
+    @property
+    def mean(self) -> float:
+        return (self.nearest + self.reach) / 2
+
+    def between(self, ages: Floats) -> tuple[Floats, Floats]:
+        inside = np.clip(ages, self.nearest, self.reach)
+        masses = np.diff(inside) / (self.reach - self.nearest)
+        return masses, masses * (inside[:-1] + inside[1:]) / 2
+
+    def transform(self, rates: np.ndarray) -> np.ndarray:
+        return np.exp(-rates * self.mean) * np.sinc(1j * rates * (self.reach - self.nearest) / (2 * np.pi))
+
+
+Weights = GammaWeights | WindowWeights | float  # a number is the one age that has all the weight
+
+
+def weights_of(memory: DistributedDelay, values: Mapping[Symbol, float]) -> Weights:
+    """For these values of the constants. Numbers that have no meaning are refused."""
+    kernel = memory.kernel
+    if isinstance(kernel, GammaKernel):
+        mean, shape = number_of(kernel.mean, values), number_of(kernel.shape, values)
+        if not 0 <= mean < math.inf:
+            raise ScenarioError(f"the mean of {memory.symbol} is {mean:g}", "It must be 0 or more, and finite.")
+        if not _LEAST_SHAPE <= shape <= _GREATEST_SHAPE:
+            remedy = f"It must lie between {_LEAST_SHAPE:g} and {_GREATEST_SHAPE:g}. Without spread, write u(t - tau)."
+            raise ScenarioError(f"the shape of {memory.symbol} is {shape:g}", remedy)
+        return GammaWeights(mean, shape) if mean else 0.0
+    nearest, furthest = number_of(kernel.nearest, values), number_of(kernel.furthest, values)
+    if not 0 <= nearest <= furthest * (1 + 1e-14) < math.inf:
+        remedy = "window(f, a, b) is the mean of f from t - b to t - a, and needs 0 ≤ a ≤ b."
+        raise ScenarioError(f"{memory.symbol} goes from {nearest:g} to {furthest:g} ago", remedy)
+    return WindowWeights(nearest, furthest) if furthest - nearest > _LEAST_WIDTH * furthest else furthest
+
+
+def reach_of(weights: Weights) -> float:
+    """The greatest age that counts."""
+    return weights if isinstance(weights, float) else weights.reach
+
+
+def mean_of(weights: Weights) -> float:
+    """The mean age."""
+    return weights if isinstance(weights, float) else weights.mean
+
+
+def transform_of(weights: Weights, rates: np.ndarray) -> np.ndarray:
+    """The factor by which the weighted past of exp(rate·t) exceeds its present value."""
+    return np.exp(-rates * weights) if isinstance(weights, float) else weights.transform(rates)

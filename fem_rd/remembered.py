@@ -1,0 +1,43 @@
+"""The formulas whose past a memory weights, as values at a state."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from sympy import Expr, Symbol
+
+from fem_rd.arrays import Floats
+from fem_rd.model.evaluation import formulas
+from fem_rd.model.jumps import averaged
+from fem_rd.model.memory import DistributedDelay
+from fem_rd.model.symbols import TIME
+
+if TYPE_CHECKING:
+    from fem_rd.problem import Problem
+
+
+class RememberedFormula:
+    """The operand of a memory, at the unknowns. What jumps in space is averaged, as in a reaction."""
+
+    def __init__(self, problem: "Problem", memory: DistributedDelay) -> None:
+        model, self._layout = problem.model, problem.layout
+        self.species = model.species_in(memory.operand)
+        coefficients = problem.coefficients[model.home_of(memory)]
+        self.formula: Expr = averaged(memory.operand, coefficients.constants)
+        self.size, self._symbols = coefficients.space.size, model.symbols
+        self._known = coefficients.known_at([self.formula], coefficients.space.node_of)
+
+    def __call__(self, time: float, values: Floats) -> Floats:
+        """From the vector of all values."""
+        return self._evaluate(time, values, None)[0]
+
+    def slopes(self, time: float, values: Floats) -> dict[int, Floats]:
+        """The derivative by each species that it names."""
+        by = tuple(self._symbols[species] for species in self.species)
+        return dict(zip(self.species, self._evaluate(time, values, by) if by else (), strict=True))
+
+    def _evaluate(self, time: float, values: Floats, by: tuple[Symbol, ...] | None) -> Sequence[Floats]:
+        named = {self._symbols[species]: values[self._layout.slices[species]] for species in self.species}
+        with np.errstate(all="ignore"):
+            found = formulas((self.formula,), self._symbols, by)({**self._known, **named, TIME: time})
+        return [np.broadcast_to(each, self.size) for each in found]
