@@ -10,16 +10,18 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sympy import Symbol
+from sympy import Expr, Symbol
 
 from fem_rd.arrays import Floats, Ints
 from fem_rd.constraints import ConstraintSystem, Singular
-from fem_rd.errors import ScenarioError, suggest
+from fem_rd.errors import Place, ScenarioError, suggest
 from fem_rd.fem.layout import Layout
+from fem_rd.fem.space import Space
 from fem_rd.initial import InitialValues
 from fem_rd.model.constants import derivatives_of_constants, difference_step
+from fem_rd.model.memory import DistributedDelay
 from fem_rd.model.model import Model
-from fem_rd.model.symbols import TIME
+from fem_rd.model.symbols import TIME, as_written
 from fem_rd.newton import NotConverged
 from fem_rd.remembered import RememberedFormula
 from fem_rd.terms.boundary import BoundaryFlux, Dirichlet, FacetCondition
@@ -66,6 +68,7 @@ class Problem:
         self.layout = Layout(self.model.species, tuple(each.space for each in coefficients))
         self.structure = object()  # shared by the problems that differ from this one only in their parameters' values
         self.domain_parameters = frozenset[Symbol]()  # those from which the mesh was made
+        self._remembered: dict[DistributedDelay, RememberedFormula] = {}
         self.dirichlet = Dirichlet(fixed, self.layout, coefficients)
         self.implicit_terms = tuple(term for term in self.terms if term.is_implicit)
         self.explicit_terms = tuple(term for term in self.terms if not term.is_implicit)
@@ -138,13 +141,24 @@ class Problem:
         fields = self.layout.fields(values)
         return {name: fields[name] for name in self.model.declared}
 
+    @property
+    def declared_spaces(self) -> list[Space]:
+        return [self.layout.spaces[self.model.species.index(name)] for name in self.model.declared]
+
     def values_of(self, fields: Mapping[str, Floats], time: float) -> Floats:
         """The inverse of `declared_fields`. The auxiliary fields are computed, and the stages are as if at rest."""
         model, spaces = self.model, self.layout.spaces
-        values = self.layout.vector((i, fields[model.species[i]][spaces[i].node_of]) for i in model.shown)
-        remembered = [(chain, RememberedFormula(self, chain.memory)(time, values)) for chain in model.chains]
+        values = self.layout.vector((i, spaces[i].of_field(fields[model.species[i]])) for i in model.shown)
+        remembered = [(chain, self.remembered(chain.memory)(time, values)) for chain in model.chains]
         values += self.layout.vector((stage, each) for chain, each in remembered for stage in chain.stages)
         return self._solved_for(model.auxiliary, time, values)
+
+    def remembered(self, memory: DistributedDelay) -> RememberedFormula:
+        """The operand of a memory, which lives where all of its species do."""
+        if memory not in self._remembered:
+            coefficients = self.coefficients_for(memory.operand, self.model.place_of(memory.symbol))
+            self._remembered[memory] = RememberedFormula(memory.operand, coefficients, self.layout)
+        return self._remembered[memory]
 
     def consistent(self, time: float, values: Floats) -> Floats:
         """These values, with the constrained species solved for. Their own values serve as a first guess."""
@@ -182,6 +196,24 @@ class Problem:
             remedy = "It may have no solution. If it has one, give a nearer first guess under `initial`."
             problem = f"{model.species[species[0]]} cannot be solved for at t = {time:g}: {failure}"
             raise ScenarioError(problem, remedy * (self.controlled > species[0]), model.places[species[0]]) from None
+
+    @cached_property
+    def habitat(self) -> Coefficients:
+        """The coefficients on the whole habitat."""
+        space = self.layout.space
+        return next((each for each in self.coefficients if each.space is space), None) or self.coefficients[0].on(space)
+
+    def coefficients_for(self, formula: Expr, place: Place | None = None) -> Coefficients:
+        """Those of the compartment over which a formula is summed: the one in which all of its species live."""
+        named = sorted(self.model.named_locally(formula)) if self.model.compartments else []
+        for own in (self.coefficients[i] for i in sorted(named, key=lambda i: self.layout.spaces[i].is_inside.sum())):
+            if all(self.layout.spaces[other].is_inside[own.space.is_inside].all() for other in named):
+                return own
+        if named:
+            homes = ", and ".join(f"{self.model.species[i]} {self.model.home_of(i)}" for i in named)
+            problem = f"{as_written(formula)} names species that do not live together: {homes}"
+            raise ScenarioError(problem, "Take the integral or the mean of each apart.", place)
+        return self.habitat
 
     @cached_property
     def controlled(self) -> int:

@@ -27,6 +27,7 @@ from fem_rd.model.past_weights import weights_of
 if TYPE_CHECKING:
     import shapely
 
+    from fem_rd.mesh.borders import PlaceFormula
     from fem_rd.mesh.grading import Focus
     from fem_rd.mesh.outline import Outline
 
@@ -42,7 +43,8 @@ class Region:
     """A named part of a habitat, whose border the mesh follows."""
 
     name: str
-    shape: "shapely.Geometry"  # in the mesh's coordinates; it may reach beyond the habitat
+    shape: "shapely.Geometry | None" = None  # in the mesh's coordinates; it may reach beyond the habitat
+    condition: "PlaceFormula | None" = None  # what holds in it, if it has no `shape`
 
 
 @dataclass(frozen=True)
@@ -78,9 +80,12 @@ class Domain:
 
     @property
     def polygon(self) -> "shapely.Geometry":
-        """The habitat of an outline, a mask or a rectangle."""
+        """The habitat of an outline, a mask, a rectangle or a disc, whose polygon has sides of about the spacing."""
         import shapely
 
+        if self.shape == "disc" and self.spacing:
+            quarter = math.ceil(math.pi / 2 * self.sizes[0] / self.spacing * 2**self.refine)
+            return shapely.Point(0, 0).buffer(self.sizes[0], quad_segs=min(max(quarter, 2), 10**6))
         return self.outline.shape if self.outline else shapely.box(*self.footprint.bounds.ravel())
 
     @property
@@ -129,6 +134,7 @@ class Condition:
     kind: str
     expression: Expr
     place: Place
+    is_for_all: bool = False  # whether it was given as one word for all species
 
 
 @dataclass(frozen=True)

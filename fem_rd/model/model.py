@@ -16,6 +16,7 @@ from fem_rd.model.evaluation import evaluate, number_of
 from fem_rd.model.gradients import GradientTerm
 from fem_rd.model.memory import DistributedDelay
 from fem_rd.model.non_local import NonLocalValue
+from fem_rd.model.reductions import Reduction
 from fem_rd.model.symbols import COORDINATES, TIME
 from fem_rd.model.transport import Advection, Diffusion, OperatorTerm, Transport
 from fem_rd.model.uniform_values import at_uniform_state
@@ -160,10 +161,6 @@ class Model:
     def species_in(self, expression: Expr) -> list[int]:
         return [species for species, symbol in enumerate(self.symbols) if symbol in expression.free_symbols]
 
-    def home_of(self, memory: DistributedDelay) -> int:
-        """The species on whose space a memory has its values."""
-        return next(iter(self.species_in(memory.operand)), 0)
-
     def place_of(self, symbol: Symbol) -> Place:
         """Where an equation first names a delayed value or a memory."""
         terms = (*self.transport, *self.gradient_terms, *self.operator_terms)
@@ -219,6 +216,19 @@ class Model:
         """Likewise for any formulas of the equations."""
         present = tuple((delay.symbol, self.symbols[delay.species]) for delay in self.delays)
         return at_uniform_state(expressions, present, (*self.memories, *self.non_local), self.measure)
+
+    def named_locally(self, formula: Expr) -> set[int]:
+        """The species that a formula reads at its own place, now or earlier."""
+        symbols = formula.xreplace({part: sympy.Dummy() for part in formula.atoms(Reduction)}).free_symbols
+        named = {index for index, symbol in enumerate(self.symbols) if symbol in symbols}
+        named |= {delay.species for delay in self.delays if delay.symbol in symbols}
+        return named.union(*(self.named_locally(each.operand) for each in self.memories if each.symbol in symbols))
+
+    def home_of(self, species: int) -> str:
+        """Where it lives, in words."""
+        if compartment := self.compartments.get(species):
+            return f"{'on' if compartment.is_membrane else 'in'} {compartment}"
+        return "in the whole habitat"
 
     def varies(self, expression: Expr) -> bool:
         """Whether the expression names a place, a time or a field."""

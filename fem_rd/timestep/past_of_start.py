@@ -11,7 +11,6 @@ from fem_rd.model.memory import DistributedDelay
 from fem_rd.model.past_weights import TAIL, GammaWeights, Weights, reach_of, weights_of
 from fem_rd.model.symbols import TIME
 from fem_rd.problem import Problem
-from fem_rd.remembered import RememberedFormula
 from fem_rd.terms.coefficients import require_finite
 from fem_rd.timestep.forcing import Forcing, forcings
 
@@ -24,7 +23,7 @@ class PastOfStart:
     def __init__(self, problem: Problem, memory: DistributedDelay, values: Floats) -> None:
         model = problem.model
         self._problem, self._memory, self._values = problem, memory, values
-        self._operand, self._place = RememberedFormula(problem, memory), model.place_of(memory.symbol)
+        self._operand, self._place = problem.remembered(memory), model.place_of(memory.symbol)
         self._solves = any(species in model.constrained for species in self._operand.species)
         read = model.evolving if self._solves else self._operand.species
         self._changing = [species for species in read if problem.start.varies_in_time(species)]
@@ -36,18 +35,18 @@ class PastOfStart:
         for species in self._changing if time < problem.start_time else ():
             values[problem.layout.slices[species]] = problem.start_at(species, time)
         found = self._operand(time, problem.consistent(time, values) if self._solves else values)
-        space = problem.layout.spaces[problem.model.home_of(self._memory)]
+        space = self._operand.space
         what = f"the formula within {self._memory.symbol}, at t = {time:g},"
         require_finite(found, what, space.points[space.node_of], self._place)
         return found
 
     def forcings(self) -> Iterator[Forcing]:
         """All that names the time in it, as far back as the memory reaches."""
-        problem, home = self._problem, self._problem.model.home_of(self._memory)
+        problem = self._problem
         span = problem.start_time - reach_of(self.weights), problem.start_time
-        parts = [(problem.start.starts[i], i, problem.start.places[i]) for i in self._changing]
-        for formula, species, place in [*parts, (self._memory.operand, home, self._place)] if span[0] < span[1] else ():
-            coefficients = problem.coefficients[species]
+        parts = [(problem.start.starts[i], problem.coefficients[i], problem.start.places[i]) for i in self._changing]
+        parts.append((self._memory.operand, self._operand.coefficients, self._place))
+        for formula, coefficients, place in parts if span[0] < span[1] else ():
             yield from forcings([formula], coefficients, coefficients.space.node_of, span=span, place=place)
 
     def require_fading(self) -> None:
