@@ -31,13 +31,8 @@ class Differences(Space):
         self.grid, self.periodic, self.coordinates = grid, periodic, coordinates
 
     @cached_property
-<<<<<<< HEAD
     def mesh(self) -> Mesh:  # type: ignore[override]
-        return grid_mesh(self.grid, simplices=False)
-=======
-    def mesh(self) -> Mesh:
         return replace(grid_mesh(self.grid, simplices=False), regions=dict(self.regions))
->>>>>>> regions
 
     @cached_property
     def points(self) -> Floats:

@@ -1,10 +1,7 @@
 """From a scenario's domain and method to a Space."""
 
 import math
-<<<<<<< HEAD
-=======
 from collections.abc import Mapping
->>>>>>> regions
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -66,7 +63,6 @@ def build_space(scenario: Scenario, mesh: Mesh | None = None, *, is_implicit: bo
     return space
 
 
-<<<<<<< HEAD
 def species_spaces(model: Model, habitat: Space) -> tuple[Space, ...]:
     """The space of each species. That of a compartment is made once for each habitat."""
     for compartment in model.compartments.values():
@@ -86,7 +82,8 @@ def _compartment_space(compartment: Compartment, habitat: Space) -> Space:
         return RegionSpace(habitat, region_numbers(habitat.mesh, compartment.name))
     kind = MembraneSpace if habitat.mesh.dimension > 1 else PointsSpace
     return kind(habitat, facets_named(habitat, compartment.name))
-=======
+
+
 def _mesh_with_regions(domain: Domain, order: int, periodic: tuple[int, ...]) -> Mesh:
     conditions = {region.name: region.condition for region in domain.regions if region.condition}
     if not conditions:
@@ -101,7 +98,6 @@ def _mesh_with_regions(domain: Domain, order: int, periodic: tuple[int, ...]) ->
 
 def _regions_of_grid(domain: Domain) -> Mapping[str, Ints]:
     return _mesh_with_regions(replace(domain, cells="quad"), 1, ()).regions
->>>>>>> regions
 
 
 def _build_mesh(domain: Domain, order: int) -> Mesh:
