@@ -19,6 +19,7 @@ from fem_rd.events.arrival import Arrivals
 from fem_rd.io import file_names
 from fem_rd.io.store import Store
 from fem_rd.io.tables import csv_line
+from fem_rd.preparation.non_local_warnings import tail_warnings
 from fem_rd.preparation.prepared import PreparedRun
 from fem_rd.preparation.quotients import zero_by_zero_warnings
 from fem_rd.resolution import thin_front_warnings
@@ -181,6 +182,8 @@ def _resolution_checks(prepared: PreparedRun, time: Time, warn: Warn) -> Iterato
         most=10,
         steps_apart=500,
     )
+    if problem.non_local:
+        yield check(partial(tail_warnings, problem), most=20, steps_apart=20)
     if step:
         yield check(partial(reaction_warnings, problem, scheme, step), most=50, steps_apart=100)
         apart = 500 if problem.layout.size > 10_000 else 100  # a check costs some fifty steps

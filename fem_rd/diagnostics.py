@@ -68,7 +68,7 @@ def conservation_warnings(model: Model) -> list[str]:
                 f"In the equation for {model.species[term.species]}, a varying factor stands outside a derivative. "
                 f"It is taken literally, and in general does not conserve mass; the form {conserving} does."
             )
-        elif model.is_flux(term) and not any(part.has(*model.symbols) for part in term.parts):
+        elif model.is_flux(term) and not any(part.has(*model.inputs) for part in term.parts):
             warnings.append(
                 f"In the equation for {model.species[term.species]}, a derivative names no species. It is taken as a "
                 "flux, which piles up at a closed boundary; for a plain source, write the derivative out."
@@ -142,6 +142,7 @@ def peclet_warnings(problem: Problem, values: Floats, time: float) -> list[str]:
 
 def _at_sites(problem: Problem, species: int, formula: Expr, *, sites: Sites, values: Floats, time: float) -> Floats:
     """A formula of one species' equation, at some sites of that species' space."""
-    nodal = zip(problem.model.symbols, problem.layout.fields(values).values(), strict=True)
+    nodal = list(zip(problem.model.symbols, problem.layout.fields(values).values(), strict=True))
+    nodal += problem.non_local_fields(time, values, [formula]).items()
     named = {symbol: sites.values @ row for symbol, row in nodal if formula.has(symbol)}
     return problem.coefficients[species].evaluate(formula, sites, {**named, TIME: time})

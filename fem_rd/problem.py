@@ -15,6 +15,7 @@ from sympy import Expr, Symbol
 from fem_rd.arrays import Floats, Ints
 from fem_rd.constraints import ConstraintSystem, Singular
 from fem_rd.errors import Place, ScenarioError, suggest
+from fem_rd.fem.coupled_matrix import summed
 from fem_rd.fem.layout import Layout
 from fem_rd.fem.space import Space
 from fem_rd.initial import InitialValues
@@ -29,6 +30,7 @@ from fem_rd.terms.coefficients import Coefficients
 from fem_rd.terms.diffusion import LinearDiffusion
 from fem_rd.terms.limited_flow import LimitedFlow
 from fem_rd.terms.noise import NoiseTerm
+from fem_rd.terms.non_local import NonLocalInputs, WeightedMeans
 from fem_rd.terms.operations import Operand, total
 from fem_rd.terms.term import Term
 
@@ -69,6 +71,7 @@ class Problem:
         self.structure = object()  # shared by the problems that differ from this one only in their parameters' values
         self.domain_parameters = frozenset[Symbol]()  # those from which the mesh was made
         self._remembered: dict[DistributedDelay, RememberedFormula] = {}
+        self.weighted_means = WeightedMeans(self.model)
         self.dirichlet = Dirichlet(fixed, self.layout, coefficients)
         self.implicit_terms = tuple(term for term in self.terms if term.is_implicit)
         self.explicit_terms = tuple(term for term in self.terms if not term.is_implicit)
@@ -98,12 +101,12 @@ class Problem:
 
     def jacobian(self, t: float, u: Floats, history: History | None = None) -> sparse.csr_array:
         """∂F/∂u, a sparse matrix. Delayed values are held fixed, unless their delay is 0."""
-        return self.restrict(self.jacobians(t, self.with_fixed(u, t), self._delayed(t, u, history))[0.0])
+        return self.restrict(self.jacobians(t, self.with_fixed(u, t), self._delayed(t, u, history))[0.0]).tocsr()
 
     def delayed_jacobians(self, t: float, u: Floats, history: History | None = None) -> dict[float, sparse.csr_array]:
         """For each delay τ, the derivative of F by u(t − τ)."""
         matrices = self.jacobians(t, self.with_fixed(u, t), self._delayed(t, u, history))
-        return {lag: self.restrict(matrix) for lag, matrix in matrices.items() if lag}
+        return {lag: self.restrict(matrix).tocsr() for lag, matrix in matrices.items() if lag}
 
     def parameter_derivative(self, t: float, u: Floats, name: str | Symbol, history: History | None = None) -> Floats:
         """∂F/∂p for a constant parameter. Parameters and delays that are formulas of it follow. `history` is held."""
@@ -115,12 +118,13 @@ class Problem:
         for chain in self.model.chains:
             chain.require_other_than_shape(self.model.dependents(Symbol(str(name))))
         values, delayed = self.with_fixed(u, t), self._delayed(t, u, history)
-        inputs, fixed, total = self._inputs(values, delayed), self.dirichlet, np.zeros(self.layout.size)
+        inputs, fixed, total = self.inputs(t, values, delayed), self.dirichlet, np.zeros(self.layout.size)
         named = fixed.symbols.union(*(term.symbols for term in self.terms))
         for constant, rate in derivatives_of_constants(self.model, Symbol(str(name)), named).items():
             terms = [term for term in self.terms if constant in term.symbols]
             with np.errstate(all="ignore"):
                 parts = [(term.species, term.parameter_derivative(t, inputs, constant)) for term in terms]
+            parts += self.non_local.changes_by(constant, self.terms, t, inputs)
             total += rate * self.layout.vector(parts)
             if constant in fixed.symbols:
                 for lag, matrix in self.jacobians(t, values, delayed).items():
@@ -269,7 +273,7 @@ class Problem:
 
     def load(self, terms: Iterable[Term], time: float, values: Floats, delayed: Sequence[Floats] = ()) -> Floats:
         """The sum of some of the terms. `delayed` has the values of one species for each of the model's delays."""
-        inputs = self._inputs(values, delayed)
+        inputs = self.inputs(time, values, delayed, terms := tuple(terms))
         with np.errstate(all="ignore"):
             return self.layout.vector((term.species, term.residual(time, inputs)) for term in terms)
 
@@ -288,6 +292,7 @@ class Problem:
 
     def operations(self, terms: Iterable[Term], inputs: Sequence[Operand]) -> list[Operand]:
         """Each species' part of `load`, as a chain from which a kernel is generated."""
+        inputs = self.non_local.linked_to(inputs, terms := tuple(terms))
         return self._totals((term.species, term.operations(inputs)) for term in terms)
 
     def noise_operations(self, inputs: Sequence[Operand], step: Operand) -> list[Operand]:
@@ -299,7 +304,10 @@ class Problem:
         return [total([part for species, part in listed if species == index], space.size) for index, space in spaces]
 
     def jacobians(self, time: float, values: Floats, delayed: Sequence[Floats]) -> dict[float, sparse.csr_array]:
-        """The derivative of F by the values at each delay. The present is under 0."""
+        """The derivative of F by the values at each delay. The present is under 0.
+
+        With non-local terms a large one is a `CoupledMatrix`, which acts as a sparse matrix does.
+        """
         self.require_jacobian()
         matrices = self.derivatives((*self.nonlinear_terms, *self.explicit_terms), time, values, delayed)
         return matrices | {0.0: matrices[0.0] - self.stiffness}
@@ -308,14 +316,17 @@ class Problem:
         self, terms: Iterable[Term], time: float, values: Floats, delayed: Sequence[Floats]
     ) -> dict[float, sparse.csr_array]:
         """As `jacobians`, for some of the terms."""
-        inputs, model = self._inputs(values, delayed), self.model
+        inputs, model = self.inputs(time, values, delayed, terms := tuple(terms)), self.model
         lags = (0.0,) * len(model.species) + model.lags
         with np.errstate(all="ignore"):
             blocks = [(term.species, j, block) for term in terms for j, block in term.jacobian(time, inputs).items()]
-        return {
+        couplings = list(self.non_local.couplings(blocks, self.layout, time, inputs))
+        blocks = [each for each in blocks if each[1] not in self.non_local.parts]
+        matrices = {
             lag: self.layout.matrix((i, model.input_species[j], block) for i, j, block in blocks if lags[j] == lag)
             for lag in sorted(set(lags))
         }
+        return {lag: summed(each, (part for j, part in couplings if lags[j] == lag)) for lag, each in matrices.items()}
 
     def require_jacobian(self) -> None:
         """Refuse a problem whose Jacobian is not known exactly."""
@@ -333,8 +344,8 @@ class Problem:
         couples_species: bool = True,
         delayed: Sequence[Floats] = (),
     ) -> sparse.csr_array:
-        """The derivative of some implicit terms, as an implicit step iterates with it. Delayed values are held."""
-        inputs, count = self._inputs(values, delayed), len(self.layout.species)
+        """The derivative of some implicit terms, as an implicit step iterates with it. Other inputs are held."""
+        inputs, count = self.inputs(time, values, delayed, terms := tuple(terms)), len(self.layout.species)
         with np.errstate(all="ignore"):
             blocks = [(t.species, j, block) for t in terms for j, block in t.iteration_matrix(time, inputs).items()]
         return self.layout.matrix((i, j, block) for i, j, block in blocks if (j < count if couples_species else i == j))
@@ -382,7 +393,7 @@ class Problem:
 
     def reaction_rates(self, time: float, values: Floats, delayed: Sequence[Floats]) -> Floats:
         """The rate of change that the explicit terms cause at each place."""
-        inputs = self._inputs(values, delayed)
+        inputs = self.inputs(time, values, delayed, self.explicit_terms)
         with np.errstate(all="ignore"):
             return self.layout.vector((term.species, term.reaction_rate(time, inputs)) for term in self.explicit_terms)
 
@@ -390,14 +401,14 @@ class Problem:
         self, terms: Iterable[Term], time: float, values: Floats, delayed: Sequence[Floats]
     ) -> Pointwise:
         """The Jacobian of pointwise terms: how each rate of change responds to each input at its own place."""
-        inputs = self._inputs(values, delayed)
+        inputs = self.inputs(time, values, delayed, terms := tuple(terms))
         return _summed((term.species, term.reaction_slopes(time, inputs)) for term in terms)
 
     def jacobian_blocks(
         self, terms: Iterable[Term], time: float, values: Floats, delayed: Sequence[Floats]
     ) -> dict[tuple[int, int], sparse.csr_array]:
         """Under (species, input), the derivative of these terms of that species' equation by that input."""
-        inputs = self._inputs(values, delayed)
+        inputs = self.inputs(time, values, delayed, terms := tuple(terms))
         return _summed((term.species, term.jacobian(time, inputs)) for term in terms)
 
     @cached_property
@@ -425,7 +436,7 @@ class Problem:
             noise=[term.with_coefficients(coefficients[term.species]) for term in self.noise],
             mass=self.own_mass,
         )
-        same = ["structure", "domain_parameters", "free", "_mass"]
+        same = ["structure", "domain_parameters", "free", "_mass", "weighted_means"]
         if changed.linear_terms == self.linear_terms:
             same += ["stiffness", "dissipation"]
         vars(changed).update({name: vars(self)[name] for name in same if name in vars(self)})
@@ -435,7 +446,7 @@ class Problem:
         """The problem with another form of the same equations."""
         fixed = self.dirichlet.conditions
         changed = Problem(self.coefficients, terms, self.start, fixed=fixed, noise=self.noise, mass=self.own_mass)
-        same = "domain_parameters", "initial_values"
+        same = "domain_parameters", "initial_values", "weighted_means"
         vars(changed).update({name: vars(self)[name] for name in same if name in vars(self)})
         return changed
 
@@ -449,8 +460,21 @@ class Problem:
         terms = tuple(central for term in self.terms for central in term.unlimited())
         return None if terms == self.terms else self.with_terms(terms)
 
-    def _inputs(self, values: Floats, delayed: Sequence[Floats]) -> list[Floats]:
-        return [*self.layout.split(values), *delayed]
+    def inputs(
+        self, time: float, values: Floats, delayed: Sequence[Floats] = (), terms: Sequence[Term] | None = None
+    ) -> list[Floats]:
+        """What the terms read, by default all of them: the species, the delayed values and the non-local values."""
+        return self.non_local.added_to([*self.layout.split(values), *delayed], time, terms)
+
+    def non_local_fields(self, time: float, values: Floats, formulas: Sequence[Expr]) -> dict[Symbol, Floats]:
+        """At the nodes, the non-local values that these formulas name, for a state that has never changed."""
+        named = {j: part for j, part in self.non_local.parts.items() if any(f.has(part.value.symbol) for f in formulas)}
+        inputs = self.inputs(time, values, self.undelayed(values)) if named else ()
+        return {part.value.symbol: part.space.on_nodes(inputs[j]) for j, part in named.items()}
+
+    @cached_property
+    def non_local(self) -> NonLocalInputs:
+        return NonLocalInputs(self.model, self.terms, self.coefficients_for, self.weighted_means)
 
     def _delayed(
         self, time: float, u: Floats, history: History | None, lags: Sequence[float] | None = None

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
+from sympy import Symbol
 
 from fem_rd.arrays import Floats, Ints
 from fem_rd.diagnostics import diffusivity
@@ -87,8 +88,13 @@ def _length_scales(problem: Problem, species: int, values: Floats, *, time: floa
     """√(D/r) for each edge, with the greatest D and r between the states at its ends. Infinite if either is 0."""
     model, layout, coefficients = problem.model, problem.layout, problem.coefficients[species]
     axes = range(coefficients.space.points.shape[1])
-    parts = (model.undelayed[species].diff(model.symbols[species]), *(diffusivity(model, species, a) for a in axes))
+    parts = (model.reactions[species], *(diffusivity(model, species, a) for a in axes))
+    far = problem.non_local_fields(time, values, parts)  # which a thin front does not change
+    held = {symbol: Symbol(f"@held{index}") for index, symbol in enumerate(far)}
+    reaction, *spreads = model.at_uniform_state(tuple(part.xreplace(held) for part in parts))
+    parts = (reaction.diff(model.symbols[species]), *spreads)
     given = {**coefficients.known_at(parts, coefficients.space.node_of[ends[0]]), TIME: time}
+    given |= {held[symbol]: each[coefficients.space.node_of[ends[0]]] for symbol, each in far.items()}
     for other in next(group for group in layout.groups if species in group):
         first, second = values[layout.slices[other]][ends]
         given[model.symbols[other]] = first + _SHARES * (second - first)

@@ -22,6 +22,7 @@ from fem_rd.mesh.coordinates import CARTESIAN, Coordinates
 from fem_rd.mesh.mesh import Grid, Mesh
 from fem_rd.model.measured import Handle, Measurements
 from fem_rd.model.model import Model, NodalField
+from fem_rd.model.non_local import size_of
 from fem_rd.model.past_weights import weights_of
 
 if TYPE_CHECKING:
@@ -36,6 +37,7 @@ FRAMES, SAMPLES = 20, 2000  # of a run whose output names no interval
 MAX_FIRINGS = 100_000  # of one event
 AUTO = "auto"  # as `method.scheme` or `method.advection`, the same as naming none
 CENTRAL, LIMITED = "central", "limited"
+TRANSFORM, SUM = "transform", "sum"  # as `method.convolution`
 
 
 @dataclass(frozen=True)
@@ -228,12 +230,14 @@ class Method:
     place: Place
     is_chosen: bool = False  # whether automatic steps may use another scheme than `scheme`, where that is sooner done
     advection: str = AUTO
+    convolution: str = AUTO
 
     @property
     def choices(self) -> dict[str, str]:
         """The `method` section that gives this method."""
         choices = {key: getattr(self, key) for key in ("space", "scheme", "element", "mass", "reaction")}
         choices |= {} if self.advection == AUTO else {"advection": self.advection}
+        choices |= {} if self.convolution == AUTO else {"convolution": self.convolution}
         return choices | {"scheme": AUTO} if self.is_chosen else choices
 
 
@@ -482,6 +486,8 @@ class Scenario:
                 raise ScenarioError(f"the delay in {delay.symbol} is {lag:g}", "A delay must be 0 or more.")
         for memory in model.all_memories:
             weights_of(memory, model.values)
+        for each in model.non_local:
+            size_of(each, model.values)
         return self.variant(model=model)
 
     def settles(self, name: str) -> bool:

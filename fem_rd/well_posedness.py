@@ -165,9 +165,12 @@ def _freeze(problem: Problem, values: Floats, time: float, space: Space) -> _Fro
     model, own = problem.model, [i for i, each in enumerate(problem.layout.spaces) if each is space]
     coefficients = problem.coefficients[own[0]]
     nonlinear = [term for term in problem.terms if isinstance(term, NonlinearGradient) and term.species in own]
-    sites, inputs = nonlinear[0].sites if nonlinear else space.flux_sites, problem.layout.split(values)
+    sites, inputs = (
+        nonlinear[0].sites if nonlinear else space.flux_sites,
+        problem.inputs(time, values, problem.undelayed(values)),
+    )
     (count, axes), n = sites.points.shape, len(model.species)
-    state = {u: sites.values @ space.on_nodes(part) for u, part in zip(model.symbols, inputs, strict=True)}
+    state = {u: sites.values @ space.on_nodes(part) for u, part in zip(model.inputs, inputs, strict=True)}
 
     def row(factor: Expr, carried: Expr, slopes: dict[Symbol, Floats]) -> dict[int, Floats]:
         entries = _row(factor, carried, model.symbols)

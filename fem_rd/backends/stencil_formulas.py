@@ -76,6 +76,8 @@ def has_formulas(problem: Problem) -> bool:
 
 
 def _is_local(term: Term) -> bool:
+    if term.is_non_local:
+        return False
     if not isinstance(term, Integral):
         return type(term) in (LinearDiffusion, Reaction)
     model, sites = term.coefficients.model, term.sites

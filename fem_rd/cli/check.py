@@ -47,7 +47,12 @@ def _description_rows(description: dict[str, Any]) -> Iterator[tuple[str, str]]:
     for name, home in description.get("compartments", {}).items():
         where = f"in {home['region']}" if "region" in home else f"on {home['boundary']}"
         yield f"  {name}", f"{where}: {home['nodes']:,} nodes, and a measure of {home['measure']:.6g}"
-    yield "method", ", ".join(value for key, value in description["method"].items() if key != "advection")
+    yield (
+        "method",
+        ", ".join(value for key, value in description["method"].items() if key not in ("advection", "convolution")),
+    )
+    if convolution := description["method"].get("convolution"):
+        yield "convolution", convolution
     if advection := description["method"].get("advection"):
         bounded = description["advection_step_limit"]
         yield "advection", advection + (f", and bounded for steps up to {bounded:.6g}" if bounded else "")

@@ -8,6 +8,7 @@ from sympy import Expr
 from fem_rd.config.data_entries import names_file, read_file_values
 from fem_rd.config.entries import Entry
 from fem_rd.config.keys import ALIASES, SIDE, WHOLE_EDGE
+from fem_rd.config.non_local import with_means_as_inputs
 from fem_rd.config.numbers import only_one
 from fem_rd.config.scope import Dependence
 from fem_rd.config.setting import Setting
@@ -18,6 +19,7 @@ from fem_rd.scenario import Boundary, Condition, HeldValue
 _INSIDE = "inside"  # the whole habitat, unless the mesh has a part of that name
 
 _KNOWN = Dependence.PLACE | Dependence.TIME | Dependence.EQUILIBRIUM
+_IN_FLUXES = _KNOWN | Dependence.SPECIES | Dependence.NON_LOCAL | Dependence.REDUCTION
 
 
 def read_boundary(entry: Entry, setting: Setting) -> Boundary:
@@ -90,4 +92,6 @@ def _amount(entry: Entry, key: tuple[str, str, str], setting: Setting) -> Expr:
     """A value or a flux, as a formula or from a file. `key` is the part, the species and which of the two it is."""
     if names_file(entry):
         return read_file_values(entry, ("boundary", *key), setting)
-    return setting.scope.read(entry, _KNOWN | Dependence.SPECIES if key[-1] == "flux" else _KNOWN)
+    if key[-1] != "flux":
+        return setting.scope.read(entry, _KNOWN)
+    return with_means_as_inputs(setting.scope.read(entry, _IN_FLUXES), setting.scope, entry.place)

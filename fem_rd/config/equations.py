@@ -13,7 +13,7 @@ from fem_rd.config.data_entries import read_data_parameter
 from fem_rd.config.entries import Entry
 from fem_rd.config.memory import read_memories
 from fem_rd.config.method import read_calendar
-from fem_rd.config.non_local import with_means_as_inputs
+from fem_rd.config.non_local import uniform_values, with_means_as_inputs
 from fem_rd.config.scope import Dependence, Scope
 from fem_rd.config.setting import Setting
 from fem_rd.config.yaml_files import read_file
@@ -23,6 +23,7 @@ from fem_rd.model.evaluation import evaluate
 from fem_rd.model.gradients import GradientTerm
 from fem_rd.model.higher_derivatives import of_second_order
 from fem_rd.model.model import Model
+from fem_rd.model.non_local import values_in, with_operands
 from fem_rd.model.symbols import as_written
 from fem_rd.model.transport import Diffusion, OperatorTerm, Spatial, Transport, split, with_scalar_products
 from fem_rd.scenario import Domain
@@ -69,12 +70,13 @@ def read_model(scenario: Entry, sections: Mapping[str, Entry], shape: Domain | N
     scope.read_declarations()
 
     right_sides, auxiliary = _read_right_sides([*equations.values(), *constraints.values()], scope)
+    non_local = values_in((side for _, side in right_sides), list(scope.non_local.values()))
     memories = read_memories(right_sides, len(equations), scope)
     right_sides, reactions, terms = memories.right_sides, [], list[Spatial]()
     for index, (entry, right_side) in enumerate(right_sides):
         with at(entry.place):
-            own, reaction = split(index, right_side, scope.values)
-        if any(part.has(*scope.delays) for term in own for part in term.parts):
+            own, reaction = split(index, right_side, uniform_values(scope))
+        if any(part.has(*scope.delays) for term in own for part in with_operands(term.parts, non_local)):
             raise entry.error("a delayed value stands in a transport term", "Delays can be used in reactions only.")
         reactions.append(reaction)
         terms += own
@@ -86,7 +88,11 @@ def read_model(scenario: Entry, sections: Mapping[str, Entry], shape: Domain | N
         tuple(reactions),
         tuple(term for term in terms if isinstance(term, Transport)),
         dict(scope.constants),
-        tuple(delay for symbol, delay in scope.delays.items() if any(r.has(symbol) for r in reactions)),
+        tuple(
+            delay
+            for symbol, delay in scope.delays.items()
+            if any(r.has(symbol) for r in with_operands(reactions, non_local))
+        ),
         dict(scope.fields),
         signed.union(auxiliary, memories.signed(species, signed)),
         guess and memories.guess(guess, species) + (sympy.S.Zero,) * len(auxiliary),
@@ -100,7 +106,7 @@ def read_model(scenario: Entry, sections: Mapping[str, Entry], shape: Domain | N
         auxiliary_count=len(auxiliary),
         chains=memories.chains,
         memories=memories.stored,
-        non_local=tuple(scope.non_local.values()),
+        non_local=non_local,
     )
     model = with_compartments(model, keys["compartments"])
     for index, (entry, right_side) in enumerate(right_sides):
@@ -114,7 +120,7 @@ def _read_right_sides(entries: list[Entry], scope: Scope) -> tuple[list[tuple[En
     """Those of the declared species and then of the auxiliary fields, all of second order; and the fields' names."""
     declared, fields, origins = [], dict[Symbol, Expr](), dict[Symbol, Entry]()
     for entry in entries:
-        right_side = with_means_as_inputs(scope.read(entry, _IN_EQUATIONS), scope)
+        right_side = with_means_as_inputs(scope.read(entry, _IN_EQUATIONS), scope, entry.place)
         with at(entry.place):
             declared.append((entry, of_second_order(with_scalar_products(right_side), fields)))
         origins = dict.fromkeys(fields, entry) | origins
@@ -123,7 +129,11 @@ def _read_right_sides(entries: list[Entry], scope: Scope) -> tuple[list[tuple[En
 
 
 def _check_delays(model: Model, species: int, right_side: Expr, entry: Entry) -> None:
-    for delay in (delay for delay in model.delays if right_side.has(delay.symbol)):
+    for delay in (
+        delay
+        for delay in model.delays
+        if any(p.has(delay.symbol) for p in with_operands([right_side], model.non_local))
+    ):
         if species in model.constrained:
             remedy = "Delays can be used only in the reactions of species under `equations`."
             raise entry.error(f"the delayed value {delay.symbol} stands in a constraint or a derivative", remedy)

@@ -9,6 +9,7 @@ from sympy import Expr, Symbol
 
 from fem_rd.config import keys
 from fem_rd.config.entries import Entry
+from fem_rd.config.non_local import as_functions
 from fem_rd.config.numbers import only_one
 from fem_rd.config.scope import Dependence
 from fem_rd.config.setting import Setting
@@ -23,6 +24,7 @@ from fem_rd.model.symbols import COORDINATES, TIME, Equal, Floor, Less, LessEqua
 from fem_rd.scenario import MAX_FIRINGS, Event
 
 _ALLOWED = Dependence.PLACE | Dependence.TIME | Dependence.SPECIES | Dependence.EQUILIBRIUM | Dependence.REDUCTION
+_ALLOWED |= Dependence.NON_LOCAL
 _MONTHS = {"month": 1, "year": 12}
 _REDUCED = Symbol("@reduced")
 
@@ -47,7 +49,7 @@ def _read_event(name: str, entry: Entry, model: Model, setting: Setting) -> Even
         raise entry.error("a run with events at set times cannot stop at a steady state", "Remove `time.steady`.")
     species, parameters = {}, {}
     for target, item in (given["set"].map() if "set" in given else {}).items():
-        formula = scope.read(item, _ALLOWED)
+        formula = as_functions(scope.read(item, _ALLOWED), scope)
         if target in model.declared[model.stages.start :]:
             raise item.error(f"{target} is given by its constraint", "Set the species that it follows from.")
         if target in model.declared:
@@ -96,7 +98,7 @@ def _read_timetable(name: str, given: dict[str, Entry], setting: Setting) -> Tim
 
 
 def _read_condition(entry: Entry, setting: Setting) -> Expr:
-    condition = _require_one_number(setting.scope.read(entry, _ALLOWED), entry, setting)
+    condition = _require_one_number(as_functions(setting.scope.read(entry, _ALLOWED), setting.scope), entry, setting)
     outside = _without_reductions(condition)
     if not outside.has(Less, LessEqual, Equal) or _unsettled(outside):
         problem = f"{entry.text()} {'never changes' if condition.is_number else 'is no condition'}"

@@ -4,7 +4,7 @@ from collections import ChainMap
 from collections.abc import Collection
 
 from fem_rd.mesh.coordinates import SYSTEMS
-from fem_rd.scenario import AUTO, CENTRAL, LIMITED
+from fem_rd.scenario import AUTO, CENTRAL, LIMITED, SUM, TRANSFORM
 from fem_rd.timestep.schemes import SCHEMES
 
 TOP = {
@@ -64,6 +64,7 @@ METHOD = {
     "mass": "The mass matrix.",
     "reaction": "Whether reactions are evaluated at nodes or at quadrature points.",
     "advection": "The form of advection and taxis. With auto it is limited once a cell Péclet number passes 1.",
+    "convolution": "Whether convolve uses Fourier transforms, or the exact sum, which keeps the faintest tails.",
 }
 TIME = {
     "start": "The time at which the run begins, by default 0; or the date at which t is 0.",
@@ -103,6 +104,7 @@ CHOICES: dict[str, Collection[str]] = {
     "mass": ("lumped", "consistent"),
     "reaction": ("nodal", "quadrature"),
     "advection": (AUTO, CENTRAL, LIMITED),
+    "convolution": (AUTO, TRANSFORM, SUM),
     "cells": ("triangle", "quad", "tetrahedron", "hexahedron", "line", "unstructured"),
     "coordinates": tuple(SYSTEMS),
     "interpretation": ("ito", "stratonovich"),

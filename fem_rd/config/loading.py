@@ -18,6 +18,7 @@ from fem_rd.config.equations import ModelSection, parameter_names, read_model
 from fem_rd.config.events import read_events
 from fem_rd.config.habitat_measure import measure_for
 from fem_rd.config.method import read_method
+from fem_rd.config.non_local import refuse_unsupported, with_values_of_fluxes
 from fem_rd.config.numbers import read_whole_number
 from fem_rd.config.output import read_output
 from fem_rd.config.overrides import override
@@ -69,6 +70,7 @@ def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario
         "output": read_output(sections["output"], setting),
         "events": read_events(sections["events"], model, setting),
     }
+    model = with_values_of_fluxes(model, parts["boundary"], scope)
     scenario = Scenario(
         name=name,
         title=model.title or name,
@@ -98,6 +100,7 @@ def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario
             _warn_of_lost_derivatives(scenario, reading)
     _refuse_conflicts(scenario)
     refuse_flat_forms(scenario)
+    refuse_unsupported(scenario)
     return scenario
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from sympy import Expr, Symbol
+from sympy.core.symbol import Str
 
 from fem_rd.errors import Place, ScenarioError, suggest
 from fem_rd.model import syntax
@@ -39,9 +40,9 @@ def read_convolution(call: syntax.Call, scope: "Scope") -> Symbol:
     return _declared(value, scope)
 
 
-def with_means_as_inputs(expression: Expr, scope: "Scope", place: Place) -> Expr:
-    """With a symbol for each mean(…) and integral(…)."""
-    found = _with_symbols_for_means(expression, scope, place)
+def with_means_as_inputs(expression: Expr, scope: "Scope", place: Place | None = None) -> Expr:
+    """With a symbol for each mean(…) and integral(…). The `place` is by default that which is being read."""
+    found = _with_symbols_for_means(expression, scope, place or scope.place)
     for part in with_operands([found], list(scope.non_local.values())):
         for extreme in sorted(part.atoms(Reduction), key=str):
             remedy = "It has no derivative, and belongs in `events`. The equations take mean(…) and integral(…)."
@@ -68,7 +69,7 @@ def as_functions(expression: Expr, scope: "Scope") -> Expr:
     """With each non-local value written out, for an event, which computes its own."""
     for value in reversed(values_in([expression], list(scope.non_local.values()))):
         kind, operand = value.kind, value.operand
-        written = {MEAN: Average, INTEGRAL: Total}.get(kind, lambda f, v=value: Convolved(f, Symbol(f"@{v.kind}"), v.size))
+        written = {MEAN: Average, INTEGRAL: Total}.get(kind, lambda f, v=value: Convolved(f, Str(v.kind), v.size))
         expression = expression.xreplace({value.symbol: written(operand)})
     return expression
 

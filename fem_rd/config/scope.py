@@ -23,7 +23,7 @@ from fem_rd.model.limits import with_limits
 from fem_rd.model.measured import Measured, Measurements
 from fem_rd.model.memory import DistributedDelay
 from fem_rd.model.model import Delay, Field, equilibrium_symbol
-from fem_rd.model.non_local import NonLocalValue
+from fem_rd.model.non_local import NonLocalValue, values_in
 from fem_rd.model.reductions import REDUCTIONS, Reduction
 from fem_rd.model.symbols import COORDINATES, TIME, NamedOperator, Partial, SpatialOperator, as_written
 from fem_rd.scenario import RandomDraw
@@ -57,8 +57,9 @@ _REMEDIES = {
     Dependence.TRANSPORT: "Derivatives in space belong in the equations.",
     Dependence.EQUILIBRIUM: "The equilibrium follows from the model, so it can serve only in `initial`, `boundary`, "
     "`noise` and `output`.",
-    Dependence.REDUCTION: "integral, mean, maximum and minimum over the habitat belong in `events`.",
-    Dependence.NON_LOCAL: "Convolutions belong in the equations.",
+    Dependence.REDUCTION: "integral and mean belong in the equations, boundary fluxes and `events`; maximum and "
+    "minimum in `events`.",
+    Dependence.NON_LOCAL: "convolve, mean and integral belong in the equations, boundary fluxes and `events`.",
     Dependence.RANDOM: "uniform and normal belong in `initial`; `noise` adds randomness to the equations.",
 }
 
@@ -135,6 +136,8 @@ class Scope:
         found = [(Dependence.TRANSPORT, part) for part in expression.atoms(SpatialOperator)]
         found += [(Dependence.REDUCTION, part) for part in expression.atoms(Reduction)]
         found += [(self._uses.get(symbol, Dependence.NOTHING), symbol) for symbol in expression.free_symbols]
+        within = [value.operand for value in values_in([expression], list(self.non_local.values()))]
+        found += [(self._uses.get(s, Dependence.NOTHING), s) for operand in within for s in operand.free_symbols]
         for use, part in sorted(found, key=lambda pair: str(pair[1])):
             if use not in allowed:
                 raise entry.error(f"{as_written(part).partition('#')[0]} cannot be used here", _REMEDIES[use])

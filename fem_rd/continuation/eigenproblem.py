@@ -11,10 +11,13 @@ from fem_rd.arrays import Floats
 from fem_rd.balancing import balanced, rescaled
 from fem_rd.constraints import regular_solver
 from fem_rd.continuation.bordered_lu import BorderedLU
+from fem_rd.continuation.coupled_solver import CoupledSolver
 from fem_rd.continuation.equations import SteadyLinearisation
 from fem_rd.continuation.metric import Metric
 from fem_rd.continuation.problem import NeutralModes
+from fem_rd.fem.coupled_matrix import CoupledMatrix
 from fem_rd.newton import NotConverged
+from fem_rd.terms.term import diagonal
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +37,8 @@ class Eigenproblem:
 
     def shift_invert(self, shift: complex) -> Callable[[np.ndarray], np.ndarray]:
         """The function that applies σ(σ mass − matrix)⁻¹ mass, for the shift σ."""
-        factor, size = BorderedLU(self.mass - self.matrix / shift, self.columns, self.rows), self.mass.shape[0]
+        matrix, border, size = self.mass - self.matrix / shift, (self.columns, self.rows, 0.0), self.mass.shape[0]
+        factor = CoupledSolver(matrix, border) if isinstance(matrix, CoupledMatrix) else BorderedLU(matrix, *border)
         return lambda vector: factor.solve(self.mass @ vector)[:size]
 
     def transposed(self) -> "Eigenproblem":
@@ -54,6 +58,8 @@ def eigenproblem(
     unknowns, units = metric.unknowns, metric.units[:-1]
 
     def scaled(matrix: sparse.csr_array) -> sparse.csr_array:
+        if isinstance(matrix, CoupledMatrix):
+            return diagonal(1 / units) @ matrix @ diagonal(units)
         entries = matrix.data * units[matrix.indices] / np.repeat(units, np.diff(matrix.indptr))
         return sparse.csr_array((entries, matrix.indices, matrix.indptr), matrix.shape)
 
@@ -84,6 +90,7 @@ def eigenproblem(
     if not delayed:
         return shifted(present, mass)
 
+    present, delayed = present.tocsr(), [(lag, matrix.tocsr()) for lag, matrix in delayed]
     blocks = [[present] + [None] * len(delayed) for _ in range(len(delayed) + 1)]
     for index, (lag, matrix) in enumerate(delayed, start=1):
         if (terms := terms_needed((bound - abscissa) * lag)) is None:

@@ -10,6 +10,7 @@ from scipy.sparse.linalg import SuperLU, splu
 from fem_rd.arrays import Floats, Ints
 from fem_rd.constraints import regular_solver
 from fem_rd.errors import ScenarioError, point_text
+from fem_rd.fem.coupled_matrix import stored_entries
 from fem_rd.model.measured import Measured
 from fem_rd.model.symbols import TIME
 from fem_rd.newton import NotConverged
@@ -133,9 +134,10 @@ class SteadyEquations:
             tuple((lag, problem.restrict(matrix)) for lag, matrix in matrices.items()),
             problem.restrict(problem.dissipation),
         )
-        if not np.isfinite(linear.jacobian.data).all():
-            entries = linear.jacobian.tocoo()
-            self._require_finite(entries.row[~np.isfinite(entries.data)], "has no finite derivative")
+        if not all(np.isfinite(entries).all() for entries in stored_entries(linear.jacobian)):
+            with np.errstate(all="ignore"):
+                sums = abs(linear.jacobian) @ np.ones(len(state))
+            self._require_finite(np.flatnonzero(~np.isfinite(sums)), "has no finite derivative")
         return linear
 
     def is_smooth(self, state: Floats, scales: Floats) -> bool:

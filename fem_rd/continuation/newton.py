@@ -13,14 +13,17 @@ from scipy import sparse
 
 from fem_rd.arrays import Floats
 from fem_rd.continuation.bordered_lu import BorderedLU
+from fem_rd.continuation.coupled_solver import CoupledSolver
 from fem_rd.continuation.metric import Metric, typical_rate
 from fem_rd.continuation.non_normality import first_log_scales
 from fem_rd.continuation.problem import SteadyProblem
 from fem_rd.continuation.species_blocks import FEWEST_ITERATIONS, SpeciesBlockSolver, iterations_for_factorisation
+from fem_rd.fem.coupled_matrix import CoupledMatrix
 from fem_rd.newton import Iterate, NotConverged, damped_newton, simplified_newton
 
 _TOLERANCE = 1e-11  # of the last step at any node, in the metric's units
 _ROUNDING_STEP = 1e-6  # the largest step that rounding in an ill-conditioned problem may be blamed for
+_DAMPING = 0.1  # of the typical rate, which the preconditioner of non-local terms has in their place
 _TARGET_CHANGE = 0.1  # the change at any node that a step in time aims for
 _STEPS_PER_WIDTH = 10  # in time, while a front moves by its own width
 
@@ -88,13 +91,16 @@ class BorderedJacobian:
         return residual
 
     @cached_property
-    def factor(self) -> BorderedLU | SpeciesBlockSolver:
+    def factor(self) -> BorderedLU | SpeciesBlockSolver | CoupledSolver:
         """The solver, with the Jacobian shifted by a little more than rounding: neutral modes make it singular."""
         unknowns, jacobian = self.constraint.problem.unknowns, self.linear.jacobian
         units, relative_shift = self.constraint.metric.units[:-1], 1e-13 if len(self.neutral) else 1e-15
         rate = np.median(abs(jacobian) @ units / units / unknowns.volumes) or 1
         shift = self.constraint.inverse_step + relative_shift * rate
         matrix, border = jacobian - shift * unknowns.mass, (self._columns, self._rows, self._corner)
+        if isinstance(matrix, CoupledMatrix):
+            damping = _DAMPING * typical_rate(self.linear, unknowns) * unknowns.mass
+            return CoupledSolver(matrix, border, damping=damping, units=units)
         budget = iterations_for_factorisation(*unknowns.shape, unknowns.space.mesh.dimension)
         if len(self.neutral) or budget < FEWEST_ITERATIONS:
             return BorderedLU(matrix, *border)

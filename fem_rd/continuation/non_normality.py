@@ -8,6 +8,7 @@ from fem_rd.balancing import drift_log_scales, rescaled
 from fem_rd.continuation.eigenproblem import Eigenproblem
 from fem_rd.continuation.equations import FreeUnknowns, SteadyLinearisation
 from fem_rd.continuation.problem import NeutralModes
+from fem_rd.fem.coupled_matrix import CoupledMatrix
 
 _PROBES = 6  # random vectors, whose images show the lengths of a matrix's rows
 
@@ -16,9 +17,9 @@ def first_log_scales(linear: SteadyLinearisation, neutral: NeutralModes, unknown
     """The scales that the Jacobian's entries suggest.
 
     Neutral modes are scaled too, and their rounding errors with them. So species that share a total share their
-    scales, and a pattern that can shift or turn is left as it is.
+    scales, and a pattern that can shift or turn is left as it is. So is a matrix that is not stored whole.
     """
-    if len(neutral.motions):
+    if len(neutral.motions) or isinstance(linear.jacobian, CoupledMatrix):
         return np.zeros(unknowns.size)
     sizes = sum((abs(matrix) for _, matrix in linear.delayed), abs(linear.present))
     if not unknowns.space.lumped:  # the mass is scaled too, and must not lose its balance to a tiny entry

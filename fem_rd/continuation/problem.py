@@ -166,7 +166,7 @@ class SteadyProblem:
         try:
             constants = constants_of(needed, starts=bool(len(self._total_weights)))
             problem = problem.with_parameters(model, {**problem.coefficients[0].constants, **constants})
-            _ = problem.stiffness, problem.dissipation
+            _ = problem.stiffness, problem.dissipation, problem.non_local
             return SteadyEquations(problem, self.unknowns)
         except ScenarioError as error:
             raise NotConverged(f"at {self.parameter.name} = {value:g} {error.problem}") from None

@@ -22,6 +22,7 @@ from fem_rd.continuation.non_normality import (
     unbalanced_mode,
 )
 from fem_rd.continuation.problem import NeutralModes
+from fem_rd.fem.coupled_matrix import CoupledMatrix
 from fem_rd.newton import NotConverged
 
 _RADIUS_RATIO = 100  # between the outer and inner radius of a region
@@ -148,7 +149,7 @@ def _balanced_spectrum(
         problem = eigenproblem(linear, neutral, metric, logs, abscissa=abscissa)
         with np.errstate(over="ignore", invalid="ignore"):
             attempts.append(found := _growing_modes(problem, metric, rate))
-        if not found.doubtful or len(neutral):
+        if not found.doubtful or len(neutral) or isinstance(linear.jacobian, CoupledMatrix):
             break
         change = resolvent_log_scales(problem, max(found.doubtful, key=np.real) + 0.01 * rate)
         if not 3 < np.ptp(change) < np.inf:

@@ -18,6 +18,7 @@ from fem_rd.events.saltation import Change, at_own_time
 from fem_rd.events.state_formulas import StateFormulas
 from fem_rd.io.contents import OutputContents
 from fem_rd.preparation.changes import changed_under_way
+from fem_rd.preparation.non_local_warnings import lost_tail
 from fem_rd.preparation.prepared import PreparedRun
 from fem_rd.problem import Problem
 from fem_rd.scenario import MAX_FIRINGS, Event
@@ -124,6 +125,8 @@ class Agenda:
                 nodal = new[problem.layout.slices[species]]
                 require_finite(nodal, problem.model.species[species], space.points[space.node_of], Place())
             self._warn_of_negatives(event, time, values, new)
+            for warning in (lost_tail(name, time) for name in self._changes[event].lost_tails):
+                self._contents.warn(warning, warning.partition(":")[0])
             if parameters:
                 return *changed_under_way(self._prepared, parameters, new, time), parameters
             new = problem.consistent(time, new)

@@ -7,10 +7,12 @@ import sympy
 from sympy import Expr, Symbol
 
 from fem_rd.arrays import Floats
+from fem_rd.errors import Place
 from fem_rd.model.evaluation import formulas
 from fem_rd.model.jumps import averaged
+from fem_rd.model.non_local import Convolved, size_of
 from fem_rd.model.reductions import Reduction
-from fem_rd.model.symbols import TIME
+from fem_rd.model.symbols import TIME, as_written
 from fem_rd.problem import Problem
 
 
@@ -22,9 +24,15 @@ class StateFormulas:
         names: dict[Expr, Symbol] = {}
         parts = (part for each in expressions for part in sympy.postorder_traversal(each))
         arguments = []
-        for reduction in dict.fromkeys(part for part in parts if isinstance(part, Reduction)):  # inner ones first
+        for reduction in dict.fromkeys(
+            part for part in parts if isinstance(part, Reduction | Convolved)
+        ):  # inner ones first
             argument = reduction.args[0].xreplace(names)
-            arguments.append(averaged(argument, coefficients.constants) if reduction.is_integral else argument)
+            arguments.append(
+                averaged(argument, coefficients.constants)
+                if isinstance(reduction, Convolved) or reduction.is_integral
+                else argument
+            )
             names[reduction] = Symbol(f"@reduction{len(names)}")
         results = tuple(averaged(each.xreplace(names), coefficients.constants) for each in expressions)
         order = (*self._species, *coefficients.constants)
@@ -34,11 +42,24 @@ class StateFormulas:
             for (reduction, name), argument in zip(names.items(), arguments, strict=True)
         ]
         self._results = formulas(results, order)
+        self.lost_tails: list[str] = []  # the convolutions whose tails the latest call lost in rounding
+        self._convolutions = {
+            part: problem.weighted_means.of(
+                value := part.value(Place()), space, size_of(value, problem.model.values), feeds=True
+            )
+            for part, _, _, space in self._reductions
+            if isinstance(part, Convolved)
+        }
 
     def __call__(self, time: float, values: Floats) -> list[Floats]:
         known = {**self._known, **dict(zip(self._species, self._layout.split(values), strict=True)), TIME: time}
+        self.lost_tails = []
         for reduction, name, argument, space in self._reductions:
             (found,), inside = argument(known), slice(None) if space is space.habitat else space.is_inside
             found = found if found.ndim else np.full(space.size, found)
-            known[name] = reduction.of(found[inside], space.unknown_weights[inside])
+            if convolution := self._convolutions.get(reduction):
+                known[name] = spread = convolution(np.where(space.is_inside, found, 0))
+                self.lost_tails += [as_written(reduction)] * convolution.loses_tail(found, spread)
+            else:
+                known[name] = reduction.of(found[inside], space.unknown_weights[inside])
         return self._results(known)

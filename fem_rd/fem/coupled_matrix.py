@@ -13,7 +13,7 @@ from fem_rd.fem.weighted_means import WeightedMean
 from fem_rd.machine import require_memory
 from fem_rd.newton import NotConverged
 
-FEW_ENTRIES = 100_000  # up to which the dense parts are better stored, and factorised with the rest
+_FEW_ENTRIES = 100_000  # up to which the dense parts are better stored, and factorised with the rest
 _FEW_COLUMNS = 100
 _RESTART = 250
 _TOLERANCE, _ATTAINABLE = 1e-13, 1e-10  # of the residual: beside the right side; and at worst, beside the solution
@@ -69,7 +69,7 @@ class CoupledMatrix:
         return sum(each.entries for each in self.couplings)
 
     @property
-    def T(self) -> "CoupledMatrix":  # noqa: N802
+    def T(self) -> "CoupledMatrix":
         return self._with(
             self.local.T, lambda c: Coupling(c.right.T.tocsr(), c.links[::-1], c.left.T.tocsr(), not c.is_transposed)
         )
@@ -115,7 +115,9 @@ class CoupledMatrix:
 
     def __getitem__(self, index: Any) -> Any:
         rows, columns = index if isinstance(index, tuple) else (index, slice(None))
-        return self._with(self.local[rows][:, columns], lambda c: replace(c, left=c.left[rows], right=c.right[:, columns]))
+        return self._with(
+            self.local[rows][:, columns], lambda c: replace(c, left=c.left[rows], right=c.right[:, columns])
+        )
 
     def __matmul__(self, other: Any) -> Any:
         if sparse.issparse(other):
@@ -142,6 +144,12 @@ def coupled(local: sparse.csr_array, couplings: Iterable[Coupling]) -> Matrix:
     """The sparse matrix itself, if none of the couplings adds anything."""
     kept = tuple(each for each in couplings if each.left.data.any() and each.right.data.any())
     return CoupledMatrix(local, kept) if kept else local
+
+
+def summed(local: sparse.csr_array, couplings: Iterable[Coupling]) -> Any:
+    """As `coupled`, but a small matrix is stored whole."""
+    matrix = coupled(local, couplings)
+    return matrix.tocsr() if isinstance(matrix, CoupledMatrix) and matrix.entries <= _FEW_ENTRIES else matrix
 
 
 def local_part(matrix: Matrix) -> sparse.csr_array:

@@ -135,7 +135,9 @@ class _Pairs:
 
 def _rows(matrix: sparse.coo_array, used: Ints) -> sparse.csr_array:
     """Without its empty rows."""
-    return sparse.csr_array((matrix.data, (np.searchsorted(used, matrix.row), matrix.col)), (len(used), matrix.shape[1]))
+    return sparse.csr_array(
+        (matrix.data, (np.searchsorted(used, matrix.row), matrix.col)), (len(used), matrix.shape[1])
+    )
 
 
 def _mirrored(table: Floats, axis: Axis, along: int = 0) -> Floats:

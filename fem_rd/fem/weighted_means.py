@@ -34,6 +34,10 @@ class WeightedMean(ABC):
     @abstractmethod
     def __call__(self, values: Floats) -> Floats: ...
 
+    def loses_tail(self, values: Floats, found: Floats) -> bool:
+        """Whether, among what was `found` for these values, a result that is due to them is lost in rounding."""
+        return False
+
     def linear(self, values: Floats) -> Floats:
         return self(values)
 
@@ -108,6 +112,13 @@ class Convolution(WeightedMean):
         found *= self._scales
         found[self._inside] += level
         return found
+
+    def loses_tail(self, values: Floats, found: Floats) -> bool:
+        if self.is_exact:
+            return False
+        is_lost = (abs(found) < 10 * ROUNDING * abs(found[self._inside]).max()) & self.space.is_inside
+        is_reached = self.kind != TOPHAT or (self(1.0 * (values != 0))[is_lost] > 0).any()
+        return bool(is_lost.any() and is_reached and (values.min() >= 0 or is_lost.mean() > 0.1))
 
     def linear(self, values: Floats) -> Floats:
         return self._scales * self._sums(values)

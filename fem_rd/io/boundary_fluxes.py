@@ -39,7 +39,7 @@ class OutwardFlux:
 
     def __call__(self, time: float, values: Floats, delayed: Sequence[Floats]) -> float:
         problem, part = self._problem, self._problem.layout.slices[self._species]
-        inputs = [*problem.layout.split(values), *delayed]
+        inputs = problem.inputs(time, values, delayed, [term for term, _ in self._inflows])
         with np.errstate(all="ignore"):
             outward = -sum(term.residual_at(sites, time, inputs).sum() for term, sites in self._inflows if sites.any())
         if not self._shares.any():

@@ -186,12 +186,12 @@ class Model:
 
     @cached_property
     def inputs(self) -> tuple[Symbol, ...]:
-        """What the equations read of the solution: each species now, and then each delayed value."""
-        return (*self.symbols, *(delay.symbol for delay in self.delays))
+        """What the equations read of the solution: each species now, each delayed value, each non-local one."""
+        return (*self.symbols, *(each.symbol for each in (*self.delays, *self.non_local)))
 
     @cached_property
     def input_species(self) -> tuple[int, ...]:
-        """The species that each input is a value of."""
+        """The species that each input is a value of, up to the non-local ones."""
         return (*range(len(self.species)), *(delay.species for delay in self.delays))
 
     @cached_property
@@ -222,7 +222,8 @@ class Model:
         symbols = formula.xreplace({part: sympy.Dummy() for part in formula.atoms(Reduction)}).free_symbols
         named = {index for index, symbol in enumerate(self.symbols) if symbol in symbols}
         named |= {delay.species for delay in self.delays if delay.symbol in symbols}
-        return named.union(*(self.named_locally(each.operand) for each in self.memories if each.symbol in symbols))
+        weighted = (*self.memories, *(value for value in self.non_local if value.size is not None))
+        return named.union(*(self.named_locally(each.operand) for each in weighted if each.symbol in symbols))
 
     def home_of(self, species: int) -> str:
         """Where it lives, in words."""
@@ -253,7 +254,8 @@ class Model:
     def is_literal(self, term: Transport) -> bool:
         """Whether the factor outside the derivative varies along it, so that it could not as well stand inside."""
         axes = [term.axis] if isinstance(term, Advection) else term.axes[:1] if term.axes else range(3)
-        return bool(term.outer.has(*self.symbols, *self.fields, *(COORDINATES[axis] for axis in axes)))
+        kernels = (value.symbol for value in self.non_local if value.size is not None)
+        return bool(term.outer.has(*self.symbols, *kernels, *self.fields, *(COORDINATES[axis] for axis in axes)))
 
     def is_taxis(self, term: Diffusion) -> bool:
         """Whether the term moves a species along the gradient of something else, in proportion to its density."""

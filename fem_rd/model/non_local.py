@@ -34,13 +34,13 @@ class NonLocalValue:
 
 
 class Convolved(SymbolicFunction):
-    """convolve(operand, kernel(size)) in the formula of an event, where the kernel's name is that of a symbol."""
+    """convolve(operand, kernel(size)) in the formula of an event."""
 
     written = "convolve({}, {}({}))"
 
     def value(self, place: Place) -> NonLocalValue:
         operand, kernel, size = self.args
-        return NonLocalValue(Symbol(as_written(self)), operand, kernel.name.removeprefix("@"), size, place)
+        return NonLocalValue(Symbol(as_written(self)), operand, kernel.name, size, place)
 
 
 def values_in(expressions: Iterable[Expr], values: Sequence[NonLocalValue]) -> tuple[NonLocalValue, ...]:

@@ -23,6 +23,7 @@ from fem_rd.model.symbols import as_written
 from fem_rd.preparation.advection_choice import chosen_problem, require_bounded_step, with_advection
 from fem_rd.preparation.compartments import absences, require_species_present
 from fem_rd.preparation.data_warnings import data_warnings
+from fem_rd.preparation.non_local_warnings import kernel_warnings
 from fem_rd.preparation.quotients import zero_by_zero_warnings
 from fem_rd.preparation.sampling import patch_warnings, peak_warnings, start_warnings
 from fem_rd.preparation.start import initial_values
@@ -35,6 +36,7 @@ from fem_rd.terms.coefficients import Coefficients, require_finite
 from fem_rd.terms.diffusion import LinearDiffusion
 from fem_rd.terms.exchange import with_conservative_exchange
 from fem_rd.terms.noise import NoiseTerm
+from fem_rd.terms.non_local import WeightedMeans
 from fem_rd.terms.reaction import Reaction
 from fem_rd.timestep.schemes import SCHEMES
 from fem_rd.timestep.schemes.scheme import Scheme
@@ -192,6 +194,7 @@ def build_problem(scenario: Scenario, space: Space, *, under_way: Problem | None
         noise=[NoiseTerm(coefficients[noise.species], noise, scenario.seed) for noise in scenario.noise],
     )
     problem.domain_parameters = scenario.required_domain().parameters | scenario.boundary.parameters
+    problem.weighted_means = WeightedMeans(model, scenario.method.convolution)
     if under_way:
         problem.initial_values = under_way.initial_values
     return with_advection(problem, scenario.method.advection == LIMITED)
@@ -216,7 +219,7 @@ def require_finite_start(problem: Problem) -> None:
     problem = problem.unlimited
     model, layout, values, now = problem.model, problem.layout, problem.initial_values, problem.start_time
     delayed = [problem.start_at(delay.species, now - lag) for delay, lag in zip(model.delays, model.lags, strict=True)]
-    inputs = [*layout.split(values), *delayed]
+    inputs = problem.inputs(now, values, delayed)
     for term in (term for term in problem.terms if not isinstance(term, LinearDiffusion)):  # assembly checks that
         space, is_reaction = term.space, isinstance(term, Reaction)
         with np.errstate(all="ignore"):
@@ -246,7 +249,12 @@ def habitat_warnings(scenario: Scenario, problem: Problem) -> list[str]:
 def _equation_warnings(scenario: Scenario, problem: Problem) -> list[str]:
     end = scenario.time.end if scenario.time.has_end else scenario.time.start + _OPEN_END
     walls = wall_warnings(scenario.boundary, problem.coefficients, end)
-    return [*conservation_warnings(scenario.model), *walls, *patch_warnings(problem, end)]
+    return [
+        *conservation_warnings(scenario.model),
+        *walls,
+        *patch_warnings(problem, end),
+        *kernel_warnings(scenario, problem),
+    ]
 
 
 def _noise_warnings(scenario: Scenario, space: Space) -> list[str]:

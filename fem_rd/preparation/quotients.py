@@ -28,11 +28,13 @@ def zero_by_zero_warnings(problem: Problem, values: Floats, time: float) -> list
     """For each quotient that is 0/0 in this state, if its value matters there and it does not tend to 0."""
     model, coefficients, layout, space = problem.model, problem.habitat, problem.layout, problem.layout.space
     least, greatest, warnings = layout.minima(values), layout.maxima(values), []
-    inputs = dict(zip(model.inputs, model.input_species, strict=True))
+    inputs = dict(zip(model.inputs, model.input_species, strict=False))
+    far = problem.non_local_fields(time, values, [each for each, *_ in _formulas(problem, time) if _quotients(each)])
     numbers = {**coefficients.constants, **dict.fromkeys(problem.start.draws, 0.5), TIME: time}
     ranges = dict.fromkeys(coefficients.spatial, (-np.inf, np.inf)) | {
         u: (least[i], greatest[i]) for u, i in inputs.items()
     }
+    ranges |= {symbol: (each.min(), each.max()) for symbol, each in far.items()}
     for formula, species, facets in _formulas(problem, time):
         # Most divisors are nowhere near 0, which the ranges of the species show at little cost.
         bounds = {quotient: enclose(_divisor(quotient), numbers, ranges) for quotient in _quotients(formula)}
@@ -40,6 +42,7 @@ def zero_by_zero_warnings(problem: Problem, values: Floats, time: float) -> list
             nodes = nodes_of(facets) if facets else _free_nodes(problem, species)
             known = {**coefficients.known_at([formula], nodes), **numbers}
             known |= {u: values[layout.slices[i]][space.unknown_of[nodes]] for u, i in inputs.items() if formula.has(u)}
+            known |= {symbol: each[nodes] for symbol, each in far.items()}
             if (place := _misread_at(formula, quotient, known, model)) is not None:
                 where = f"at {point_text(space.points[nodes[place]])}, t = {time:g}"
                 warnings.append(
@@ -59,7 +62,7 @@ def _formulas(problem: Problem, time: float) -> Iterator[tuple[Expr, int, Facets
     yield from (
         (each.condition.expression, each.condition.species, each.facets) for each in problem.boundary_conditions
     )
-    yield from ((formula, 0, ()) for formula in model.constants.values())
+    yield from ((formula, 0, ()) for formula in (*model.constants.values(), *(v.operand for v in model.non_local)))
 
 
 def _free_nodes(problem: Problem, species: int) -> Ints:
@@ -106,8 +109,9 @@ def _around(at: _Values, quotient: Expr, below: Expr, model: Model, *, gap: floa
     """The values moved a little, as (directions, places). Densities stay positive, and a term that is off stays off."""
     generator, moved = np.random.default_rng(0), dict(at)
     densities = {
-        u for u, i in zip(model.inputs, model.input_species, strict=True) if model.species[i] not in model.signed
+        u for u, i in zip(model.inputs, model.input_species, strict=False) if model.species[i] not in model.signed
     }
+    densities |= {each.symbol for each in model.non_local if each.operand in densities}
     for symbol in sorted(quotient.free_symbols, key=str):
         value, steps = np.asarray(at[symbol]), generator.uniform(0.5, 1.5, (_DIRECTIONS, 1))
         if symbol not in model.constants or value != 0 or below.has(symbol):

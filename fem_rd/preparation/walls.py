@@ -77,5 +77,5 @@ def _samples(velocity: list[Expr], coefficients: Coefficients, sites: Sites, end
     """The velocity, (sites, axes), at each of some times."""
     start = coefficients.start_time
     for time in start + (end - start) * _TIMES if any(part.has(TIME) for part in velocity) else [start]:
-        known = {**dict.fromkeys(coefficients.model.symbols, 1.0), TIME: time}
+        known = {**dict.fromkeys(coefficients.model.inputs, 1.0), TIME: time}
         yield np.column_stack([coefficients.evaluate(part, sites, known) for part in velocity])

@@ -13,6 +13,7 @@ from sympy import Expr
 
 from fem_rd.arrays import Floats
 from fem_rd.model.evaluation import formulas
+from fem_rd.model.non_local import values_in
 from fem_rd.model.symbols import TIME
 from fem_rd.scenario import Scenario
 from fem_rd.terms.coefficients import Coefficients
@@ -42,6 +43,8 @@ def constraint_terms(scenario: Scenario, coefficients: Coefficients) -> Iterator
     model = scenario.model
     for species in model.constrained:
         parts = sympy.Add.make_args(model.reactions[species])
-        linear = [part for part in parts if is_linear_in([part], model.symbols)]
+        linear = [
+            part for part in parts if is_linear_in([part], model.symbols) and not values_in([part], model.non_local)
+        ]
         sums = sympy.Add(*linear), sympy.Add(*(part for part in parts if part not in linear))
         yield from (ConstraintSource(coefficients, species, source) for source in sums if source != 0)

@@ -54,7 +54,7 @@ class LimitedFlow(Term):
         super().__init__(first.coefficients, first.species, first.place, expressions)
         self.central, self.held, self.edges = tuple(central), held, edges_of(self.space)
         self._own, self._is_flux = self.coefficients.model.symbols[self.species], not isinstance(first, FirstDerivative)
-        self._variables = [Variable(self.space.size) for _ in self.coefficients.model.symbols]
+        self._variables = [Variable(self.space.size) for _ in self.coefficients.model.inputs]
         self._carried: dict[Expr, list[Velocity]] = {}  # the flux is the sum of each key times its velocities
         for term in central:
             for carried, velocity in _parts(term, self._own):
@@ -133,7 +133,7 @@ class LimitedFlow(Term):
     def _flux(self, inputs: Sequence[Operand]) -> tuple[Expr, dict[Any, Operand]]:
         """Along each edge, as a formula of the species, and the values there of all else that it names."""
         coefficients, edges = self.coefficients, self.edges
-        named = dict(zip(coefficients.model.symbols, inputs, strict=False))
+        named = dict(zip(coefficients.model.inputs, inputs, strict=False))
         flows = {
             Symbol(f"@flow{k}"): edge_flow(each, coefficients, named) for k, each in enumerate(self._carried.values())
         }

@@ -5,12 +5,13 @@
 They come after all other inputs, and each is computed once however many terms read it.
 """
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property, lru_cache
 from typing import Any
 from weakref import WeakValueDictionary
 
 import numpy as np
+import sympy
 from scipy import sparse
 from sympy import Expr, Symbol
 
@@ -23,9 +24,10 @@ from fem_rd.fem.space import Space
 from fem_rd.fem.weighted_means import Convolution, HabitatMean, WeightedMean
 from fem_rd.model.constants import difference_step
 from fem_rd.model.evaluation import formulas, number_of
+from fem_rd.model.gradients import has_value
 from fem_rd.model.jumps import averaged
 from fem_rd.model.model import Model
-from fem_rd.model.non_local import INTEGRAL, NonLocalValue, size_of
+from fem_rd.model.non_local import INTEGRAL, NonLocalValue, size_of, values_in, with_operands
 from fem_rd.model.symbols import TIME
 from fem_rd.scenario import AUTO
 from fem_rd.terms.coefficients import Coefficients
@@ -44,7 +46,6 @@ class WeightedMeans:
         self._made: dict[tuple[Any, ...], WeightedMean] = {}
 
     def of(self, value: NonLocalValue, space: Space, size: float, *, feeds: bool) -> WeightedMean:
-        """The lattice suits the kernel's first size, so that results change smoothly with the size."""
         if (key := (space, value.kind, size, feeds)) not in self._made:
             with at(value.place):
                 self._made[key] = self._make(value, space, size, feeds=feeds)
@@ -55,26 +56,26 @@ class WeightedMeans:
     def _make(self, value: NonLocalValue, space: Space, size: float, *, feeds: bool) -> WeightedMean:
         if value.size is None:
             return HabitatMean(space, is_integral=value.kind == INTEGRAL)
+        return Convolution(space, self.lattice(value, space), (value.kind, size), method=self.method, feeds=feeds)
+
+    def lattice(self, value: NonLocalValue, space: Space) -> Lattice:
+        """It suits the kernel's first size, so that results change smoothly with the size."""
         if (key := (space, size_of(value, self._first.values))) not in self._lattices:
             self._lattices[key] = lattice_for(*key)
-        return Convolution(space, self._lattices[key], (value.kind, size), method=self.method, feeds=feeds)
+        return self._lattices[key]
 
 
 class NonLocalInput:
     """One value, on the space of the species that its operand names."""
 
-    def __init__(self, value: NonLocalValue, coefficients: Coefficients, means: WeightedMeans) -> None:
-        model, self.value, self._means = coefficients.model, value, means
+    def __init__(self, value: NonLocalValue, coefficients: Coefficients, means: WeightedMeans, *, feeds: bool) -> None:
+        model, self.value, self._means, self.feeds = coefficients.model, value, means, feeds
         self.coefficients, self.space = coefficients, coefficients.space
         self.operand = coefficients.confined(averaged(value.operand, coefficients.constants))
         self.reads = {j: symbol for j, symbol in enumerate(model.inputs) if self.operand.has(symbol)}
         self.size = size_of(value, model.values)
         self._order = (*model.inputs, *coefficients.constants)
         self._links: WeakValueDictionary[tuple[Any, ...], External] = WeakValueDictionary()
-
-    @cached_property
-    def feeds(self) -> bool:
-        return self.coefficients.model.is_fed_by(self.value)
 
     @cached_property
     def mean(self) -> WeightedMean:
@@ -88,7 +89,8 @@ class NonLocalInput:
 
     def slopes(self, time: float, inputs: Inputs) -> dict[int, Floats]:
         """The operand's derivative by each input that it reads."""
-        return dict(zip(self.reads, self.evaluate(time, inputs, tuple(self.reads.values())), strict=True))
+        by = tuple(self.reads.values())
+        return dict(zip(self.reads, self.evaluate(time, inputs, by) if by else (), strict=True))
 
     def link(self, inputs: Sequence[Operand]) -> Operand:
         """The same object for the same inputs, so that a program computes it once."""
@@ -97,6 +99,15 @@ class NonLocalInput:
             return self.mean(np.array(np.broadcast_to(operand, self.space.size)))  # type: ignore[arg-type]
         link = External(lambda _, vectors: self.mean(vectors[0]), [operand], self.space.size, is_weighted_sum=True)
         return self._links.setdefault(tuple(id(each) if is_fixed(each) else each for each in named.values()), link)
+
+    def by_constant(self, time: float, inputs: Inputs, constant: Symbol) -> Floats:
+        """The operand's derivative. Where its formula has no value, as that of u^p at u = 0, a central difference."""
+        if np.isfinite(exact := self.evaluate(time, inputs, (constant,))[0]).all():
+            return exact
+        step = difference_step(value := self.coefficients.constants[constant])
+        others = (self.coefficients.with_constant(constant, value + change) for change in (-step, step))
+        below, above = (NonLocalInput(self.value, each, self._means, feeds=False) for each in others)
+        return (above.evaluate(time, inputs)[0] - below.evaluate(time, inputs)[0]) / (2 * step)
 
     def by_size(self, time: float, inputs: Inputs) -> Floats:
         """The derivative by the kernel's size, as a central difference of the weights."""
@@ -112,10 +123,15 @@ class NonLocalInput:
 class NonLocalInputs:
     """All those of a problem, under their indices among the inputs."""
 
-    def __init__(self, model: Model, coefficients_for: Callable[..., Coefficients], means: WeightedMeans) -> None:
-        self.first, self.means = len(model.inputs) - len(model.non_local), means
+    def __init__(
+        self, model: Model, terms: Iterable[Term], coefficients_for: Callable[..., Coefficients], means: WeightedMeans
+    ) -> None:
+        self.first = len(model.inputs) - len(model.non_local)
+        readers = (central for term in terms if term.is_non_local for central in term.unlimited())
+        rates = tuple((model.symbols[term.species], sympy.Mul(*term.expressions)) for term in readers)
+        feeding = _feeding(rates, model.non_local)
         self.parts = {
-            index: NonLocalInput(value, coefficients_for(value.operand, value.place), means)
+            index: NonLocalInput(value, coefficients_for(value.operand, value.place), means, feeds=value in feeding)
             for index, value in enumerate(model.non_local, self.first)
         }
 
@@ -157,12 +173,22 @@ class NonLocalInputs:
             for source, rest in self.paths(j, time, inputs) if j in self.parts else [(j, ())]:
                 yield source, (part.mean, slope, *rest)
 
-    def parameter_derivatives(self, time: float, inputs: Inputs, constant: Symbol) -> dict[int, Floats]:
+    def changes_by(
+        self, constant: Symbol, terms: Iterable[Term], time: float, inputs: Inputs
+    ) -> list[tuple[int, Floats]]:
+        """What a constant adds to the derivatives of the terms through these values, each with its species."""
+        with np.errstate(all="ignore"):
+            changes = self._derivatives(time, inputs, constant)
+            readers = (term for term in terms if changes and term.is_non_local)
+            blocks = ((term.species, *each) for term in readers for each in term.jacobian(time, inputs).items())
+            return [(species, block @ changes[j]) for species, j, block in blocks if j in changes]
+
+    def _derivatives(self, time: float, inputs: Inputs, constant: Symbol) -> dict[int, Floats]:
         """Of each value that depends on a constant, with the other constants held."""
         found: dict[int, Floats] = {}
         for index, part in self.parts.items():
             changes = [slope * found[j] for j, slope in part.slopes(time, inputs).items() if j in found]
-            changes += part.evaluate(time, inputs, (constant,)) if part.operand.has(constant) else []
+            changes += [part.by_constant(time, inputs, constant)] if part.operand.has(constant) else []
             parts = [part.mean(np.sum(changes, axis=0))] if changes else []
             if (size := part.value.size) is not None and size.has(constant):
                 parts.append(number_of(size.diff(constant), part.coefficients.constants) * part.by_size(time, inputs))
@@ -176,6 +202,20 @@ class NonLocalInputs:
         for index, part in self.parts.items():
             if terms is None or any(part.value.symbol in term.symbols for term in terms):
                 yield index, part
+
+
+@lru_cache(maxsize=64)
+def _feeding(rates: tuple[tuple[Symbol, Expr], ...], values: tuple[NonLocalValue, ...]) -> set[NonLocalValue]:
+    """Those whose faintest tails can matter, from each species with one of its terms.
+
+    Such a value acts on a species where there is none yet, or stands in a divisor, a root or a logarithm.
+    """
+    found = set(values_in((rate.xreplace({own: sympy.S.Zero}) for own, rate in rates), values))
+    for part in with_operands((rate for _, rate in rates), values):
+        absent = {value.symbol: sympy.S.Zero for value in values}
+        singular = [value.symbol for value in values if not has_value(part.diff(value.symbol).xreplace(absent))]
+        found |= set(values_in(singular, values))
+    return found
 
 
 def _selection(layout: Layout, species: int) -> sparse.csr_array:

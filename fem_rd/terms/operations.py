@@ -68,6 +68,7 @@ class External:
     operands: Sequence[Operand]
     size: int
     jacobian: Callable[[float, Sequence[Floats]], Mapping[int, sparse.csr_array]] | None = None
+    is_weighted_sum: bool = False  # whether it is linear in its one operand, with no negative weight
 
 
 def is_fixed(operand: Operand) -> bool:
@@ -190,6 +191,10 @@ def jacobian_row_sums(operand: Any) -> Operand:
             return float(operand.size > 0)
         case Product():
             return product(abs(operand.matrix), jacobian_row_sums(operand.operand))
+        case External(is_weighted_sum=True):
+            if is_fixed(inner := jacobian_row_sums(operand.operands[0])):
+                return operand.function(0.0, [np.full(operand.size, inner)])
+            return External(operand.function, [inner], operand.size)
         case External(jacobian=jacobian) if jacobian:
 
             def sums(time: float, vectors: Sequence[Floats]) -> Floats:
@@ -202,6 +207,6 @@ def jacobian_row_sums(operand: Any) -> Operand:
             slopes = (
                 finite_or_zero(Absolute(operand.expression.diff(symbol))) * sums for symbol, sums in moving.items()
             )
-            inner = {sums: jacobian_row_sums(operand.operands[symbol]) for symbol, sums in moving.items()}
-            return formula(sympy.Add(*slopes), {**operand.operands, **inner}, operand.size)
+            within = {sums: jacobian_row_sums(operand.operands[symbol]) for symbol, sums in moving.items()}
+            return formula(sympy.Add(*slopes), {**operand.operands, **within}, operand.size)
     return 0.0

@@ -14,12 +14,13 @@ from fem_rd.arrays import Floats
 from fem_rd.errors import Place
 from fem_rd.model.constants import difference_step
 from fem_rd.model.evaluation import evaluate
+from fem_rd.model.non_local import with_operands
 from fem_rd.model.symbols import COORDINATES, TIME, Mean
 from fem_rd.model.transport import OperatorTerm
 from fem_rd.terms.coefficients import Coefficients
 from fem_rd.terms.operations import External, Operand, product, total
 
-# The values that a term may read: each species now, and then each of the model's delayed values.
+# The values that a term may read: each species now, and then the model's delayed and non-local values.
 Inputs = Sequence[Floats]
 # A derivative by each input that the term depends on, under that input's index.
 Blocks = dict[int, sparse.csr_array]
@@ -87,12 +88,18 @@ class Term(ABC):
     @cached_property
     def symbols(self) -> frozenset[Symbol]:
         """All that the term depends on: inputs, parameters, coordinates and time."""
-        return frozenset().union(*(expression.free_symbols for expression in self.expressions))
+        formulas = with_operands(self.expressions, self.coefficients.model.non_local)
+        return frozenset().union(*(expression.free_symbols for expression in formulas))
+
+    @property
+    def is_non_local(self) -> bool:
+        """Whether it reads a non-local value. Then it does not count as linear, since its matrix would be dense."""
+        return any(value.symbol in self.symbols for value in self.coefficients.model.non_local)
 
     @property
     def formulas(self) -> Sequence[Expr]:
         """Its `expressions`, and those of any parameters that it reads by name."""
-        return self.expressions
+        return with_operands(self.expressions, self.coefficients.model.non_local)
 
     @property
     def is_autonomous(self) -> bool:
@@ -151,7 +158,7 @@ class Operator(Term):
     def evaluate(self, expression: Expr, time: float, inputs: Inputs) -> Floats:
         """A formula of the species, the parameters, the place and the time, at each unknown."""
         known = self.coefficients.known_at([expression], self.space.node_of)
-        named = dict(zip(self.coefficients.model.symbols, inputs, strict=False))
+        named = dict(zip(self.coefficients.model.inputs, inputs, strict=False))
         return np.broadcast_to(evaluate(expression, {**known, **named, TIME: time}), self.space.size)
 
 
@@ -161,6 +168,7 @@ def are_invariant(expressions: Sequence[Expr], coefficients: Coefficients, motio
     They are compared numerically, so that a habitat that depends only on the radius is seen to be round. Every
     site is tried: a patch of one node is enough to hold a pattern, or to repel it.
     """
+    expressions = with_operands(expressions, coefficients.model.non_local)
     if any(part.has(*coefficients.model.fields) for part in expressions):
         return False
     space, generator = coefficients.space, np.random.default_rng(0)

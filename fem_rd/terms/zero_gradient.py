@@ -75,7 +75,8 @@ def _sloped(
     model: Model, term: Diffusion, located: list[FacetCondition], side: FacetCondition, flows: list[Transport]
 ) -> boundaries.Facets:
     """The facets of a side across which the data or the species in a signal may have a gradient."""
-    flat = () if term.potential.has(*model.fields) else side.facets
+    kernels = (value.symbol for value in model.non_local if value.size is not None)
+    flat = () if term.potential.has(*model.fields, *kernels) else side.facets
     for species in (index for index, symbol in enumerate(model.symbols) if term.potential.has(symbol)):
         own = [each for each in located if each.condition.species == species]
         if any(flow.species == species for flow in flows):  # which piles it up at a wall

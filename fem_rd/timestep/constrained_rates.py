@@ -12,6 +12,7 @@ from fem_rd.arrays import Floats, Ints
 from fem_rd.constraints import eliminated, response
 from fem_rd.problem import Problem
 from fem_rd.timestep.frozen_coefficients import FrozenCoefficients, matrices_at
+from fem_rd.timestep.non_local_rates import NonLocalResponses
 
 _WAVENUMBERS = 160  # a fourth derivative can leave only a narrow band to grow
 _LEAST_GROWTH = 1e-3  # of a wave, in the time that its phase takes to turn by one radian
@@ -36,7 +37,9 @@ class ReducedSymbols(NamedTuple):
         return float(np.max(implicit + np.clip(implicit - whole, 0, np.maximum(implicit, 0))))
 
 
-def reduced_symbols(problem: Problem, frozen: FrozenCoefficients, nodes: Iterable[int]) -> ReducedSymbols:
+def reduced_symbols(
+    problem: Problem, frozen: FrozenCoefficients, far: NonLocalResponses, nodes: Iterable[int]
+) -> ReducedSymbols:
     """At these nodes, and at those where a coefficient is least or greatest. A singular constraint gives 0."""
     model, space = problem.model, problem.layout.space
     group, count = range(len(model.species)), len(model.evolving)
@@ -48,8 +51,10 @@ def reduced_symbols(problem: Problem, frozen: FrozenCoefficients, nodes: Iterabl
         k = np.r_[0, k]
     k = k[:, None, None, None]
     still = matrices_at(frozen.reaction, group, chosen) - k**2 * matrices_at(frozen.diffusivity, group, chosen)
-    velocities = matrices_at(frozen.velocity, group, chosen) if frozen.velocity else ()
-    slopes = matrices_at(frozen.explicit, group, chosen)[:, :count]
+    still = far.added_to(still, frozen, k, group, chosen)
+    velocities = far.velocities(frozen, k, group, chosen).swapaxes(0, 1) if frozen.velocity else ()
+    explicit = FrozenCoefficients(reaction=frozen.explicit)
+    slopes = far.added_to(matrices_at(frozen.explicit, group, chosen), explicit, k, group, chosen)[..., :count, :]
     return ReducedSymbols(
         without_constraints(still, problem),
         [without_constraints(still - 1j * k * velocity, problem) for velocity in velocities],

@@ -31,9 +31,10 @@ def courant_limit(problem: Problem, scheme: Scheme, values: Floats, times: Itera
     """The least at these times, for flows as fast as these values make them. Infinite if nothing is limited."""
     if not (flows := problem.limited_flows):
         return math.inf
-    times, layout, inputs, fastest = list(times), problem.layout, problem.layout.split(values), 0.0
-    is_carried = layout.repeat(any(term.species == s for term in flows) for s in range(len(inputs)))
+    times, layout, fastest = list(times), problem.layout, 0.0
+    is_carried = layout.repeat(any(term.species == s for term in flows) for s in range(len(layout.species)))
     for time in times[:1] if all(term.is_autonomous for term in flows) else times:
+        inputs = problem.inputs(time, values, problem.undelayed(values), flows)
         with np.errstate(all="ignore"):
             rates = layout.vector((term.species, term.exchange_rates(time, inputs)) for term in flows)
         if not scheme.is_implicit:  # then diffusion takes from a node in the same step

@@ -19,6 +19,7 @@ from fem_rd.problem import Problem
 from fem_rd.terms.diffusion import LinearDiffusion
 from fem_rd.timestep.forcing import Forcing, TooFast
 from fem_rd.timestep.forcing_schedule import forcings_of, forcings_of_history, sampled_forcings, steepest_changes
+from fem_rd.timestep.non_local_rates import NonLocalResponses
 from fem_rd.timestep.rates import linear_rates, spectral_radii
 from fem_rd.timestep.remedies import or_automatic
 from fem_rd.timestep.schemes.scheme import Scheme
@@ -107,7 +108,8 @@ def transport_warnings(problem: Problem, scheme: Scheme, step: float, *, time: f
     """That an implicit step would damp a disturbance that grows through a boundary, by transport, or in a flow."""
     others = [term for term in problem.terms if not (term.is_pointwise or isinstance(term, LinearDiffusion))]
     is_passive = all(term.symbols.isdisjoint(problem.model.inputs) and term.expressions for term in others)
-    if not scheme.is_implicit or (is_passive and not problem.model.constrained):
+    is_passive &= not problem.non_local
+    if not (scheme.is_implicit or problem.non_local) or (is_passive and not problem.model.constrained):
         return []
     rates = linear_rates(problem, time, values, problem.undelayed(values))
     growing = _limit(rates.mode, 2 * _GROWTH, "a disturbance grows or oscillates")
@@ -116,7 +118,9 @@ def transport_warnings(problem: Problem, scheme: Scheme, step: float, *, time: f
     is_coupled = (exchanges or bool(problem.model.constrained)) and not scheme.solves_reactions
     acting = "the exchange between compartments acts" if exchanges else "the reactions act"
     coupled = _limit(rates.fastest * is_coupled, 2 * _GROWTH, acting)
-    return _exceeded([growing, drifting, coupled], step, time, problem)
+    return _exceeded(
+        [growing, drifting, coupled, _limit(rates.non_local, 2 * _GROWTH, "a non-local flux acts")], step, time, problem
+    )
 
 
 def _exceeded(limits: Iterable[_Limit], step: float, time: float, problem: Problem) -> list[str]:
@@ -136,6 +140,7 @@ def _fast_reactions(problem: Problem, scheme: Scheme, step: float, time: float, 
     """From a sample of the nodes, since a pass over a large grid would cost many of its steps."""
     model, layout, parts = problem.model, problem.layout, problem.layout.split(values)
     explicit = {term.species for term in problem.explicit_terms if term.is_pointwise}
+    far = NonLocalResponses(problem, time, values, problem.undelayed(values))
     for group in layout.groups:
         space = layout.spaces[group[0]].habitat
         coefficients = problem.habitat if model.compartments else problem.coefficients[group[0]]
@@ -144,7 +149,8 @@ def _fast_reactions(problem: Problem, scheme: Scheme, step: float, time: float, 
         inputs = {j: model.inputs[j] for j, species in enumerate(model.input_species) if species in group}
         reactions = tuple(model.reactions[i] * int(i in explicit) for i in group)
         given = {**coefficients.known_at(reactions, space.node_of[nodes]), TIME: time}
-        given |= {symbol: parts[model.input_species[j]][nodes] for j, symbol in inputs.items()}
+        inputs |= {j: model.inputs[j] for j in problem.non_local.parts}
+        given |= {symbol: far.inputs[j][nodes] for j, symbol in inputs.items()}
         entries = formulas(reactions, model.inputs, tuple(inputs.values()))(given)
         slopes = {
             key: np.nan_to_num(entry, posinf=0, neginf=0) * layout.spaces[key[0]].is_inside[nodes]
@@ -162,7 +168,7 @@ def _fast_reactions(problem: Problem, scheme: Scheme, step: float, time: float, 
             fastest = int(np.argmax(slopes[i, i]))
             words = f"{model.species[i]} grows at {point_text(points[fastest])}"
             yield _limit(float(slopes[i, i][fastest]), _GROWTH, words)
-        radii = spectral_radii(slopes, group, model.input_species, len(nodes))
+        radii = spectral_radii(far.sizes(slopes, nodes), group, model.input_species, len(nodes))
         yield _limit(
             float(radii.max()), scheme.reaction_limit, f"the reactions act at {point_text(points[radii.argmax()])}"
         )

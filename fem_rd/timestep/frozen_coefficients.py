@@ -100,7 +100,8 @@ def _of_terms(
     )
     carrying = problem.jacobian_blocks(flows, time, values, delayed)
     for i, j in sorted({*inside, *outside}):
-        if (space := spaces[i]).habitat is not spaces[problem.model.input_species[j]].habitat:
+        source = i if j in problem.non_local.parts else problem.model.input_species[j]
+        if (space := spaces[i]).habitat is not spaces[source].habitat:
             continue
         if (i, j) in inside:
             block = inside[i, j]

@@ -98,7 +98,11 @@ class PassedOver:
             stored + max(1 - lag / step, 0) * (new[delay.species] - old[delay.species])
             for delay, lag, stored in zip(model.delays, model.lags, self._delayed(step * NEAR_END), strict=True)
         ]
-        ends = list(zip(model.inputs, old + delayed, new + late, strict=True))
+        old, new = (
+            problem.inputs(state.time, state.level(), delayed),
+            problem.inputs(state.time + step, state.level(1), late),
+        )
+        ends = list(zip(model.inputs, old, new, strict=True))
         for rate in self._sharp_rates:
             at, size = rate.unknowns, sizes[problem.layout.slices[rate.species]][rate.unknowns]
             size = np.where(np.isfinite(size), 1, size) if rate.is_per_head else size
@@ -144,6 +148,8 @@ def bend_operations(
     """
     rates, size, found = list(_find_sharp_rates(problem)), problem.layout.space.size, []
     if any(rate.may_rise_and_fall or not isinstance(rate.unknowns, slice) for rate in rates):
+        return None
+    if problem.non_local and rates:  # whose values at the step's end need the time there
         return None
     middle = [combined(lambda a, b: a + (b - a) / 2, a, b, size=size) for a, b in zip(old, new, strict=True)]
     for rate in rates:

@@ -16,6 +16,7 @@ from fem_rd.fem.space import Space
 from fem_rd.problem import Pointwise, Problem
 from fem_rd.timestep.constrained_rates import fastest_drift, reduced_symbols, without_constraints
 from fem_rd.timestep.frozen_coefficients import FrozenCoefficients, frozen_coefficients, matrices_at
+from fem_rd.timestep.non_local_rates import NonLocalResponses
 
 RARE = 0.01  # below this share of a species' largest value, its relative error is left to the rates
 FAST_DECAY = 0.3  # of a mode whose rate λ has a real part below minus this share of |λ|
@@ -41,6 +42,7 @@ class Rates(NamedTuple):
     growth: float  # the most that a species promotes itself anywhere
     mode: float  # of the fastest mode that does not decay quickly, as one who drifts with it sees it
     drifting: Sequence[DriftingModes] = ()
+    non_local: float = 0.0  # the part of `fastest` that is due to transport through non-local values
 
     def resolving_step(self, order: int, resolution: float, *, has_delays: bool, rare: float = 0) -> float:
         """The step at which step × rate is `resolution` for all change whose error does not fade, drift apart.
@@ -110,12 +112,13 @@ def linear_rates(
         problem.layout,
         problem.model.input_species,
     )
+    far = NonLocalResponses(problem, time, values, delayed)
     if problem.model.constrained:
-        return _constrained_rates(problem, frozen, at_every_node=at_every_node)
-    fastest, mode, drifting = 0.0, 0.0, []
+        return _constrained_rates(problem, frozen, far, at_every_node=at_every_node)
+    fastest, mode, lagged, drifting = 0.0, 0.0, 0.0, []
     for group in layout.groups:
         first, space = values[layout.slices[group[0]]], layout.spaces[group[0]].habitat
-        radii = spectral_radii(frozen.explicit, group, species_of, space.size)
+        radii = spectral_radii(far.sizes(frozen.explicit), group, species_of, space.size)
         fastest = max(fastest, float(radii.max()))
         sample = sample_nodes(space.size)
         # A typical node, and those with the fastest reactions, the most growth and the strongest transport.
@@ -126,15 +129,21 @@ def linear_rates(
         nodes |= {layout.argmin(-values, i) - layout.slices[i].start for i in problem.model.compartments}
         if at_every_node:
             nodes.add(int(_modes(matrices_at(frozen.reaction, group, np.arange(space.size)), math.inf).argmax()))
-        chosen = np.array(sorted(nodes))
-        wavenumbers = wavenumbers_of(space)[:, None, None, None]
+        chosen = np.array(sorted(nodes | far.nodes(frozen)))
+        wavenumbers = far.wavenumbers(wavenumbers_of(space))[:, None, None, None]
         symbols = matrices_at(frozen.reaction, group, chosen) - wavenumbers**2 * matrices_at(
             frozen.diffusivity, group, chosen
+        )
+        symbols, lagged = (
+            far.added_to(symbols, frozen, wavenumbers, group, chosen),
+            max(lagged, far.transport_rate(frozen, wavenumbers)),
         )
         layers = _boundary_layers(frozen, group, layout.spaces)
         mode = max(mode, _modes(symbols, fastest).max(), *(_modes(layer, math.inf).max() for layer in layers))
         if frozen.velocity:
-            symbols = symbols - 1j * wavenumbers * _along_strongest(matrices_at(frozen.velocity, group, chosen))
+            symbols = symbols - 1j * wavenumbers * np.array(
+                [_along_strongest(each) for each in far.velocities(frozen, wavenumbers, group, chosen)]
+            )
             inputs = [j for j, species in enumerate(species_of) if species in group]
             slopes = matrices_at(frozen.explicit, group, chosen, inputs)
             is_delayed = np.equal.outer([species_of[j] for j in inputs], group)[len(group) :]
@@ -142,18 +151,20 @@ def linear_rates(
                 _drifting_modes(symbols, slopes[..., : len(group)], abs(slopes[..., len(group) :]) @ is_delayed)
             )
     growth = max((float(slope.max()) for (i, j), slope in frozen.reaction.items() if i == j), default=0.0)
-    return Rates(max(fastest, float(mode)), growth, float(mode), drifting)
+    return Rates(max(fastest, float(mode), lagged), growth, float(mode), drifting, lagged)
 
 
-def _constrained_rates(problem: Problem, frozen: FrozenCoefficients, *, at_every_node: bool) -> Rates:
+def _constrained_rates(
+    problem: Problem, frozen: FrozenCoefficients, far: NonLocalResponses, *, at_every_node: bool
+) -> Rates:
     """Those of the species that have a time derivative, which the others follow at once."""
     model, space = problem.model, problem.layout.space
-    radii = spectral_radii(frozen.explicit, model.evolving, model.input_species, space.size)
+    radii = spectral_radii(far.sizes(frozen.explicit), model.evolving, model.input_species, space.size)
     nodes = [*sample_nodes(space.size)[:3], int(radii.argmax())]
     if at_every_node:
         uniform = matrices_at(frozen.reaction, range(len(model.species)), np.arange(space.size))
         nodes.append(_modes(without_constraints(uniform, problem), math.inf).argmax())
-    symbols = reduced_symbols(problem, frozen, nodes)
+    symbols = reduced_symbols(problem, frozen, far, nodes)
     layers = _boundary_layers(frozen, range(len(model.species)), problem.layout.spaces)
     layers = (without_constraints(each, problem) for each in layers)
     still = (float(_modes(each, math.inf).max()) for each in (symbols.still, *layers))

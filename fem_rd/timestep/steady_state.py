@@ -1,11 +1,15 @@
 """Tells whether a run has reached a stable steady state, for `time.steady`. Delays are taken as 0."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, SuperLU, eigs, splu
 
 from fem_rd.arrays import Floats
 from fem_rd.balancing import balanced, drift_log_scales
+from fem_rd.fem.coupled_matrix import CoupledMatrix, Matrix, solve_by_iteration, stored_entries
+from fem_rd.newton import NotConverged
 from fem_rd.problem import Problem
 from fem_rd.timestep.rates import linear_rates
 
@@ -18,7 +22,10 @@ def is_steady(
     Small is the share `allowed` of a species' present size. One that is dying out is judged by its `peaks` instead.
     """
     layout, linearised = problem.layout, LinearisedProblem(problem, values, span[0])
-    to_come = layout.maxima(abs(linearised.displacement(rates, span[1] - span[0])))
+    try:
+        to_come = layout.maxima(abs(linearised.displacement(rates, span[1] - span[0])))
+    except NotConverged:
+        return False
     moving = to_come > allowed * layout.maxima(abs(values))
     if np.any(to_come > allowed * peaks):
         return False
@@ -52,14 +59,15 @@ class LinearisedProblem:
         self._free, delayed = problem.free, problem.undelayed(values)
         self._mass = problem.restrict(problem.mass_at(time))
         self._matrix = problem.restrict(sum(problem.jacobians(time, values, delayed).values()))
-        self._matrix.data[~np.isfinite(self._matrix.data)] = 0  # as the slope of sqrt(u) at 0
+        for entries in stored_entries(self._matrix):
+            entries[~np.isfinite(entries)] = 0  # as the slope of sqrt(u) at 0
         self._problem, self._values, self._time = problem, values, time
         self._step = 0.3 / (linear_rates(problem, time, values, delayed).fastest or 1 / time)
 
     def displacement(self, rates: Floats, duration: float) -> Floats:
         """About how far a state that changes at these rates moves in that time: one implicit Euler step."""
         moved = np.zeros(len(rates))
-        moved[self._free] = _factor(self._mass - duration * self._matrix).solve(
+        moved[self._free] = self._solver(self._mass, self._matrix, duration)(
             self._mass @ (duration * rates[self._free])
         )
         return moved
@@ -78,16 +86,17 @@ class LinearisedProblem:
         gamma, size, layout = 1 - 0.5**0.5, len(self._free), self._problem.layout
         species = layout.repeat(range(len(layout.spaces)))[self._free]
         nodes = np.concatenate([np.arange(space.size) for space in layout.spaces])[self._free]
-        scales = drift_log_scales(self._matrix, species, nodes)  # under a drift, rounding would move the eigenvalues
+        # Under a drift, rounding would move the eigenvalues.
+        scales = drift_log_scales(self._matrix, species, nodes) if sparse.issparse(self._matrix) else np.zeros(size)
         mass, matrix = balanced(self._mass, scales), balanced(self._matrix, scales)
-        solve = _factor(mass - gamma * self._step * matrix).solve
+        solve = self._solver(mass, matrix, gamma * self._step)
 
         def flow(vector: Floats) -> Floats:
             for _ in range(30):
                 vector = solve(mass @ (vector + (1 - gamma) / gamma * (solve(mass @ vector) - vector)))
             return vector
 
-        if size < 100:
+        if size < 100 and sparse.issparse(matrix):
             multipliers = np.linalg.eigvals(flow(np.eye(size)))
         else:
             operator, start = (
@@ -96,9 +105,18 @@ class LinearisedProblem:
             )
             try:
                 multipliers = eigs(operator, k=2, v0=start, tol=1e-6, maxiter=30, return_eigenvectors=False)
-            except ArpackNoConvergence:
+            except (ArpackNoConvergence, NotConverged):
                 return False
         return bool(np.all(np.abs(multipliers) <= 1 + 1e-6))
+
+    def _solver(self, mass: sparse.csr_array, matrix: Matrix, duration: float) -> Callable[[Floats], Floats]:
+        """Of M − duration·J."""
+        if not isinstance(whole := mass - duration * matrix, CoupledMatrix):
+            return _factor(whole).solve
+        sizes, layout = self._problem.layout.maxima(abs(self._values)), self._problem.layout
+        units = layout.repeat(np.where(sizes > 0, sizes, sizes.max() or 1))[self._free]
+        nearby = _factor(whole.local + 0.03 * duration / self._step * mass)
+        return lambda right: solve_by_iteration(whole.__matmul__, nearby.solve, right, units)
 
 
 def _factor(matrix: sparse.csr_array) -> SuperLU:

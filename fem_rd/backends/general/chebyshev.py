@@ -62,7 +62,7 @@ class ChebyshevMethod(CompiledMethod):
             )
             for d in delays
         ]
-        slopes = self._slopes([*values, *between])
+        slopes = self._slopes(problem.non_local.linked_to([*values, *between]))
         first = [
             combined(lambda u, f, a: u + a * f, u, f, mu_step, size=size) for u, f in zip(values, slopes, strict=True)
         ]

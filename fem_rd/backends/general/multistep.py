@@ -180,7 +180,8 @@ class MultistepMethod(CompiledMethod):
             yield defects[s], combined(lambda new, old, m: (new - old) * m, new, rights[s], scales[s], size=size)
 
     def _inputs(self) -> list[Operand]:
-        return [*self.maker.species(w.VALUES), *map(self.maker.delayed, range(len(self.problem.model.delays)))]
+        delayed = map(self.maker.delayed, range(len(self.problem.model.delays)))
+        return self.problem.non_local.linked_to([*self.maker.species(w.VALUES), *delayed])
 
     def _bind(self, programs: list[Program]) -> Call:
         explicit, source, fixed = (program.passes for program in programs)
@@ -225,7 +226,7 @@ class MultistepMethod(CompiledMethod):
 
     def take_over(self, last: Step) -> None:
         _, problem, state = self.call, self.problem, self.state
-        inputs = [*problem.layout.split(last.u), *last.delayed]
+        inputs = problem.inputs(last.t, last.u, last.delayed)
         nodal = [term for term in self._explicit if term not in self._others]
         rates = problem.layout.vector((term.species, term.reaction_rate(last.t, inputs)) for term in nodal)
         state.rates[(state.steps - 1) % 2] = rates

@@ -67,7 +67,10 @@ def checks_of(problem: Problem, maker: Programs, weights: Floats) -> Checks | No
         is_further = combined(_is_further, value, expected, *kept, ahead, size=size)
         for target, found, earlier in zip((stored[d], assumed[d]), (value, expected), kept, strict=True):
             noted.append((target, combined(Where, is_further, found, earlier, size=size)))
-    true, used = (nodal_reactions(problem.terms, [*old, *each], species=work.species) for each in (stored, assumed))
+    true, used = (
+        nodal_reactions(problem.terms, problem.non_local.linked_to([*old, *each]), species=work.species)
+        for each in (stored, assumed)
+    )
     differences = [
         relative_to_size(
             problem, s, combined(lambda a, b: (a - b) / 2, true[s], used[s], size=size), old[s], new[s], floors[s]

@@ -65,7 +65,7 @@ def rate_finder(problem: Problem, maker: Programs, weights: Floats) -> RateFinde
     """None unless the reactions are nodal, and no transport is nonlinear, carries along, or feeds a species."""
     work, space, count = maker.work, problem.layout.space, len(problem.model.species)
     reactions = [term for term in problem.explicit_terms if isinstance(term, Reaction)]
-    if problem.model.constrained or problem.model.compartments:
+    if problem.model.constrained or problem.model.non_local or problem.model.compartments:
         return None
     if problem.nonlinear_terms or [term.species for term in problem.explicit_terms] != [t.species for t in reactions]:
         return None
