@@ -6,10 +6,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from fem_rd.arrays import Ints
+from fem_rd.arrays import Floats, Ints
 from fem_rd.backends.linalg.csr import CSR
 from fem_rd.backends.linalg.direct_solver import Factor, factorise
 from fem_rd.backends.linalg.iterative_solver import Iteration, plan_iteration
+from fem_rd.backends.linalg.symmetrising import symmetric_part, symmetrising_scales
 from fem_rd.model.transport import Diffusion
 from fem_rd.newton import NotConverged
 from fem_rd.problem import Problem
@@ -27,6 +28,7 @@ class StepMatrices:
     mass: CSR
     load_order: Ints  # a fixed unknown has the index after the last
     lift: CSR  # what the fixed values add to each row
+    scales: Floats  # of the rows, if the solver is that of a scaled matrix; else empty
 
     @property
     def bytes(self) -> int:
@@ -52,16 +54,29 @@ def step_matrices(
     most = most_sweeps(problem)
     if not most and is_single and size >= _LARGE_SURFACE and layout.space.mesh.dimension > 1:
         most, keep_signs = _SWEEPS_PER_FACTOR, True
+    exchanges = layout.has_compartments and len(blocks) < len(layout.species)
+    scales = symmetrising_scales(whole, size) if exchanges else None
     if most and len(blocks) == len(layout.species) and not problem.model.constrained:
         own, wholes = ([m[i : i + size, i : i + size] for i in range(0, total, size)] for m in (left, whole))
         iteration = plan_iteration(own, wholes, [space.mass for space in layout.spaces], most, keep_signs)
+    elif most and exchanges and not problem.model.constrained:
+        # Scaling the columns leaves the iteration's spectrum as it is, and makes the rows of the exchange sum to 0.
+        columns = sparse.diags_array(np.ones(total) if scales is None else 1 / scales)
+        similar = whole if scales is None else symmetric_part(whole @ columns)
+        iteration = plan_iteration([left], [similar], [problem.mass_at(0.0) @ columns], most, keep_signs)
+    if iteration or scales is None:
+        scales = np.zeros(0)
+    else:
+        left = symmetric_part(sparse.diags_array(scales) @ left)
     try:
-        solver = iteration or factorise(left, blocks, prune=[len(block) == size for block in blocks])
+        kinds = [block // size if len(block) == size or exchanges else None for block in blocks]
+        solver = iteration or factorise(left, blocks, kinds)
     except RuntimeError as error:
         raise NotConverged("the matrix of the step is singular") from error
     order = solver.rows if isinstance(solver, Factor) else np.arange(total, dtype=np.uint32)
     load_order = np.where(is_fixed[order], total, order).astype(np.uint32)
-    return StepMatrices(solver, CSR.of(mass[order]), load_order, CSR.of(lift[order]))
+    scales = scales[order] if len(scales) else scales
+    return StepMatrices(solver, CSR.of(mass[order]), load_order, CSR.of(lift[order]), scales)
 
 
 def most_sweeps(problem: Problem) -> int:

@@ -22,10 +22,23 @@ def models(name: Name = None, as_json: AsJson = False) -> None:
         sections = {
             "Equations": [f"∂{species}/∂t = {right}" for species, right in found["equations"].items()],
             "Constraints": [f"0 = {right}" for right in found.get("constraints", {}).values()],
+            "Compartments": [
+                f"{species} lives on the {kind} {name}".replace("on the region", "in the region")
+                for species, home in found.get("compartments", {}).items()
+                for kind, name in home.items()
+            ],
+            "Boundary": [
+                f"{kind} of {species} on {part} = {value}"
+                for part, conditions in found.get("boundary", {}).items()
+                for species, condition in conditions.items()
+                for kind, value in condition.items()
+            ],
             "where": [f"{key} = {value}" for key, value in found.get("define", {}).items()],
             "Parameters": [f"{key} = {value}" for key, value in found.get("parameters", {}).items()],
             "May be negative": found.get("signed"),
-            "Weak form, for every test function φ, with zero flux": found["weak_form"].values(),
+            f"Weak form, for every test function φ{', with zero flux' * ('boundary' not in found)}": found[
+                "weak_form"
+            ].values(),
         }
         for heading, lines in sections.items():
             if lines:

@@ -53,6 +53,20 @@ def read_boundary(entry: Entry, setting: Setting) -> Boundary:
     )
 
 
+def with_model_conditions(own: Entry, inherited: Entry) -> Entry:
+    """A scenario's section, laid over a model file's. It replaces a condition only on the same part and species."""
+    if inherited.is_text:
+        return own
+    parts = inherited.map()
+    for name, entry in ({"all": own} if own.is_text else own.map()).items():
+        if (entry.is_text and parts.get(name, entry).is_map) or own.is_text:
+            remedy = "Write the conditions part by part and species by species, and periodic axes as `periodic: [x]`."
+            raise entry.error("one word for all would replace the model's own conditions", remedy)
+        is_merged = name in parts and parts[name].is_map and entry.is_map
+        parts[name] = Entry(parts[name].map() | entry.map(), entry.place, entry.folder) if is_merged else entry
+    return Entry(parts, own.place, own.folder)
+
+
 def _held_value(part: str, species: int, entry: Entry, setting: Setting, *, region: str | None) -> HeldValue:
     scope = setting.scope
     if not (entry.is_map and "value" in entry.map()):

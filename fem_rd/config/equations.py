@@ -8,6 +8,7 @@ from pathlib import Path
 import sympy
 from sympy import Expr, Symbol
 
+from fem_rd.config.boundary import with_model_conditions
 from fem_rd.config.compartments import with_compartments
 from fem_rd.config.data_entries import read_data_parameter
 from fem_rd.config.entries import Entry
@@ -29,6 +30,7 @@ from fem_rd.shipped_files import model_files
 
 _MERGED_KEYS = ("constraints", "define", "parameters", "compartments")  # whose entries join those of a model file
 MODEL_KEYS = ("title", "source", "equations", *_MERGED_KEYS, "signed", "equilibrium")
+MODEL_FILE_KEYS = (*MODEL_KEYS, "boundary")  # since the exchange between compartments is a part of a model
 MAX_SPECIES = 100
 
 _IN_EQUATIONS = Dependence.PLACE | Dependence.TIME | Dependence.SPECIES | Dependence.DELAY | Dependence.TRANSPORT
@@ -136,12 +138,12 @@ def parameter_names(scenario: Entry) -> list[str]:
 def _merge(scenario: Entry) -> tuple[dict[str, Entry], frozenset[str]]:
     """The scenario's model keys, laid over those of the model that it names."""
     own = scenario.map()
-    keys = {key: own.get(key) or scenario.child(key, None) for key in MODEL_KEYS}
+    keys = {key: own.get(key) or scenario.child(key, None) for key in MODEL_FILE_KEYS}
     if "model" not in own:
         return keys, frozenset()
     if "equations" in own:
         raise own["equations"].error("`equations` and `model` are both given", "Keep one of them.")
-    base = read_file(_model_file(own["model"])).map(MODEL_KEYS)
+    base = read_file(_model_file(own["model"])).map(MODEL_FILE_KEYS)
     for key, entry in base.items():
         if key in _MERGED_KEYS:
             replaced = {syntax.declared_name(name): name for name in keys[key].map()}  # whatever its arguments' names
@@ -149,6 +151,8 @@ def _merge(scenario: Entry) -> tuple[dict[str, Entry], frozenset[str]]:
             keys[key] = Entry(inherited | keys[key].map(), keys[key].place, keys[key].folder)
         elif key not in own:
             keys[key] = entry
+        elif key == "boundary":
+            keys[key] = with_model_conditions(keys[key], entry)
     return keys, frozenset(base["parameters"].map() if "parameters" in base else ())
 
 

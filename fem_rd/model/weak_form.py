@@ -1,5 +1,7 @@
 """A model's weak form, for people to read."""
 
+from collections.abc import Mapping
+
 import sympy
 from sympy import Expr
 
@@ -9,8 +11,8 @@ from fem_rd.model.symbols import as_written
 from fem_rd.model.transport import Advection, Transport
 
 
-def weak_form(model: Model) -> dict[str, str]:
-    """For each species and auxiliary field, with test function φ and zero flux on the boundary."""
+def weak_form(model: Model, fluxes: Mapping[int, Mapping[str, Expr]] = {}) -> dict[str, str]:
+    """For each species and auxiliary field, with test function φ. `fluxes` are inward, by species and boundary."""
     forms = {}
     for species, name in enumerate(model.species):
         terms = "".join(_integral(model, term) for term in model.transport if term.species == species)
@@ -21,7 +23,11 @@ def weak_form(model: Model) -> dict[str, str]:
         for term in (term for term in model.gradient_terms if term.species == species):
             terms, rest = (terms + _flux_integral(term), rest) if term.is_flux else (terms, rest + term.written)
         left = f"∫ ∂{name}/∂t φ{terms}" if species in model.evolving else terms.removeprefix(" +").strip() or "0"
-        forms[name] = f"{left} = ∫ {_bracketed(rest)} φ"
+        right = [f"∫ {_bracketed(rest)} φ"] * (rest != 0 or species not in fluxes)
+        right += [f"∮ {_bracketed(flux)} φ on {part}" for part, flux in fluxes.get(species, {}).items()]
+        forms[name] = f"{left} = {' + '.join(right)}"
+        if species in model.compartments:
+            forms[name] += f", {model.home_of(species)}"
     return forms
 
 

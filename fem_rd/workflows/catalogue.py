@@ -20,12 +20,25 @@ def models(name: str | None = None) -> dict[str, Any]:
     scenario = load({"model": name})
     keys = {
         key: scenario.sections[key].plain()
-        for key in ("title", "source", "equations", "constraints", "define", "parameters", "signed")
+        for key in (
+            "title",
+            "source",
+            "equations",
+            "constraints",
+            "define",
+            "parameters",
+            "signed",
+            "compartments",
+            "boundary",
+        )
     }
+    fluxes: dict[int, dict[str, Any]] = {}
+    for condition in (condition for condition in scenario.boundary.conditions if condition.kind == "flux"):
+        fluxes.setdefault(condition.species, {})[condition.part] = condition.expression
     return {
         "name": name,
         **{key: value for key, value in keys.items() if value},
-        "weak_form": weak_form(scenario.model),
+        "weak_form": weak_form(scenario.model, fluxes),
     }
 
 

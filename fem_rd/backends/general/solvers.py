@@ -90,6 +90,7 @@ class Solvers:
             matrices.lift,
             self.fixed_values,
             bool(np.all(np.diff(matrices.mass.starts) == 1)),
+            matrices.scales,
         )
         kernel = _solve_directly if isinstance(matrices.solver, Factor) else _solve_by_iteration
         row, call = min(set(range(_KEPT)) - set(kept)), kernel.bind(self._work, matrices.solver, right)

@@ -34,6 +34,7 @@ class RightSide(NamedTuple):
     b: CSR
     y: Floats
     is_diagonal: bool  # whether A has exactly one entry in each row
+    scales: Floats  # by which each row is multiplied in the end; or empty
 
 
 @not_inlined
@@ -60,3 +61,6 @@ def evaluate_right_side(right: RightSide, first: int, last: int, total: Floats) 
         for row in range(first, last):
             for k in range(starts[row], starts[row + 1]):
                 total[row] += data[k] * right.y[indices[k]]
+    if len(right.scales):
+        for row in range(first, last):
+            total[row] *= right.scales[row]

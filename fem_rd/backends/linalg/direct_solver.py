@@ -59,17 +59,16 @@ class _BlockFactor:
     slot_unknowns: Ints
 
 
-def factorise(matrix: sparse.csr_array, blocks: Sequence[Ints], prune: Sequence[bool]) -> Factor:
+def factorise(matrix: sparse.csr_array, blocks: Sequence[Ints], kinds: Sequence[Ints | None]) -> Factor:
     """Factorise a block-diagonal matrix, or raise RuntimeError if it is singular.
 
-    `blocks` are the sets of unknowns that are not coupled to each other. `prune` says for each whether entries below
-    rounding may be dropped from its factors.
+    `blocks` are the sets of unknowns that are not coupled to each other. Each has its `kinds`, as in `ldu_factors`.
     """
     largest = max(map(len, blocks))
     pool = ThreadPoolExecutor(threads() if largest <= _MAX_CONCURRENT_UNKNOWNS else 1)
     try:
         each: Callable[..., Iterator[_BlockFactor]] = pool.map if largest > _FEW_UNKNOWNS else map
-        factors = list(each(lambda own, pruned: _factorise_block(matrix[own][:, own], own, pruned), blocks, prune))
+        factors = list(each(lambda own, kind: _factorise_block(matrix[own][:, own], own, kind), blocks, kinds))
     finally:
         pool.shutdown(wait=False, cancel_futures=True)  # Ctrl-C need not wait for SuperLU
     firsts = np.cumsum([0, *map(len, blocks)])
@@ -110,9 +109,9 @@ def factorise(matrix: sparse.csr_array, blocks: Sequence[Ints], prune: Sequence[
     )
 
 
-def _factorise_block(matrix: sparse.csr_array, unknowns: Ints, prune: bool) -> _BlockFactor:
+def _factorise_block(matrix: sparse.csr_array, unknowns: Ints, kinds: Ints | None) -> _BlockFactor:
     """Factorise one block, order it by parts, and redirect the parts' entries in the separator to slots."""
-    factors = ldu_factors(matrix, prune)
+    factors = ldu_factors(matrix, kinds)
     (order, bounds), size = partition(factors), len(unknowns)
     position = np.argsort(order).astype(np.int32)
     triangles = [

@@ -31,10 +31,11 @@ class LDUFactors:
     pivots: Floats
 
 
-def ldu_factors(matrix: sparse.csr_array, prune: bool) -> LDUFactors:
+def ldu_factors(matrix: sparse.csr_array, kinds: Ints | None) -> LDUFactors:
     """Factorise a matrix, or raise RuntimeError if it is singular.
 
-    `prune` drops the entries that are below rounding. It compares entries, so all unknowns must share one scale.
+    With `kinds`, entries that are below rounding are dropped. That compares entries, and so is done only among unknowns
+    of one kind, which must share one scale.
     """
     size, diagonal = matrix.shape[0], matrix.diagonal()
     if matrix.count_nonzero() == np.count_nonzero(diagonal) == size:
@@ -43,13 +44,13 @@ def ldu_factors(matrix: sparse.csr_array, prune: bool) -> LDUFactors:
     # Pivots on the diagonal keep the fill low, the signs of an M-matrix, and exact zeros exact.
     lu = splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
     if not _is_backward_stable(lu, matrix):
-        lu, prune = splu(matrix.tocsc()), False
+        lu, kinds = splu(matrix.tocsc()), None
     symmetric = (matrix != matrix.T).nnz == 0 and bool((lu.perm_r == lu.perm_c).all())
     rows, columns, lower, upper = np.argsort(lu.perm_r), np.argsort(lu.perm_c), lu.L, lu.U
     del lu  # half of the memory
-    pivots, floor = upper.diagonal(), NEGLIGIBLE if prune else 0.0
-    upper = None if symmetric else _strict_triangle(sparse.diags_array(1 / pivots) @ upper.tocsr(), pivots, floor)
-    lower = _strict_triangle(sparse.csr_array(lower.T), pivots, floor)
+    pivots, kinds = upper.diagonal(), None if kinds is None else kinds[columns]
+    upper = None if symmetric else _strict_triangle(sparse.diags_array(1 / pivots) @ upper.tocsr(), pivots, kinds)
+    lower = _strict_triangle(sparse.csr_array(lower.T), pivots, kinds)
     return LDUFactors(rows, columns, lower, lower if upper is None else upper, pivots)
 
 
@@ -63,12 +64,14 @@ def _is_backward_stable(lu: Any, matrix: sparse.csr_array) -> bool:
     return bool(np.all(np.abs(matrix @ solution - right_side) <= 1e-10 * (abs(matrix) @ np.abs(solution))))
 
 
-def _strict_triangle(triangle: sparse.csr_array, pivots: Floats, floor: float) -> sparse.csr_array:
-    """A triangular factor without its diagonal, and without entries below `floor` both in their row and column."""
-    sizes = np.abs(pivots)
-    candidates = np.flatnonzero(np.abs(triangle.data) > floor * sizes.min() / sizes.max())
+def _strict_triangle(triangle: sparse.csr_array, pivots: Floats, kinds: Ints | None) -> sparse.csr_array:
+    """A triangular factor without its diagonal, and without entries that are negligible in their row and column."""
+    sizes, floor = np.abs(pivots), 0.0 if kinds is None else NEGLIGIBLE
+    is_mixed = kinds is not None and np.ptp(kinds) > 0
+    candidates = np.flatnonzero(np.abs(triangle.data) > (not is_mixed) * floor * sizes.min() / sizes.max())
     rows = np.repeat(np.arange(len(sizes), dtype=np.int32), np.diff(np.searchsorted(candidates, triangle.indptr)))
     data, columns = triangle.data[candidates], triangle.indices[candidates]
-    keep = (np.abs(data) * np.maximum(1, sizes[rows] / sizes[columns]) > floor) & (columns != rows)
+    floors = floor * (kinds[rows] == kinds[columns]) if kinds is not None and is_mixed else floor
+    keep = (np.abs(data) * np.maximum(1, sizes[rows] / sizes[columns]) > floors) & (columns != rows)
     starts = np.concatenate([[0], np.cumsum(np.bincount(rows[keep], minlength=len(sizes)))])
     return sparse.csr_array((data[keep], columns[keep], starts), triangle.shape)

@@ -19,7 +19,7 @@ from typing import Any
 import cloudpickle
 
 from fem_rd.config.entries import Entry, from_python
-from fem_rd.config.equations import MODEL_KEYS
+from fem_rd.config.equations import MODEL_FILE_KEYS
 from fem_rd.config.loading import load
 from fem_rd.config.yaml_files import dump, read_file
 from fem_rd.data.sources import Source, Streamed
@@ -145,7 +145,7 @@ class _Converter:
     def _model_file(self, path: Path) -> str:
         """Store a model file, and the files that it reads."""
         written = read_file(path)
-        written.map(MODEL_KEYS)
+        written.map(MODEL_FILE_KEYS)
         sources, self._sources = self._sources, {}  # which are those of the scenario's own entries
         document, self._sources = self.convert(written, ()).plain(), sources
         for value in (document.get("parameters") or {}).values():
