@@ -26,6 +26,11 @@ class Differences(Space):
     def __init__(self, grid: Grid, periodic: tuple[int, ...] = (), coordinates: Coordinates = CARTESIAN) -> None:
         self.grid, self.periodic, self.coordinates = grid, periodic, coordinates
 
+    @property
+    def has_compartments(self) -> bool:
+        """Known without making the cells, which take much memory."""
+        return False
+
     @cached_property
     def mesh(self) -> Mesh:
         return grid_mesh(self.grid, simplices=False)

@@ -102,6 +102,11 @@ class Space(ABC):
         return self._numbering[1]
 
     @property
+    def has_compartments(self) -> bool:
+        """Whether its mesh lists any."""
+        return bool(self.mesh.compartments)
+
+    @property
     def size(self) -> int:
         return len(self.node_of)
 

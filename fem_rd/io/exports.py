@@ -33,8 +33,12 @@ def labelled_frames(
     *,
     arrivals: Mapping[str, Floats],
     calendar: Calendar | None,
+    places: Floats | None = None,
 ) -> "xarray.Dataset":
-    """The Dataset that `Result.to_xarray` describes. Its arrays are copies."""
+    """The Dataset that `Result.to_xarray` describes. Its arrays are copies.
+
+    `places` are those of nodes that move, (times, nodes, axes).
+    """
     import xarray
 
     label = partial(unused_name, taken=species)
@@ -42,14 +46,15 @@ def labelled_frames(
     coordinates: dict[str, Any] = {label("time"): times.copy()}
     if calendar:
         coordinates[label("date")] = (label("time"), dates_of(times, calendar))
-    if (nodes := nodes_as_grid(mesh)) is not None:
+    if places is None and (nodes := nodes_as_grid(mesh)) is not None:
         dimensions = axes[::-1]
         for index, axis in enumerate(axes):
             first_line = np.moveaxis(nodes, -1 - index, 0).reshape(nodes.shape[-1 - index], -1)[:, 0]
             coordinates[axis] = mesh.points[first_line, index]
     else:
         nodes, dimensions = np.arange(len(mesh.points)), [label("node")]
-        coordinates |= {axis: (dimensions, along.copy()) for axis, along in zip(axes, mesh.points.T, strict=True)}
+        along, points = (dimensions, mesh.points) if places is None else ([label("time"), *dimensions], places)
+        coordinates |= {axis: (along, points[..., index].copy()) for index, axis in enumerate(axes)}
     arrays = {name: np.empty((len(times), *nodes.shape)) for name in species}
     for index, frame in enumerate(frames):
         for name in species:

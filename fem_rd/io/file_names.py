@@ -8,6 +8,7 @@ from fem_rd.io.output_folder import FORMAT as FORMAT
 from fem_rd.io.output_folder import MAKER as MAKER
 from fem_rd.io.output_folder import OutputFolder
 
+EXTENDED_FORMAT = 2  # its frames may have moved nodes, and the cells of compartments
 SUMMARY, SCENARIO, INDEX, SERIES = "summary.json", "scenario.yaml", "fields.pvd", "series.csv"
 MESH, WEIGHTS, CHECKPOINT = "mesh.npz", "weights.npy", "checkpoint.npz"
 LINES, TRACES, REPORT = "lines.f64", "traces.f64", "report.html"
@@ -25,7 +26,7 @@ _OWN_NAMES = "|".join(
 
 def result_folder(path: Path) -> OutputFolder:
     """The folder of one run or steady state. Its marker is summary.json."""
-    return OutputFolder(path, "run", marker=SUMMARY, own_names=_OWN_NAMES)
+    return OutputFolder(path, "run", marker=SUMMARY, own_names=_OWN_NAMES, newest=EXTENDED_FORMAT)
 
 
 def own_files(folder: Path) -> list[Path]:

@@ -16,7 +16,7 @@ from fem_rd.io.files import PENDING, Content, latest, remove, retried, sync
 from fem_rd.io.growing_file import GrowingFile
 from fem_rd.io.input_files import mesh_bytes, npy_bytes
 from fem_rd.io.origin import origin_of
-from fem_rd.io.result import Fields, Result, open_result
+from fem_rd.io.result import Fields, Result, open_result, stored_frame
 from fem_rd.io.store import MemoryStore
 from fem_rd.io.stored_scenario import StoredScenario
 from fem_rd.io.vtk import FrameFormat, write_index
@@ -34,7 +34,8 @@ class FolderStore:
     def __init__(self, path: Path, space: Space, contents: OutputContents | None) -> None:
         """Without contents the run is new."""
         self.path, self.space, self.contents, self._is_new = path, space, contents or OutputContents(), contents is None
-        self._format, self._index_due = FrameFormat(space), 0.0
+        self._format: FrameFormat | None = None  # the first frame decides it
+        self._index_due = 0.0
         self._folder = file_names.result_folder(path)
         self._growing: dict[str, GrowingFile] = {}
         self._unsynced: list[Path] = []
@@ -73,7 +74,8 @@ class FolderStore:
         """It is written beside the stepping, one at a time. An error shows at the next call that waits for it."""
         self._wait()
         self._write_rows()
-        self._writing = self._writer.submit(self._write_frame, time, fields)
+        self._format = self._format or FrameFormat(self.space, is_moved=moved is not None)
+        self._writing = self._writer.submit(self._write_frame, self._format, time, fields, moved)
 
     def append(self, name: str, row: bytes) -> None:
         rows = self._growing[name].rows
@@ -103,7 +105,7 @@ class FolderStore:
     def snapshot(self) -> MemoryStore:
         self._flush()
         written = open_result(self.path) if self.contents.frames else None
-        frames = [written.frame(index) for index in range(len(written.times))] if written else []
+        frames = [stored_frame(written, index) for index in range(len(written.times))] if written else []
         rows = {name: file.content() for name, file in self._growing.items()}
         return MemoryStore(self.space, deepcopy(self.contents), frames=frames, rows=rows)
 
@@ -131,9 +133,9 @@ class FolderStore:
             if name not in kept and (self._is_new or name.startswith((file_names.FRAMES, file_names.REPORT))):
                 self._folder.discard(name, is_rewritten=name in rewritten)
 
-    def _write_frame(self, time: float, fields: Fields) -> None:
-        name = f"{file_names.FRAMES}/{len(self.contents.frames):06d}{self._format.suffix}"
-        self._format.write(self.path / name, fields)
+    def _write_frame(self, format: FrameFormat, time: float, fields: Fields, moved: MovedNodes | None) -> None:
+        name = f"{file_names.FRAMES}/{len(self.contents.frames):06d}{format.suffix}"
+        format.write(self.path / name, fields, moved)
         self.contents.frames.append((time, name))
         self._unsynced.append(self.path / name)
         if (began := clock.monotonic()) >= self._index_due or len(self.contents.frames) < 100:

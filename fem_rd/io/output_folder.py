@@ -16,7 +16,7 @@ from fem_rd.errors import Place, ScenarioError, SimulationError
 from fem_rd.io.files import PARTIAL, PENDING, Content, explain, is_shared, json_text, latest, remove, retried, write
 from fem_rd.io.links import detach, is_link
 
-FORMAT = 1  # of every folder that this release writes
+FORMAT = 1  # of every folder, except that of a run whose habitat has compartments or is stretched
 MAKER = "fem-rd"
 LOCK = ".lock"
 _CHOOSE_ANOTHER = "Choose another folder with -o."
@@ -29,9 +29,13 @@ class OutputFolder:
     command    as the user types it, such as "sweep"
     marker     the document's file name, by default COMMAND.json
     own_names  a regular expression for the relative paths that the command writes, and may therefore remove
+    newest     the last format of such a folder
     """
 
-    def __init__(self, path: Path, command: str, *, marker: str = "", own_names: str = "") -> None:
+    def __init__(
+        self, path: Path, command: str, *, marker: str = "", own_names: str = "", newest: int = FORMAT
+    ) -> None:
+        self._newest = newest
         self.path, self.command, self.marker = path, command, path / (marker or f"{command}.json")
         self._own_names = re.compile(f"({own_names})({re.escape(PARTIAL)}|{re.escape(PENDING)})?")
 
@@ -43,8 +47,8 @@ class OutputFolder:
             return None
         if not isinstance(document, dict) or document.get("written_by") != MAKER:
             return None
-        if document.get("format") != FORMAT:
-            problem = f"this folder has format {document.get('format')}, and this release reads {FORMAT}"
+        if document.get("format") not in range(FORMAT, self._newest + 1):
+            problem = f"this folder has format {document.get('format')}, and this release reads up to {self._newest}"
             raise self.error(problem, "Upgrade fem-rd.")
         return document
 

@@ -17,10 +17,13 @@ from fem_rd.errors import Place, ScenarioError, suggest
 from fem_rd.io import file_names
 from fem_rd.io.exports import dates_of, labelled_frames, unused_name
 from fem_rd.io.files import latest
+from fem_rd.io.own_weights import own_weights
 from fem_rd.io.tables import read_columns
-from fem_rd.io.tracks import Line, read_lines, read_rows, traced_nodes
-from fem_rd.io.vtk import read_fields, read_frame, read_index
-from fem_rd.mesh.mesh import Mesh
+from fem_rd.io.tracks import Line, read_lines, read_rows, traced_in
+from fem_rd.io.vtk import POINTS, WEIGHTS, read_fields, read_frame, read_index
+from fem_rd.mesh.coordinates import CARTESIAN, SYSTEMS
+from fem_rd.mesh.mesh import Mesh, MovedNodes
+from fem_rd.mesh.moved_mesh import moved_mesh
 from fem_rd.mesh.npz import load_mesh
 
 if TYPE_CHECKING:
@@ -38,9 +41,10 @@ class Result:
 
     `result["N"]` is the last frame's values of N, one for each node. A SymPy symbol may stand for the name.
     With `output.arrival`, `result["N.arrival"]` is the time at which N reached each node, or NaN.
+    A species with a compartment is NaN at the nodes outside it.
 
-    points   (nodes, axes)
-    weights  (nodes,), so that `weights @ result["N"]` is the integral of N
+    points   (nodes, axes), in the last frame; see `points_at`
+    weights  (nodes,), so that `weights @ result["N"]` is the integral of N; see `weights_of`
     times    of the frames; `frame(i)` reads one, and `time` is the last
     series   the columns of series.csv, by name
     lines    the values along each of `output.lines`, by name
@@ -59,11 +63,16 @@ class Result:
         rows: Callable[[str], bytes],
         folder: Path | None = None,
     ) -> None:
-        """`frame` reads the frame of an index, and `rows` the content of one of the files in `file_names.GROWING`."""
-        self.summary, self.weights, self.folder = summary, weights, folder
+        """`frame` reads the frame of an index, and `rows` the content of one of the files in `file_names.GROWING`.
+
+        If the nodes have moved from those of `mesh`, each frame holds their POINTS and WEIGHTS among its fields.
+        """
+        self.summary, self.folder = summary, folder
         self.times = np.array(times, dtype=float)
         self._mesh, self._frame, self._rows = mesh, frame, rows
         last = frame(len(times) - 1)
+        self._moved = MovedNodes(last[POINTS], last[WEIGHTS]) if POINTS in last else None
+        self.weights = self._moved.weights.copy() if self._moved else weights
         self._last, self._arrivals = _species_among(last), {n: v for n, v in last.items() if n.endswith(ARRIVAL)}
 
     def __getitem__(self, species: "str | Symbol") -> Floats:
@@ -93,11 +102,20 @@ class Result:
 
     @property
     def crs(self) -> str | None:
-        return self._mesh.projection
+        return None if self._moved else self._mesh.projection
 
     @cached_property
     def points(self) -> Floats:
-        return self._mesh.points.copy()
+        return (self._moved or self._mesh).points.copy()
+
+    @cached_property
+    def _last_mesh(self) -> Mesh:
+        return moved_mesh(self._mesh, self._moved.points) if self._moved else self._mesh
+
+    @cached_property
+    def _moves(self) -> bool:
+        earlier = (self.points_at(index) for index in range(len(self.times) - 1))
+        return bool(self._moved) and not all(np.array_equal(points, self.points) for points in earlier)
 
     @cached_property
     def series(self) -> Fields:
@@ -111,21 +129,37 @@ class Result:
 
     def frame(self, index: int) -> Fields:
         """Each species at `times[index]`."""
-        return _species_among(self._frame(range(len(self.times))[index]))
+        return _species_among(stored_frame(self, index))
+
+    def points_at(self, frame: int) -> Floats:
+        """The nodes' places at `times[frame]`, which differ from `points` only if the habitat grows."""
+        return stored_frame(self, frame)[POINTS] if self._moved else self._mesh.points.copy()
+
+    def weights_of(self, species: "str | Symbol", frame: int = -1) -> Floats:
+        """The weights of the nodes in an integral over a species' own compartment, at `times[frame]`.
+
+        They are 0 outside it, so its total is `np.nansum(result.weights_of("m") * result["m"])`.
+        """
+        self[species]  # refuses an unknown name
+        if (name := str(species).removesuffix(ARRIVAL)) in self._mesh.compartments:
+            return own_weights(mesh_of(self, frame), name, SYSTEMS[self.summary.get("coordinates", CARTESIAN.name)])
+        return stored_frame(self, frame)[WEIGHTS] if self._moved else self.weights.copy()
 
     def to_xarray(self) -> "xarray.Dataset":
         """All frames as an xarray Dataset, with one variable for each species.
 
         On a grid the dimensions are (time, x), (time, y, x) or (time, z, y, x). On any other mesh they are
-        (time, node), with the nodes' coordinates along `node`. If a species has the name of a dimension or
-        coordinate, the species keeps it and the other gains an underscore, as in `time_`.
+        (time, node), with the nodes' coordinates along `node`. So they are on a habitat that grows, where the
+        coordinates are along both. If a species has the name of a dimension or coordinate,
+        the species keeps it and the other gains an underscore, as in `time_`.
 
         Arrival times are variables such as `N.arrival`. A run with dates adds `N.arrival.date`, and the coordinate
         `date` along `time`.
         """
         frames, calendar = map(self.frame, range(len(self.times))), Calendar.of_summary(self.summary)
+        places = np.array([self.points_at(index) for index in range(len(self.times))]) if self._moves else None
         dataset = labelled_frames(
-            self._mesh, self.times, self.species, frames, arrivals=self._arrivals, calendar=calendar
+            mesh_of(self), self.times, self.species, frames, arrivals=self._arrivals, calendar=calendar, places=places
         )
         return dataset.assign_attrs(title=self.summary.get("title", ""))
 
@@ -139,7 +173,10 @@ class Result:
         return table
 
     def to_pyvista(self, frame: int = -1) -> "pyvista.DataSet":
-        """The mesh, with one point array for each species at `times[frame]`, and one for each arrival field."""
+        """The mesh, with one point array for each species at `times[frame]`, and one for each arrival field.
+
+        It is as in the frame's file: with compartments, membranes have cells too, and copies follow the nodes.
+        """
         from fem_rd.plotting.pyvista_data import dataset
 
         return dataset(self, frame)
@@ -151,7 +188,9 @@ class Result:
 
 
 def _species_among(fields: Fields) -> Fields:
-    return {name: values for name, values in fields.items() if not name.endswith(ARRIVAL)}
+    return {
+        name: values for name, values in fields.items() if not name.endswith(ARRIVAL) and name not in (POINTS, WEIGHTS)
+    }
 
 
 def arrivals_of(result: Result) -> Fields:
@@ -159,9 +198,21 @@ def arrivals_of(result: Result) -> Fields:
     return dict(result._arrivals)
 
 
-def mesh_of(result: Result) -> Mesh:
-    """A result's mesh. This is no method, since Mesh is not part of the public interface."""
-    return result._mesh
+def stored_frame(result: Result, index: int) -> Fields:
+    """All that a frame holds: the species, their arrival times, and the POINTS and WEIGHTS of moved nodes."""
+    return result._frame(range(len(result.times))[index])
+
+
+def mesh_of(result: Result, frame: int = -1) -> Mesh:
+    """A result's mesh as it is in a frame. This is no method, since Mesh is not part of the public interface."""
+    if frame in (-1, len(result.times) - 1) or not result._moves:
+        return result._last_mesh
+    return moved_mesh(result._mesh, result.points_at(frame))
+
+
+def has_moved(result: Result) -> bool:
+    """Whether the habitat differs from frame to frame."""
+    return result._moves
 
 
 def start_of(result: Result) -> float:
@@ -171,7 +222,7 @@ def start_of(result: Result) -> float:
 
 def traces_of(result: Result) -> tuple[Floats, Floats]:
     """The values that were followed at a few scattered nodes: about 2,000 times, and (times, species, nodes)."""
-    return read_rows(result._rows(file_names.TRACES), len(result.species), len(traced_nodes(len(result.weights))))
+    return read_rows(result._rows(file_names.TRACES), len(result.species), len(traced_in(result._mesh)[0]))
 
 
 def open_result(folder: str | os.PathLike[str]) -> Result:
@@ -203,7 +254,8 @@ def open_result(folder: str | os.PathLike[str]) -> Result:
         if missing := [name for name in summary["species"] if name not in arrays]:
             raise ValueError(f"it has no array for the species {missing[0]}")
         arrivals = [name + ARRIVAL for name in summary["species"] if name + ARRIVAL in arrays]
-        return {name: arrays[name] for name in (*summary["species"], *arrivals)}
+        moved = (POINTS, WEIGHTS) if POINTS in arrays else ()
+        return {name: arrays[name] for name in (*summary["species"], *arrivals, *moved)}
 
     return Result(
         summary,

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 from fem_rd.fem.space import Space
 from fem_rd.io.contents import OutputContents
 from fem_rd.io.result import Fields, Result
+from fem_rd.io.vtk import POINTS, WEIGHTS
 from fem_rd.mesh.mesh import MovedNodes
 from fem_rd.timestep.state import State
 
@@ -17,7 +18,9 @@ class Store(Protocol):
 
     contents: OutputContents
 
-    def add_frame(self, time: float, fields: Fields, moved: MovedNodes | None = None) -> None: ...
+    def add_frame(self, time: float, fields: Fields, moved: MovedNodes | None = None) -> None:
+        """On a habitat that is stretched, every frame comes with the `moved` nodes."""
+        ...
 
     def append(self, name: str, row: bytes) -> None:
         """To one of the files that grow row by row."""
@@ -60,7 +63,7 @@ class MemoryStore:
 
     def add_frame(self, time: float, fields: Fields, moved: MovedNodes | None = None) -> None:
         self.contents.frames.append((time, ""))
-        self._frames.append(fields)
+        self._frames.append(fields | {POINTS: moved.points.copy(), WEIGHTS: moved.weights.copy()} if moved else fields)
 
     def append(self, name: str, row: bytes) -> None:
         self._rows[name] += row

@@ -91,7 +91,12 @@ class StoredScenario:
     @property
     def text(self) -> str:
         """The text of scenario.yaml."""
-        return f"# Written by fem-rd, result format {file_names.FORMAT}. {self.use}\n{dump(self.document)}"
+        return f"# Written by fem-rd, result format {self._format}. {self.use}\n{dump(self.document)}"
+
+    @property
+    def _format(self) -> int:
+        is_extended = "compartments" in self.document or {"scale", "map"} & set(self.document.get("domain", ()))
+        return file_names.EXTENDED_FORMAT if is_extended else file_names.FORMAT
 
     @property
     def short_digest(self) -> str:

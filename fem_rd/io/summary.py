@@ -11,7 +11,7 @@ from fem_rd.arrays import Floats
 from fem_rd.data.calendar import Calendar, time_text
 from fem_rd.fem.space import Space
 from fem_rd.io.contents import OutputContents
-from fem_rd.io.file_names import FORMAT, MAKER
+from fem_rd.io.file_names import EXTENDED_FORMAT, FORMAT, MAKER
 from fem_rd.scenario import Scenario
 
 
@@ -28,7 +28,7 @@ def summarise(
     `date` is the one at which t is 0.
     """
     return {
-        "format": FORMAT,
+        **_format(scenario, space),
         "written_by": MAKER,
         "version": _version(),
         "title": scenario.title,
@@ -49,6 +49,15 @@ def summarise(
         ),
         "warnings": list(contents.warnings),
     } | ({"changes": dict(contents.changes)} if contents.changes else {})
+
+
+def _format(scenario: Scenario, space: Space) -> dict[str, Any]:
+    """The weights of a compartment follow from its cells and the coordinates."""
+    domain = scenario.required_domain()
+    has_compartments = bool(scenario.model.compartments)
+    if not (has_compartments or domain.growth):
+        return {"format": FORMAT}
+    return {"format": EXTENDED_FORMAT, "coordinates": space.coordinates.name}
 
 
 def with_schemes(summary: dict[str, Any], steps: Mapping[str, int]) -> dict[str, Any]:

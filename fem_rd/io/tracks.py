@@ -4,6 +4,7 @@ Both are stored as rows of little-endian float64: the time, then each species at
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +15,8 @@ from fem_rd.arrays import Floats, Ints
 from fem_rd.errors import Place, at
 from fem_rd.fem.space import Space
 from fem_rd.mesh.locate import are_outside, interpolation, require_inside
+from fem_rd.mesh.mesh import Mesh
+from fem_rd.mesh.submesh import submesh
 from fem_rd.scenario import Transect
 
 _TRACED_NODES, _LINE_POINTS = 128, 2001
@@ -34,6 +37,18 @@ def traced_nodes(nodes: int) -> Ints:
     if nodes <= _TRACED_NODES:
         return np.arange(nodes)
     return (np.arange(1, _TRACED_NODES + 1) * 0.6180339887498949 % 1 * nodes).astype(int)
+
+
+def traced_in(mesh: Mesh, species: Iterable[str] = ()) -> tuple[Ints, dict[str, slice]]:
+    """The nodes that are followed in all compartments, and for each species which of these are in its own."""
+    blocks: dict[Mesh, slice] = {}
+    nodes, own = np.zeros(0, dtype=int), {}
+    for name in ("", *mesh.compartments):  # no species has the first name, so that is the whole habitat
+        if (part := submesh(mesh, name)).mesh not in blocks:
+            first, nodes = len(nodes), np.r_[nodes, part.nodes[traced_nodes(len(part.nodes))]]
+            blocks[part.mesh] = slice(first, len(nodes))
+        own[name] = blocks[part.mesh]
+    return nodes, {name: own.get(name, own[""]) for name in species}
 
 
 def interpolation_at(space: Space, points: Floats, required: dict[int, Place]) -> tuple[sparse.csr_array, Floats]:
@@ -66,7 +81,8 @@ class TraceSampler:
     """Computes the rows of the traces and of the lines. They read the unknowns `traced` and `on_lines`."""
 
     def __init__(self, space: Space, transects: tuple[Transect, ...]) -> None:
-        self.traced = space.unknown_of[traced_nodes(len(space.points))]
+        nodes = traced_in(space.mesh)[0] if space.has_compartments else traced_nodes(len(space.points))
+        self.traced = space.unknown_of[nodes]
         self.lines: dict[str, dict[str, Any]] = {}  # as summary.json describes them
         parts = [(sparse.csr_array((0, space.size)), np.zeros(0))]
         for line in transects:

@@ -1,7 +1,8 @@
 """Frames as VTK XML files, and the .pvd index that ParaView and PyVista open.
 
-A grid's frames are .vti, which holds no geometry. Arrays are inline in base64: appended raw data would be
-a quarter smaller, but conda-forge's ParaView 5.11 cannot parse it.
+A grid's frames are .vti, which holds no geometry, unless it grows or has compartments (see `frame_cells.py`).
+Arrays are inline in base64: appended raw data would be a quarter smaller, but
+conda-forge's ParaView 5.11 cannot parse it.
 
 PyVista reads frames, however they were saved. Importing it takes a quarter of a second, and every run reads its own
 frames for its report, so a frame that is exactly as `FrameFormat` wrote it is decoded without PyVista.
@@ -20,13 +21,16 @@ import numpy as np
 from fem_rd.arrays import Floats
 from fem_rd.fem.space import Space
 from fem_rd.io.files import write
+from fem_rd.io.frame_cells import COMPARTMENT, NODE, FrameCells, with_compartments
 from fem_rd.mesh.conversion import from_pyvista
-from fem_rd.mesh.mesh import Cells, Grid, Mesh
+from fem_rd.mesh.mesh import Cells, Grid, Mesh, MovedNodes
 from fem_rd.mesh.reference_cells import KINDS
 from fem_rd.mesh.structured import grid_mesh
 
 if TYPE_CHECKING:
     import pyvista
+
+POINTS, WEIGHTS = "mesh.points", "mesh.weights"  # among the fields of a frame, those of its moved nodes
 
 _TYPES = {"Float64": "<f8", "Int32": "<i4", "UInt8": "u1"}
 _HEADER = (
@@ -34,50 +38,75 @@ _HEADER = (
     '<VTKFile type="{}" version="1.0" byte_order="LittleEndian" header_type="UInt64">\n'
 )
 _OWN_HEADERS = tuple(_HEADER.format(kind).encode() for kind in ("ImageData", "UnstructuredGrid"))
-_OWN_ARRAY = re.compile(rb'>\n<DataArray type="Float64" Name="([^"]*)" format="binary">')
+_OWN_ARRAY = re.compile(rb'>\n<DataArray type="(Float64|Int32)" Name="([^"]*)" format="binary">')
+_OWN_POINTS = re.compile(
+    rb'>\n</PointData>\n<Points>\n<DataArray type="(Float64)" Name="points" NumberOfComponents="3" format="binary">'
+)
+_OTHER_NODES = "its nodes are not those of the run, in the same order"
 _SAME_PLACE = 1e-5  # of the largest coordinate: a frame may have been saved in single precision, or with six digits
 
 
 class FrameFormat:
     """Writes the frames of one space. All that they share is encoded once. `suffix` is .vti or .vtu."""
 
-    def __init__(self, space: Space) -> None:
-        if grid := space.grid:
-            self.suffix, kind, geometry = ".vti", "ImageData", b""
+    def __init__(self, space: Space, *, is_moved: bool = False) -> None:
+        """If it `is_moved`, each frame is written with its own nodes."""
+        self._layout, self._points, cells, numbers = None, b"", b"", b""
+        is_plain = not (is_moved or space.has_compartments)
+        if is_plain and (grid := space.grid):
+            self.suffix, kind = ".vti", "ImageData"
             extent = " ".join(f"0 {count - 1}" for count in (*grid.nodes, 1, 1)[:3])
             spacing = " ".join(map(repr, (*grid.spacing, 1.0, 1.0)[:3]))
             origin = " ".join(repr(low) if low else "0" for low in (*grid.origin, 0, 0)[:3])
             whole, piece = f' WholeExtent="{extent}" Origin="{origin}" Spacing="{spacing}"', f'Extent="{extent}"'
         else:
-            self.suffix, kind, geometry = ".vtu", "UnstructuredGrid", _geometry(space.mesh)
-            whole, piece = "", f'NumberOfPoints="{len(space.points)}" NumberOfCells="{space.mesh.cell_count}"'
+            self.suffix, kind = ".vtu", "UnstructuredGrid"
+            self._layout = layout = FrameCells.of(space.mesh)
+            self._points, cells = _points(space.points[layout.nodes]), _cells(layout)
+            numbers = b"" if is_plain else _array(NODE, "Int32", layout.nodes)
+            whole, piece = "", f'NumberOfPoints="{len(layout.nodes)}" NumberOfCells="{sum(map(len, layout.cells))}"'
         self._opening = f"{_HEADER.format(kind)}<{kind}{whole}>\n<Piece {piece}>\n"
-        self._closing = b"</PointData>\n" + geometry + f"</Piece>\n</{kind}>\n</VTKFile>\n".encode()
+        self._middle = numbers + b"</PointData>\n"
+        self._closing = cells + f"</Piece>\n</{kind}>\n</VTKFile>\n".encode()
 
     def size(self, values: int) -> float:
         """About how many bytes a frame takes that holds this many numbers."""
-        return 8 * 4 / 3 * values + len(self._opening) + len(self._closing)
+        return 8 * 4 / 3 * values + sum(map(len, (self._opening, self._middle, self._points, self._closing)))
 
-    def write(self, path: Path, fields: Mapping[str, Floats]) -> None:
-        """Write one frame, with a point array for each species."""
+    def write(self, path: Path, fields: Mapping[str, Floats], moved: MovedNodes | None = None) -> None:
+        """Write one frame, with a point array for each species, and for the weights of moved nodes."""
+        layout, arrays = self._layout, {**fields, WEIGHTS: moved.weights} if moved else fields
 
         def fill(file: BinaryIO) -> None:
             file.write(f'{self._opening}<PointData Scalars="{escape(next(iter(fields)))}">\n'.encode())
-            for name, values in fields.items():
-                file.write(_array(name, "Float64", values))
+            for name, values in arrays.items():
+                file.write(_array(name, "Float64", layout.at_points(name, values) if layout else values))
+            file.write(self._middle)
+            file.write(_points(moved.points[layout.nodes]) if moved and layout else self._points)
             file.write(self._closing)
 
         write(path, fill)
 
 
-def _geometry(mesh: Mesh) -> bytes:
-    """The Points and Cells elements of a .vtu file."""
-    widths = np.concatenate([np.full(len(block), block.nodes.shape[1]) for block in mesh.cells])
-    return b"<Points>\n%s</Points>\n<Cells>\n%s%s%s</Cells>\n" % (
-        _array("points", "Float64", np.pad(mesh.points, ((0, 0), (0, 3 - mesh.points.shape[1])))),
-        _array("connectivity", "Int32", np.concatenate([block.nodes.ravel() for block in mesh.cells])),
+def in_three_axes(points: Floats) -> Floats:
+    """Points as VTK holds them."""
+    return np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
+
+
+def _points(points: Floats) -> bytes:
+    """The Points element of a .vtu file."""
+    return b"<Points>\n%s</Points>\n" % _array("points", "Float64", in_three_axes(points))
+
+
+def _cells(layout: FrameCells) -> bytes:
+    """The Cells element of a .vtu file, and the CellData that says where each species lives."""
+    widths = np.concatenate([np.full(len(block), block.nodes.shape[1]) for block in layout.cells])
+    flags = b"".join(_array(name + COMPARTMENT, "UInt8", flag) for name, flag in layout.lives_on.items())
+    return b"<Cells>\n%s%s%s</Cells>\n%s" % (
+        _array("connectivity", "Int32", np.concatenate([block.nodes.ravel() for block in layout.cells])),
         _array("offsets", "Int32", np.cumsum(widths)),
-        _array("types", "UInt8", np.concatenate([np.full(len(b), b.kind.vtk) for b in mesh.cells])),
+        _array("types", "UInt8", np.concatenate([np.full(len(b), b.kind.vtk) for b in layout.cells])),
+        flags and b"<CellData>\n%s</CellData>\n" % flags,
     )
 
 
@@ -95,19 +124,31 @@ def is_frame(path: Path) -> bool:
 
 
 def read_fields(path: Path, points: Floats) -> dict[str, Floats]:
-    """The scalar point arrays of a frame whose nodes are `points`. Any other frame, or damage, raises ValueError."""
-    if (fields := _decode_own(path.read_bytes())) is None:
+    """The scalar point arrays of a frame whose nodes are `points`. Any other frame, or damage, raises ValueError.
+
+    If its nodes have moved from there, their places are among the arrays, as POINTS.
+    """
+    count, axes = points.shape
+    if (arrays := _decode_own(path.read_bytes())) is None:
         data = _read_with_pyvista(path)
-        expected, fields = np.pad(points, ((0, 0), (0, 3 - points.shape[1]))), _scalar_arrays(data)
-        if data.n_points != len(points) or not abs(data.points - expected).max() <= _SAME_PLACE * abs(points).max():
-            raise ValueError("its nodes are not those of the run, in the same order")
-    if any(len(values) != len(points) for values in fields.values()):
+        arrays, places = _scalar_arrays(data), np.array(data.points, float)
+        if NODE in arrays and WEIGHTS in arrays:
+            arrays[POINTS] = places
+        elif (places := places[:count] if NODE in arrays else places).shape != (count, 3) or not (
+            abs(places - in_three_axes(points)).max() <= _SAME_PLACE * abs(points).max()
+        ):
+            raise ValueError(_OTHER_NODES)
+    if (nodes := arrays.pop(NODE, None)) is not None:
+        if not np.array_equal(nodes[:count], np.arange(count)) or nodes.max() >= count:
+            raise ValueError(_OTHER_NODES)
+        arrays = {name: values[:count, :axes] if name == POINTS else values[:count] for name, values in arrays.items()}
+    if any(len(values) != count for values in arrays.values()):
         raise ValueError("its arrays do not fit the mesh")
-    return fields
+    return arrays
 
 
 def read_frame(path: Path, axes: int) -> tuple[Mesh, dict[str, Floats]]:
-    """The mesh and the scalar point arrays of any frame. Damage raises ValueError.
+    """The mesh, with its compartments, and the scalar point arrays of any frame. Damage raises ValueError.
 
     VTK pads coordinates to three. Those beyond `axes` are left out if they are 0.
     """
@@ -120,26 +161,30 @@ def read_frame(path: Path, axes: int) -> tuple[Mesh, dict[str, Floats]]:
     if unknown := [name for name, _ in draft.blocks if name not in KINDS]:
         raise ValueError(f"it has cells of the kind {unknown[0]}")
     cells, points = tuple(Cells(name, nodes) for name, nodes in draft.blocks), draft.points.astype(float)
-    if len({(block.kind.dimension, block.kind.order) for block in cells}) != 1:
-        raise ValueError("it does not have cells of one dimension and order")
     if any(block.nodes.min() < 0 or block.nodes.max() >= len(points) for block in cells):
         raise ValueError("its cells name nodes that it lacks")
-    return Mesh(points if points[:, axes:].any() else points[:, :axes], cells, {}), fields
+    mesh = with_compartments(Mesh(points if points[:, axes:].any() else points[:, :axes], cells, {}), draft.cell_data)
+    if len({(block.kind.dimension, block.kind.order) for block in mesh.cells}) != 1:
+        raise ValueError("it does not have cells of one dimension and order")
+    return mesh, {name: values for name, values in fields.items() if name not in (NODE, WEIGHTS)}
 
 
 def _decode_own(content: bytes) -> dict[str, Floats] | None:
     """The inverse of `FrameFormat.write`, or None for a file that is laid out in any other way."""
     if not (content.startswith(_OWN_HEADERS) and content.endswith(b"</VTKFile>\n")):
         return None
-    fields, position = {}, content.find(b">", content.find(b"<PointData"))
-    while tag := _OWN_ARRAY.match(content, position):
+    arrays, position = {}, content.find(b">", content.find(b"<PointData"))
+    while tag := _OWN_ARRAY.match(content, position) or (WEIGHTS in arrays and _OWN_POINTS.match(content, position)):
         end = content.index(b"<", tag.end())
         raw = b64decode(content[tag.end() : end], validate=True)
         if int.from_bytes(raw[:8], "little") != len(raw) - 8:
             return None
-        fields[unescape(tag[1].decode())] = np.frombuffer(raw, _TYPES["Float64"], offset=8).astype(float)
+        values = np.frombuffer(raw, _TYPES[tag[1].decode()], offset=8).astype(float)
+        if tag.re is _OWN_POINTS:
+            return arrays | {POINTS: values.reshape(-1, 3)}
+        arrays[unescape(tag[2].decode())] = values
         position = end + len(b"</DataArray")
-    return fields if content.startswith(b">\n</PointData>", position) else None
+    return arrays if WEIGHTS not in arrays and content.startswith(b">\n</PointData>", position) else None
 
 
 def _read_with_pyvista(path: Path) -> "pyvista.DataSet":

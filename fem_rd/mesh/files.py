@@ -4,6 +4,7 @@ import io
 import re
 from collections.abc import Callable
 from contextlib import redirect_stderr, redirect_stdout
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +25,7 @@ def read_mesh(path: Path) -> Mesh:
     if not path.is_file():
         raise ScenarioError(f"the mesh file {path} does not exist", "Check the path.")
     if suffix == ".npz":
-        return load_mesh(path)
+        return replace(load_mesh(path), compartments={})  # those of a result are not this scenario's
     if suffix not in _READERS:
         raise ScenarioError(
             f"the mesh file {path} is in no format that fem-rd reads", f"Use one of: {', '.join(_READERS)}."

@@ -14,7 +14,7 @@ from fem_rd.errors import ScenarioError
 from fem_rd.mesh.mesh import Cells, Grid, Mesh
 from fem_rd.mesh.structured import grid_mesh
 
-FORMAT = 1
+FORMAT = 2  # a mesh without compartments is written in format 1
 _TABLES = ("regions", "point_data", "cell_data")
 
 
@@ -30,7 +30,7 @@ def save_mesh(mesh: Mesh, path: Path) -> None:
     def keep_blocks(blocks: Iterable[Cells]) -> list[tuple[str, str]]:
         return [(block.name, keep(block.nodes)) for block in blocks]
 
-    index: dict[str, Any] = {"format": FORMAT, "repairs": mesh.repairs, "projection": mesh.projection}
+    index: dict[str, Any] = {"format": 1, "repairs": mesh.repairs, "projection": mesh.projection}
     index |= {table: {name: keep(a) for name, a in getattr(mesh, table).items()} for table in _TABLES}
     rebuilt: Mapping[str, tuple[Cells, ...]] = {}
     if mesh.grid:
@@ -49,6 +49,8 @@ def save_mesh(mesh: Mesh, path: Path) -> None:
         name: None if name in rebuilt and _same_facets(blocks, rebuilt[name]) else keep_blocks(blocks)
         for name, blocks in mesh.boundaries.items()
     }
+    if mesh.compartments:
+        index |= {"format": FORMAT, "compartments": {name: keep_blocks(c) for name, c in mesh.compartments.items()}}
     partial = path.with_name(f"{path.name}.partial")
     with partial.open("wb") as file:
         np.savez(file, index=np.frombuffer(json.dumps(index).encode(), np.uint8), **arrays)
@@ -60,7 +62,7 @@ def load_mesh(path: Path) -> Mesh:
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
             index = json.loads(arrays["index"].tobytes())
-            if index["format"] == FORMAT:
+            if index["format"] in (1, FORMAT):
                 return _mesh_from_index(index, arrays)
     except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile, zlib.error) as error:
         raise ScenarioError(
@@ -68,7 +70,7 @@ def load_mesh(path: Path) -> Mesh:
             "Restore the file, or use the mesh that it was made from.",
         ) from error
     raise ScenarioError(
-        f"the mesh file {path} has format {index['format']}, and this fem-rd reads format {FORMAT}",
+        f"the mesh file {path} has format {index['format']}, and this fem-rd reads up to format {FORMAT}",
         "Upgrade fem-rd.",
     )
 
@@ -84,6 +86,7 @@ def _mesh_from_index(index: dict[str, Any], arrays: Mapping[str, np.ndarray]) ->
     else:
         mesh = Mesh(arrays[index["points"]], blocks(index["cells"]), {})
     tables: dict[str, Any] = {table: {name: arrays[key] for name, key in index[table].items()} for table in _TABLES}
+    tables["compartments"] = {name: blocks(listed) for name, listed in index.get("compartments", {}).items()}
     boundaries = {
         name: mesh.boundaries[name] if listed is None else blocks(listed)
         for name, listed in index["boundaries"].items()

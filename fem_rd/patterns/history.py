@@ -10,7 +10,9 @@ from fem_rd.io.result import Result, mesh_of
 from fem_rd.io.tracks import traced_nodes
 from fem_rd.mesh.mesh import Grid, Mesh
 from fem_rd.mesh.simplices import Simplices
+from fem_rd.mesh.submesh import submesh
 from fem_rd.patterns.scaling import magnitude
+from fem_rd.patterns.support import Support
 
 
 @dataclass(frozen=True)
@@ -19,30 +21,35 @@ class History:
 
     result: Result
     species: str
-    domain: Grid | Simplices
+    support: Support
     scale: float
-    values: Floats  # at the end, at every node
+    values: Floats  # at the end, at every node of the support
     times: Floats  # since the start
     traces: Floats  # (times, traced nodes)
 
     @staticmethod
-    def of(result: Result, species: str, domain: Grid | Simplices, samples: tuple[Floats, Floats]) -> "History":
-        """`samples` holds the times and the species' traces."""
-        values, (times, traces) = result[species], samples
+    def of(result: Result, species: str, support: Support, samples: tuple[Floats, Floats]) -> "History":
+        """`samples` holds the times and the species' traces in its compartment."""
+        values, (times, traces) = support.restrict(result[species]), samples
         if len(times) < 2:
-            last = values[traced_nodes(len(values))]
+            nodes = submesh(mesh_of(result), species).nodes
+            last = result[species][nodes[traced_nodes(len(nodes))]]
             times, traces = np.array([0.0, 1.0]), np.array([np.zeros_like(last), last])
         scale = magnitude(values, traces)
-        return History(result, species, domain, scale, values / scale, times, traces / scale)
+        return History(result, species, support, scale, values / scale, times, traces / scale)
 
     @property
     def mesh(self) -> Mesh:
-        return mesh_of(self.result)
+        return self.support.mesh
 
-    @cached_property
+    @property
+    def domain(self) -> Grid | Simplices:
+        return self.support.domain
+
+    @property
     def places(self) -> Floats:
         """The coordinates of the traced nodes."""
-        return self.mesh.points[traced_nodes(len(self.values))]
+        return self.support.places
 
     @property
     def second_half(self) -> slice:
@@ -67,4 +74,4 @@ class History:
         return bool(np.mean(np.minimum(rises, falls) > self.spread / 2) >= 0.1)
 
     def frame(self, index: int) -> Floats:
-        return self.result.frame(index)[self.species] / self.scale
+        return self.support.restrict(self.result.frame(index)[self.species]) / self.scale

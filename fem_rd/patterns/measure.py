@@ -7,18 +7,19 @@ from typing import Any
 import numpy as np
 
 from fem_rd.arrays import Floats
-from fem_rd.io.result import Result, mesh_of, start_of, traces_of
-from fem_rd.mesh.mesh import Grid
-from fem_rd.mesh.simplices import Simplices
+from fem_rd.io.result import Result, has_moved, mesh_of, start_of, traces_of
+from fem_rd.io.tracks import traced_in
+from fem_rd.mesh.mesh import Mesh
+from fem_rd.mesh.submesh import submesh
 from fem_rd.patterns import trends
 from fem_rd.patterns.drift import drift_velocity
 from fem_rd.patterns.final_field import FinalField
 from fem_rd.patterns.fronts import SOLITARY_WAVES, solitary_wave
 from fem_rd.patterns.history import History
 from fem_rd.patterns.motion import Motion, classify_motion
-from fem_rd.patterns.rasterisation import trapezium_weights
 from fem_rd.patterns.scaling import standardised
 from fem_rd.patterns.spirals import has_spirals
+from fem_rd.patterns.support import Support
 
 _ROUNDING = 1e-11  # relative to the values: many steps' worth of rounding error
 _STEADY_REMNANT = 1e-5  # what a slowly decaying mode leaves when a run stops as steady
@@ -53,27 +54,33 @@ def measure(result: Result, expected_period: float | None = None) -> dict[str, d
     period and drift, and cannot show that they do: with `expected_period`, these are left out instead.
     """
     mesh, (times, traces) = mesh_of(result), traces_of(result)
-    times = times - start_of(result)
-    domain = mesh.grid or Simplices.of(mesh)
-    weights = trapezium_weights(domain.nodes[::-1]).ravel() if isinstance(domain, Grid) else domain.weights
-    histories = [History.of(result, name, domain, (times, traces[:, i])) for i, name in enumerate(result.species)]
-    patterns = [_pattern(history, weights) for history in histories]
+    times, columns = times - start_of(result), traced_in(mesh, result.species)[1]
+    supports: dict[Mesh, Support] = {}  # by compartment
+    histories = []
+    for index, name in enumerate(result.species):
+        if (own := submesh(mesh, name).mesh) not in supports:
+            supports[own] = Support.of(mesh, name, result[name])
+        histories.append(History.of(result, name, supports[own], (times, traces[:, index, columns[name]])))
+    patterns = [_pattern(history) for history in histories]
     interval = np.diff(times[-3:]).max(initial=0)
     is_aliased = expected_period is not None and expected_period < _MIN_SAMPLES_PER_CYCLE * interval
     measures = {}
     for history, pattern in zip(histories, patterns, strict=True):
         for other, partner in zip(histories, patterns, strict=True):
-            pattern = _reconciled(pattern, partner, (history, other), weights)
+            if other.support is history.support:
+                pattern = _reconciled(pattern, partner, (history, other), history.support.weights)
         if is_aliased and pattern.motion == "periodic":
             pattern = replace(pattern, period=None, speed=None, velocity=None)
+        if pattern.speed and has_moved(result):  # the traced nodes have not kept their distances
+            pattern = replace(pattern, speed=None, velocity=None)
         measures[history.species] = asdict(pattern)
     return measures
 
 
-def _pattern(history: History, weights: Floats) -> Pattern:
+def _pattern(history: History) -> Pattern:
     """One species' pattern, judged by itself."""
     is_steady = history.result.summary.get("steady")  # it may have stopped before there were samples to judge by
-    motion, is_uniform, trend = _motion(history, weights)
+    motion, is_uniform, trend = _motion(history, history.support.weights)
     if is_steady:
         motion, trend = Motion("stationary"), None
         is_uniform |= history.spread <= _STEADY_REMNANT
@@ -82,8 +89,11 @@ def _pattern(history: History, weights: Floats) -> Pattern:
     name, period = "transient" if trend else motion.name, motion.cycle if motion.name == "periodic" else None
     if is_uniform:
         return Pattern("uniform", name, period=period, trend=trend)
+    if history.mesh.dimension == 0:  # the ends of an interval differ
+        return Pattern("stripes", name, period=period, roundness=0.0, structure="gradient", trend=trend)
 
-    final = FinalField.of(history.mesh, history.domain, history.values, weights)
+    final = FinalField.of(history.mesh, history.domain, history.values, history.support.weights)
+    final = replace(final, is_ring=history.support.is_ring)
     found = Pattern("waves", name, final.wavenumber, period, trend=trend)
     if is_steady:
         return replace(found, **asdict(final.shape))
@@ -125,7 +135,7 @@ def _travelling(waves: Pattern, history: History, final: FinalField, motion: Mot
     # The phase of two species also winds round a point where two invasions meet.
     if (travels or (motion.name == "transient" and history.has_cycled)) and any(
         has_spirals(final.simplices, final.standard, final.standardise(lagging), motion.name == "periodic")
-        for lagging in _lagging_fields(history.result, history.species)
+        for lagging in _lagging_fields(history)
     ):
         return replace(waves, kind="spirals")
     if drifting or travels:
@@ -152,11 +162,14 @@ def _drifting(waves: Pattern, history: History, final: FinalField, travels: bool
     return replace(drifting, kind=shape.kind, roundness=shape.roundness, structure="drifting lattice")
 
 
-def _lagging_fields(result: Result, name: str) -> Iterator[Floats]:
-    """Fields that may lag behind this one in its cycle: the other species, or else its own past."""
-    yield from (result[other] for other in result.species if other != name)
-    if len(result.species) == 1 and len(result.times) > 1 and result.times[-2] >= (start_of(result) + result.time) / 2:
-        yield result.frame(-2)[name]
+def _lagging_fields(history: History) -> Iterator[Floats]:
+    """Fields that may lag behind this one in its cycle: the other species that live where it does, or else its past."""
+    result, name = history.result, history.species
+    others = (history.support.restrict(result[other]) for other in result.species if other != name)
+    beside = [values for values in others if not np.isnan(values).any()]
+    yield from beside
+    if not beside and len(result.times) > 1 and result.times[-2] >= (start_of(result) + result.time) / 2:
+        yield history.support.restrict(result.frame(-2)[name])
 
 
 def _reconciled(own: Pattern, partner: Pattern, histories: tuple[History, History], weights: Floats) -> Pattern:

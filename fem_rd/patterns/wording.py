@@ -30,7 +30,7 @@ def _structure_in_words(structure: str, pattern: dict[str, Any]) -> str:
     speed = f" at speed {pattern['speed']:.3g}" if pattern["speed"] else ""
     if structure not in _SINGLE:
         return f"drifting{speed}"
-    if not speed:
+    if structure not in SOLITARY_WAVES:
         return f"a single {structure}"
     verb = {True: "advancing", False: "retreating", None: "travelling"}[pattern["advancing"]]
     return f"a {structure} {verb}{speed}"

@@ -130,6 +130,8 @@ def read_result(path: Path, mesh: Path) -> Result:
 def mesh_digest(mesh: Mesh, weights: Floats) -> str:
     """The name under which the runs on one mesh share its file."""
     cells = [np.array(mesh.grid.nodes)] if mesh.grid else [block.nodes for block in mesh.cells]
+    for name, blocks in mesh.compartments.items():
+        cells += [_as_array(name.encode()), *(block.nodes for block in blocks)]
     return digest(mesh.cells[0].name.encode(), *(array.tobytes() for array in (mesh.points, weights, *cells)))
 
 
