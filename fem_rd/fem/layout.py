@@ -8,7 +8,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 from scipy import sparse
 
-from fem_rd.arrays import Floats
+from fem_rd.arrays import Bools, Floats
 from fem_rd.fem.space import Space
 
 
@@ -37,17 +37,25 @@ class Layout:
         return [values[part] for part in self.slices]
 
     def fields(self, values: Floats) -> dict[str, Floats]:
-        """A copy of each species' values, with one for each node of its space."""
+        """A copy of each species' values, with one for each node. It is NaN outside its compartment."""
         parts = zip(self.species, self.spaces, self.split(values), strict=True)
-        return {name: space.on_nodes(part) for name, space, part in parts}
+        return {name: space.field(part) for name, space, part in parts}
 
     def maxima(self, values: Floats) -> Floats:
         """The greatest value of each species."""
-        return np.maximum.reduceat(values, self._starts)
+        return np.maximum.reduceat(self._inside_or(values, -np.inf), self._starts)
 
     def minima(self, values: Floats) -> Floats:
         """The least value of each species."""
-        return np.minimum.reduceat(values, self._starts)
+        return np.minimum.reduceat(self._inside_or(values, np.inf), self._starts)
+
+    def _inside_or(self, values: Floats, other: float) -> Floats:
+        return np.where(self.is_inside, values, other) if self.has_compartments else values
+
+    @cached_property
+    def is_inside(self) -> Bools:
+        """For each value, whether it lies in its species' compartment."""
+        return np.concatenate([space.is_inside for space in self.spaces])
 
     def repeat(self, by_species: Iterable[object]) -> np.ndarray:
         """A vector that holds one entry for each species at all of that species' places."""
@@ -69,7 +77,7 @@ class Layout:
     def argmin(self, values: Floats, species: int) -> int:
         """The unknown at which one species is least."""
         part = self.slices[species]
-        return part.start + int(np.argmin(values[part]))
+        return part.start + int(np.argmin(self._inside_or(values, np.inf)[part]))
 
     def matrix(self, blocks: Iterable[tuple[int, int, sparse.csr_array]]) -> sparse.csr_array:
         """The sum of (row's species, column's species, block) triples as one matrix."""
@@ -88,18 +96,22 @@ class Layout:
 
     @cached_property
     def groups(self) -> list[list[int]]:
-        """The species, gathered by the space that they share."""
+        """The species, gathered by the nodes that they share. Those of compartments have the habitat's."""
         groups: dict[Space, list[int]] = {}
         for species, space in enumerate(self.spaces):
-            groups.setdefault(space, []).append(species)
+            groups.setdefault(space.habitat, []).append(species)
         return list(groups.values())
 
     @cached_property
     def space(self) -> Space:
-        """The space of all species, for code that needs them to share one."""
+        """The habitat's space, for code that needs all species to share its nodes."""
         if len(self.groups) > 1:
             raise ValueError("the species do not share one space")
-        return self.spaces[0]
+        return self.spaces[0].habitat
+
+    @cached_property
+    def has_compartments(self) -> bool:
+        return any(space is not space.habitat for space in self.spaces)
 
     def stacked(self, values: np.ndarray) -> np.ndarray:
         """A view of (..., size) as (..., species, unknowns of their shared space)."""

@@ -35,7 +35,7 @@ class FrameCells:
         blocks = (*mesh.cells, *_membrane_cells(mesh))
         lives_on = [np.column_stack([are_among(block, cells_of(mesh, name)) for name in names]) for block in blocks]
         at_node = np.column_stack([np.isin(np.arange(count), submesh(mesh, name).nodes) for name in names])
-        cells, nodes, shown = [], [np.arange(count)], [at_node]
+        cells, nodes, shown = [], [np.arange(count)], [np.ones_like(at_node)]
         for block, own in zip(blocks, lives_on, strict=True):
             visible, points = own | _also_visible(mesh, block, at_node), block.nodes.copy()
             sets, set_of_cell = np.unique(visible, axis=0, return_inverse=True)

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 from fem_rd.fem.space import Space
 from fem_rd.io.contents import OutputContents
 from fem_rd.io.result import Fields, Result
-from fem_rd.io.vtk import POINTS, WEIGHTS
+from fem_rd.io.vtk import POINTS, weight_fields
 from fem_rd.mesh.mesh import MovedNodes
 from fem_rd.timestep.state import State
 
@@ -63,7 +63,7 @@ class MemoryStore:
 
     def add_frame(self, time: float, fields: Fields, moved: MovedNodes | None = None) -> None:
         self.contents.frames.append((time, ""))
-        self._frames.append(fields | {POINTS: moved.points.copy(), WEIGHTS: moved.weights.copy()} if moved else fields)
+        self._frames.append(fields | deepcopy({POINTS: moved.points} | weight_fields(moved)) if moved else fields)
 
     def append(self, name: str, row: bytes) -> None:
         self._rows[name] += row

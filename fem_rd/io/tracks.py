@@ -4,7 +4,7 @@ Both are stored as rows of little-endian float64: the time, then each species at
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +17,7 @@ from fem_rd.fem.space import Space
 from fem_rd.mesh.locate import are_outside, interpolation, require_inside
 from fem_rd.mesh.mesh import Mesh
 from fem_rd.mesh.submesh import submesh
+from fem_rd.problem import Problem
 from fem_rd.scenario import Transect
 
 _TRACED_NODES, _LINE_POINTS = 128, 2001
@@ -39,31 +40,41 @@ def traced_nodes(nodes: int) -> Ints:
     return (np.arange(1, _TRACED_NODES + 1) * 0.6180339887498949 % 1 * nodes).astype(int)
 
 
-def traced_in(mesh: Mesh, species: Iterable[str] = ()) -> tuple[Ints, dict[str, slice]]:
-    """The nodes that are followed in all compartments, and for each species which of these are in its own."""
+def traced_in(mesh: Mesh, species: Sequence[str] = ()) -> tuple[Ints, dict[str, slice]]:
+    """The nodes that are followed in the habitat and in each compartment, and for each species which are its own."""
     blocks: dict[Mesh, slice] = {}
-    nodes, own = np.zeros(0, dtype=int), {}
-    for name in ("", *mesh.compartments):  # no species has the first name, so that is the whole habitat
-        if (part := submesh(mesh, name)).mesh not in blocks:
+    nodes = np.zeros(0, dtype=int)
+    for part in (submesh(mesh, name) for name in ("", *mesh.compartments)):
+        if part.mesh not in blocks:
             first, nodes = len(nodes), np.r_[nodes, part.nodes[traced_nodes(len(part.nodes))]]
             blocks[part.mesh] = slice(first, len(nodes))
-        own[name] = blocks[part.mesh]
-    return nodes, {name: own.get(name, own[""]) for name in species}
+    return nodes, {name: blocks[submesh(mesh, name).mesh] for name in species}
 
 
-def interpolation_at(space: Space, points: Floats, required: dict[int, Place]) -> tuple[sparse.csr_array, Floats]:
-    """The matrix that interpolates the unknowns, and 0 for each point inside the domain, else NaN."""
-    matrix, distances = interpolation(space.mesh, points)
-    for index, place in required.items():
-        with at(place):
-            require_inside(space.mesh, points[index], distances[index])
-    return space.of_unknowns(matrix), np.where(are_outside(space.mesh, distances), np.nan, 0.0)
+class PointValues:
+    """Each declared species at some points, from its values at the `unknowns`. It is NaN where it does not live."""
 
+    def __init__(self, spaces: Sequence[Space], points: Floats, required: Mapping[int, Place]) -> None:
+        """The points whose indices are `required` must lie in the habitat."""
+        habitat, self._spaces = spaces[0].habitat, spaces
+        found = {space: interpolation(space.mesh, points) for space in (habitat, *spaces) if len(points)}
+        for index, place in required.items():
+            with at(place):
+                require_inside(habitat.mesh, points[index], found[habitat][1][index])
+        matrices = {space: space.of_unknowns(matrix) for space, (matrix, _) in found.items() if space in spaces}
+        self.unknowns = np.unique(np.concatenate([np.zeros(0, dtype=int), *(m.indices for m in matrices.values())]))
+        self._matrices = {space: matrix[:, self.unknowns] for space, matrix in matrices.items()}
+        self._gaps = {space: np.where(are_outside(habitat.mesh, found[space][1]), np.nan, 0.0) for space in matrices}
 
-def on_touched(matrix: sparse.csr_array) -> tuple[Ints, sparse.csr_array]:
-    """The columns in which a matrix has entries, and the matrix of just those."""
-    touched = np.unique(matrix.indices)
-    return touched, matrix[:, touched]
+    def __call__(self, values: Floats) -> Floats:
+        """From (times, species, `unknowns`) to (times, species, points)."""
+        if not self._matrices:
+            return values
+        parts = (
+            interpolated(self._matrices[space], values[:, [index]]) + self._gaps[space]
+            for index, space in enumerate(self._spaces)
+        )
+        return np.concatenate(list(parts), axis=1)
 
 
 def interpolated(matrix: sparse.csr_array, values: Floats) -> Floats:
@@ -80,26 +91,28 @@ def interpolated(matrix: sparse.csr_array, values: Floats) -> Floats:
 class TraceSampler:
     """Computes the rows of the traces and of the lines. They read the unknowns `traced` and `on_lines`."""
 
-    def __init__(self, space: Space, transects: tuple[Transect, ...]) -> None:
-        nodes = traced_in(space.mesh)[0] if space.has_compartments else traced_nodes(len(space.points))
+    def __init__(self, problem: Problem, transects: tuple[Transect, ...]) -> None:
+        space, spaces = problem.layout.space, problem.declared_spaces
+        nodes = traced_in(space.mesh)[0] if space.compartments else traced_nodes(len(space.points))
         self.traced = space.unknown_of[nodes]
+        self._gaps = np.array([np.where(own.is_inside[self.traced], 0.0, np.nan) for own in spaces])
         self.lines: dict[str, dict[str, Any]] = {}  # as summary.json describes them
-        parts = [(sparse.csr_array((0, space.size)), np.zeros(0))]
+        points, ends = np.zeros((0, space.points.shape[1])), dict[int, Place]()
         for line in transects:
             count = min(_LINE_POINTS, max(2, round(min(math.dist(*line.ends) / space.spacing, 1e9)) + 1))
             self.lines[line.name] = {"ends": [list(end) for end in line.ends], "points": count}
-            points = np.linspace(line.ends[0], line.ends[1], count)
-            parts.append(interpolation_at(space, points, {0: line.place, -1: line.place}))
-        self.on_lines, self._matrix = on_touched(sparse.vstack([matrix for matrix, _ in parts], format="csr"))
-        self._gaps = np.concatenate([gaps for _, gaps in parts])
+            ends |= dict.fromkeys((len(points), len(points) + count - 1), line.place)
+            points = np.vstack([points, np.linspace(line.ends[0], line.ends[1], count)])
+        self._along = PointValues(spaces, points, ends)
+        self.on_lines = self._along.unknowns
 
     def trace_rows(self, times: Floats, values: Floats) -> bytes:
         """From (times, species, `traced`)."""
-        return _rows(times, values)
+        return _rows(times, values + self._gaps)
 
     def line_rows(self, times: Floats, values: Floats) -> bytes:
         """From (times, species, `on_lines`)."""
-        return _rows(times, interpolated(self._matrix, values) + self._gaps)
+        return _rows(times, self._along(values))
 
 
 def _rows(times: Floats, values: Floats) -> bytes:

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     import pyvista
 
 POINTS, WEIGHTS = "mesh.points", "mesh.weights"  # among the fields of a frame, those of its moved nodes
+OWN_WEIGHTS = ".own_weights"  # after the name of a species with a compartment, those of that
 
 _TYPES = {"Float64": "<f8", "Int32": "<i4", "UInt8": "u1"}
 _HEADER = (
@@ -52,7 +53,7 @@ class FrameFormat:
     def __init__(self, space: Space, *, is_moved: bool = False) -> None:
         """If it `is_moved`, each frame is written with its own nodes."""
         self._layout, self._points, cells, numbers = None, b"", b"", b""
-        is_plain = not (is_moved or space.has_compartments)
+        is_plain = not (is_moved or space.compartments)
         if is_plain and (grid := space.grid):
             self.suffix, kind = ".vti", "ImageData"
             extent = " ".join(f"0 {count - 1}" for count in (*grid.nodes, 1, 1)[:3])
@@ -75,7 +76,7 @@ class FrameFormat:
 
     def write(self, path: Path, fields: Mapping[str, Floats], moved: MovedNodes | None = None) -> None:
         """Write one frame, with a point array for each species, and for the weights of moved nodes."""
-        layout, arrays = self._layout, {**fields, WEIGHTS: moved.weights} if moved else fields
+        layout, arrays = self._layout, {**fields, **weight_fields(moved)} if moved else fields
 
         def fill(file: BinaryIO) -> None:
             file.write(f'{self._opening}<PointData Scalars="{escape(next(iter(fields)))}">\n'.encode())
@@ -86,6 +87,11 @@ class FrameFormat:
             file.write(self._closing)
 
         write(path, fill)
+
+
+def weight_fields(moved: MovedNodes) -> dict[str, Floats]:
+    """The weights of moved nodes, under the names of their arrays."""
+    return {WEIGHTS: moved.weights} | {name + OWN_WEIGHTS: own for name, own in moved.own_weights.items()}
 
 
 def in_three_axes(points: Floats) -> Floats:
@@ -166,7 +172,11 @@ def read_frame(path: Path, axes: int) -> tuple[Mesh, dict[str, Floats]]:
     mesh = with_compartments(Mesh(points if points[:, axes:].any() else points[:, :axes], cells, {}), draft.cell_data)
     if len({(block.kind.dimension, block.kind.order) for block in mesh.cells}) != 1:
         raise ValueError("it does not have cells of one dimension and order")
-    return mesh, {name: values for name, values in fields.items() if name not in (NODE, WEIGHTS)}
+    return mesh, {
+        name: values
+        for name, values in fields.items()
+        if name not in (NODE, WEIGHTS) and not name.endswith(OWN_WEIGHTS)
+    }
 
 
 def _decode_own(content: bytes) -> dict[str, Floats] | None:

@@ -27,7 +27,9 @@ def arrival_figure(result: Result, arrivals: Mapping[str, Arrival]) -> Figure:
     width, height = (_ENLARGED * inches for inches in slot_size(mesh))
     figure, slots = empty_figure(result, len(arrivals), (width, height + 0.3))
     for slot, arrival in zip(slots, arrivals.values(), strict=True):
-        drawing = draw_field(figure, slot, mesh, arrival.times, label=arrival.label, limits=arrival.limits)
+        drawing = draw_field(
+            figure, slot, mesh, arrival.times, label=arrival.label, limits=arrival.limits, species=arrival.species
+        )
         drawing.note.set_text("")
         axes = drawing.axes[0]
         if drawing.bar:
@@ -61,7 +63,7 @@ def _draw_over_view(axes: Axes, view: View, arrival: Arrival) -> None:
 
 
 def _draw_over_graph(drawing: FieldPlot, result: Result, arrival: Arrival) -> None:
-    (axes,), (order, x) = drawing.axes, along_interval(mesh_of(result))
+    (axes,), (order, x) = drawing.axes, along_interval(mesh_of(result), arrival.species)
     set_time_ticks(axes.yaxis, arrival.ticks)
     never = np.isnan(arrival.times[order])
     axes.fill_between(x, 0, 1, where=never.tolist(), color=NEVER_COLOUR, transform=axes.get_xaxis_transform())

@@ -3,12 +3,14 @@
 from collections.abc import Mapping
 from pathlib import Path
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from fem_rd.arrays import Floats
 from fem_rd.io.files import write
 from fem_rd.mesh.mesh import Mesh
 from fem_rd.plotting.fields import draw_field, escape_dollars, slot_size
+from fem_rd.plotting.scales import extremes
 
 
 def save_comparison(path: Path, title: str, mesh: Mesh, fields: Mapping[str, tuple[Floats, Floats]]) -> None:
@@ -18,7 +20,7 @@ def save_comparison(path: Path, title: str, mesh: Mesh, fields: Mapping[str, tup
     figure.suptitle(escape_dollars(title))
     slots = figure.add_gridspec(len(fields), 3)
     for row, (name, (fd, fem)) in enumerate(fields.items()):
-        shared = float(min(fd.min(), fem.min())), float(max(fd.max(), fem.max()))
+        shared = extremes(np.array([fd, fem]))
         gap = abs(fem - fd)
         size = max(map(abs, shared))  # beside which a difference may be mere rounding
         panels = (
@@ -28,7 +30,7 @@ def save_comparison(path: Path, title: str, mesh: Mesh, fields: Mapping[str, tup
         )
         for column, (heading, values, label, limits, past_size) in enumerate(panels):
             drawing = draw_field(
-                figure, slots[row, column], mesh, values, label=label, limits=limits, past_size=past_size
+                figure, slots[row, column], mesh, values, label=label, limits=limits, past_size=past_size, species=name
             )
             if row == 0:
                 drawing.axes[0].set_title(heading)

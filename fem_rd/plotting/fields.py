@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
-from matplotlib.colors import Normalize
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.gridspec import SubplotSpec
 from matplotlib.image import AxesImage
@@ -16,11 +16,13 @@ from matplotlib.text import Text
 
 from fem_rd.arrays import Floats
 from fem_rd.mesh.mesh import Mesh
+from fem_rd.mesh.submesh import is_membrane
+from fem_rd.plotting.framing import Framing
 from fem_rd.plotting.map_axes import draw_map
 from fem_rd.plotting.map_layers import map_layers
 from fem_rd.plotting.scales import COLOUR_MAP, Scale, extremes, scale_of
 from fem_rd.plotting.style import BLUE
-from fem_rd.plotting.views import View, along_interval, is_interval, views
+from fem_rd.plotting.views import BACKDROP_COLOURS, OUTLINE, View, along_interval, is_interval, views
 
 _PIXELS = 700
 
@@ -33,33 +35,45 @@ def escape_dollars(text: str) -> str:
 class FieldPlot:
     """A field in a figure. `axes[0]` takes a title, and `update` shows other values on the same scale."""
 
-    def __init__(self, figure: Figure, slot: SubplotSpec, mesh: Mesh, scale: Scale) -> None:
-        self._mesh, self._scale = mesh, scale
-        self.views = [] if is_interval(mesh) else _cached_views(mesh)
+    def __init__(
+        self, figure: Figure, slot: SubplotSpec, mesh: Mesh, scale: Scale, *, species: str, framing: Framing | None
+    ) -> None:
+        self._mesh, self._scale, self._species, self._framing = mesh, scale, species, framing
+        self.views = _cached_views(mesh, species, framing)
         if len(self.views) > 1:
             panels = slot.subgridspec(len(self.views) // 2, 2)
             self.axes = [figure.add_subplot(panels[index]) for index in range(len(self.views))]
         else:
             self.axes = [figure.add_subplot(slot)]
         self.colours = ScalarMappable(Normalize(scale.low, scale.high), COLOUR_MAP)
-        self._images = [_add_image(*pair, self.colours, mesh) for pair in zip(self.axes, self.views, strict=False)]
+        pairs = list(zip(self.axes, self.views, strict=False))
+        self._backdrops = [_add_backdrop(axes, view) for axes, view in pairs if view.backdrop is not None]
+        self._images = [_add_image(axes, view, self.colours, mesh) for axes, view in pairs]
         if not self.views:
-            self._order, x = along_interval(mesh)
-            (self._graph,) = self.axes[0].plot(x, np.zeros(len(x)), color=BLUE)
-            self.axes[0].set(xlabel="x", xlim=extremes(x), ylim=scale.padded)
+            (self._graph,) = self.axes[0].plot([], [], "o" if is_membrane(mesh, species) else "-", color=BLUE)
+            self._graph.set_clip_on(not is_membrane(mesh, species))  # its points lie at the ends of the axis
+            self.axes[0].set(xlabel="x", xlim=(framing or Framing.of(mesh)).bounds[:, 0], ylim=scale.padded)
             self.axes[0].ticklabel_format(useOffset=False)
         self.note = add_note(self.axes[0], "")
         self.bar: Colorbar | None = None
 
-    def update(self, values: Floats, past_size: float = 0.0) -> None:
-        """Show these values at the nodes. `past_size` is as in `scale_between`."""
+    def update(self, values: Floats, past_size: float = 0.0, mesh: Mesh | None = None) -> None:
+        """Show these values at the nodes, which are those of another `mesh` if the habitat has grown.
+
+        `past_size` is as in `scale_between`.
+        """
+        if mesh and mesh is not self._mesh:
+            self._mesh, self.views = mesh, _cached_views(mesh, self._species, self._framing)
+            for backdrop, view in zip(self._backdrops, self.views, strict=False):
+                backdrop.set_data(view.backdrop)
         scale = scale_of(values, (self._scale.low, self._scale.high), past_size)
         values = scale.shown(values)
         self.note.set_text(scale.note)
         for image, view in zip(self._images, self.views, strict=True):
             image.set_data(view.image(values))
         if not self.views:
-            self._graph.set_ydata(values[self._order])
+            order, x = along_interval(self._mesh, self._species)
+            self._graph.set_data(x, values[order])
 
 
 def draw_field(
@@ -71,14 +85,17 @@ def draw_field(
     label: str,
     limits: tuple[float, float] | None = None,
     past_size: float = 0.0,
+    species: str = "",
+    framing: Framing | None = None,
 ) -> FieldPlot:
     """Draw the values at a mesh's nodes: as a graph on an interval, and otherwise in colour with a colour bar.
 
-    `label` names the scale, and stays text. `limits` fixes its ends; `past_size` is as in `scale_between`. The figure
-    should have the constrained layout, and `slot_size` gives the room that suits the mesh.
+    `label` names the scale, and stays text. `limits` fixes its ends; `past_size` is as in `scale_between`. The values
+    are drawn on the compartment of `species`, and within the axes of `framing`. The figure should have the constrained
+    layout, and `slot_size` gives the room that suits the mesh.
     """
     scale = scale_of(values, limits, past_size)
-    drawing = FieldPlot(figure, slot, mesh, scale)
+    drawing = FieldPlot(figure, slot, mesh, scale, species=species, framing=framing)
     drawing.update(values, past_size)
     first, shown = drawing.axes[0], scale.shown(values)
     if is_interval(mesh):
@@ -120,11 +137,11 @@ def add_note(axes: Axes, text: str) -> Text:
     )
 
 
-def slot_size(mesh: Mesh) -> tuple[float, float]:
+def slot_size(mesh: Mesh, species: str = "", framing: Framing | None = None) -> tuple[float, float]:
     """The width and height, in inches, that one field needs."""
     if is_interval(mesh):
         return 4.6, 2.8
-    shown = _cached_views(mesh)
+    shown = _cached_views(mesh, species, framing)
     if len(shown) > 1:
         return (6.0, 5.0) if len(shown) > 2 else (6.0, 0.6 + 2.5 * min(shown[0].aspect, 1.5))
     aspect = (map_layers(mesh) or shown[0]).aspect
@@ -133,11 +150,23 @@ def slot_size(mesh: Mesh) -> tuple[float, float]:
     return side + beside, side * aspect + below
 
 
-@lru_cache(maxsize=2)
-def _cached_views(mesh: Mesh) -> list[View]:
+def _cached_views(mesh: Mesh, species: str, framing: Framing | None) -> list[View]:
     """The mesh's views at a figure's resolution. They are kept, since each frame needs the same."""
+    return [] if is_interval(mesh) else _views(mesh, species if species in mesh.compartments else "", framing)
+
+
+@lru_cache(maxsize=3)
+def _views(mesh: Mesh, species: str, framing: Framing | None) -> list[View]:
     fine = min(2400, max(mesh.grid.nodes)) if mesh.grid else min(1500, 2 * isqrt(len(mesh.points)))
-    return views(mesh, max(fine, _PIXELS) if mesh.dimension < 3 else _PIXELS * 2 // 3)
+    return views(mesh, max(fine, _PIXELS) if mesh.dimension < 3 else _PIXELS * 2 // 3, species, framing)
+
+
+def _add_backdrop(axes: Axes, view: View) -> AxesImage:
+    colours = ListedColormap(["none", *BACKDROP_COLOURS])
+    codes = np.asarray(view.backdrop)
+    image = axes.imshow(codes, colours, vmin=0, vmax=OUTLINE, origin="lower", extent=view.extent, aspect="auto")
+    image.set(interpolation_stage="rgba", zorder=-1.5, gid="habitat")
+    return image
 
 
 def _add_image(axes: Axes, view: View, colours: ScalarMappable, mesh: Mesh) -> AxesImage:

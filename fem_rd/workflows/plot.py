@@ -12,12 +12,14 @@ from matplotlib.figure import Figure
 from fem_rd.errors import Place, ScenarioError
 from fem_rd.io.links import detach
 from fem_rd.io.result import ARRIVAL, Result, mesh_of
+from fem_rd.io.tracks import Line
 from fem_rd.plotting import movies, result_figures
 from fem_rd.plotting.arrival_data import arrivals_to_show
 from fem_rd.plotting.arrival_figure import arrival_figure
 from fem_rd.plotting.figure_files import FIGURES, file_names, run_digest, write_figures
 from fem_rd.plotting.plot_arguments import Moment, ResultOrFolder, as_result, checked_names, colour_limits, frames_at
 from fem_rd.plotting.result_data import evenly_spaced_frames
+from fem_rd.plotting.space_time_data import curve_as_line, interval_as_line, lives_on_curve
 from fem_rd.plotting.theory_files import figure_bytes, image_tags
 from fem_rd.plotting.views import is_interval
 
@@ -92,7 +94,7 @@ def _applicable_kinds(
     obstacles = {}
     if len(species) < 2:
         obstacles["phase"] = "a phase plane needs two species", "Name two, or choose another kind."
-    if not (result.summary["lines"] or is_interval(mesh_of(result))):
+    if not (result.summary["lines"] or is_interval(mesh_of(result)) or any(lives_on_curve(result, n) for n in species)):
         remedy = "Run again with one, such as `output: {lines: {middle: [[0, 25], [50, 25]]}}`."
         obstacles["spacetime"] = "a space-time plot needs a line, and this run recorded none", remedy
     elif not result.summary["lines"] and len(result.times) < 2:
@@ -129,15 +131,22 @@ def _figures(
             yield kind, result_figures.series_figure(result, species)
         case "phase":
             yield kind, result_figures.phase_planes_figure(result, species, frames[-1])
-        case "spacetime" if not result.lines:
-            line = result_figures.interval_as_line(result)
-            yield kind, result_figures.space_time_figure(result, species, line, xlabel="x", limits=limits)
         case "spacetime":
-            for name, part in file_names(list(result.lines)).items():
-                line, xlabel = result.lines[name], f"distance along {name}"
-                figure = result_figures.space_time_figure(result, species, line, xlabel=xlabel, limits=limits)
-                yield f"{kind}-{part}", figure
+            for stem, (line, xlabel) in _space_time_lines(result, species):
+                shown = [name for name in species if name in line.fields]
+                yield kind + stem, result_figures.space_time_figure(result, shown, line, xlabel=xlabel, limits=limits)
         case "spectrum":
             yield kind, result_figures.spectra_figure(result, species, frames[-1])
         case "arrival":
             yield kind, arrival_figure(result, {n: a for n, a in arrivals_to_show(result).items() if n in species})
+
+
+def _space_time_lines(result: Result, species: Sequence[str]) -> Iterator[tuple[str, tuple[Line, str]]]:
+    """For each space-time plot, the end of its file's name, and its values with the label of their axis."""
+    for name, part in file_names(list(result.lines)).items():
+        yield f"-{part}", (result.lines[name], f"distance along {name}")
+    if is_interval(mesh_of(result)) and not result.lines:
+        yield "", (interval_as_line(result), "x")
+    for name, part in file_names(result.species).items():
+        if name in species and lives_on_curve(result, name) and len(result.times) > 1:
+            yield f"-along-{part}", curve_as_line(result, name)
