@@ -9,25 +9,34 @@ from fem_rd.arrays import Floats
 from fem_rd.data.calendar import Calendar
 from fem_rd.io.exports import dates_of, unused_name
 from fem_rd.io.georeferencing import degrees_at
-from fem_rd.io.result import Result, arrivals_of
+from fem_rd.io.result import Result, arrivals_of, habitat_weights, mesh_of
 from fem_rd.io.tables import csv_line, csv_text
+from fem_rd.mesh.submesh import submesh
 
 _ROWS_AT_ONCE = 20_000
 
 
 def node_columns(result: Result, frame: int) -> dict[str, np.ndarray]:
-    """When and where each node is, its weight in integrals, the species, and their arrival times."""
-    calendar, times = Calendar.of_summary(result.summary), result.times[[frame]]
+    """When and where each node is, its weights in integrals, the species, and their arrival times."""
+    calendar, times, points = Calendar.of_summary(result.summary), result.times[[frame]], result.points_at(frame)
     when = {"time": times} | ({"date": _date_texts(times, calendar)} if calendar else {})
-    leading = {name: np.broadcast_to(value, len(result.weights)) for name, value in when.items()}
-    leading |= dict(zip("xyz", result.points.T, strict=False))
+    leading = {name: np.broadcast_to(value, len(points)) for name, value in when.items()}
+    leading |= dict(zip("xyz", points.T, strict=False))
     if result.crs:
-        leading["lon"], leading["lat"] = degrees_at(result.crs, *result.points.T)
-    leading["weight"] = result.weights
+        leading["lon"], leading["lat"] = degrees_at(result.crs, *points.T)
+    leading["weight"] = habitat_weights(result, frame)
     columns = {unused_name(name, result.species): values for name, values in leading.items()} | result.frame(frame)
+    columns |= {f"{name}.weight": result.weights_of(name, frame) for name in mesh_of(result).compartments}
     for name, values in arrivals_of(result).items():
         columns |= {name: values} | ({f"{name}.date": _date_texts(values, calendar)} if calendar else {})
     return columns
+
+
+def membrane_columns(result: Result, frame: int, species: str) -> dict[str, np.ndarray]:
+    """The rows and columns of `node_columns` that concern one species with a compartment."""
+    nodes, others = submesh(mesh_of(result), species).nodes, {*result.species, unused_name("weight", result.species)}
+    columns = node_columns(result, frame).items()
+    return {name: values[nodes] for name, values in columns if name.partition(".")[0] not in others - {species}}
 
 
 def series_columns(result: Result) -> dict[str, np.ndarray]:

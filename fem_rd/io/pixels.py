@@ -30,6 +30,7 @@ class Pixels:
     size: tuple[float, ...]
     inside: Ints  # the flat indices of the pixels whose centres lie in the habitat
     weights: sparse.csr_array  # (inside, nodes)
+    is_on_nodes: bool = False
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -79,6 +80,16 @@ def pixels_over(mesh: Mesh, measure: float, size: float | None) -> Pixels:
     return pixels
 
 
+def pixels_within(pixels: Pixels, mesh: Mesh, species: str) -> Pixels:
+    """The same pixels, of which only those in a species' region have values."""
+    if species not in mesh.compartments or pixels.is_on_nodes:
+        return pixels
+    own = _located(Mesh(mesh.points, mesh.compartments[species], {}), pixels.centres, pixels.size[0])
+    if not len(own.inside):
+        _log.warning(f"No pixel has its centre where {species} lives, so its map is empty. Give a smaller --pixel.")
+    return own
+
+
 def _on_nodes(mesh: Mesh, nodes: Ints) -> Pixels:
     """A pixel round each node of a grid. `nodes` has their numbers, with x last."""
     ends = list(zip(mesh.points.min(axis=0), mesh.points.max(axis=0), nodes.shape[::-1], strict=True))
@@ -87,6 +98,7 @@ def _on_nodes(mesh: Mesh, nodes: Ints) -> Pixels:
         size=tuple(float(high - low) / (count - 1) for low, high, count in ends),
         inside=np.arange(nodes.size),
         weights=sparse.eye_array(nodes.size, format="csr")[nodes.ravel()],
+        is_on_nodes=True,
     )
 
 

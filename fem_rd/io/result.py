@@ -20,8 +20,7 @@ from fem_rd.io.files import latest
 from fem_rd.io.own_weights import own_weights
 from fem_rd.io.tables import read_columns
 from fem_rd.io.tracks import Line, read_lines, read_rows, traced_in
-from fem_rd.io.vtk import POINTS, WEIGHTS, read_fields, read_frame, read_index
-from fem_rd.mesh.coordinates import CARTESIAN, SYSTEMS
+from fem_rd.io.vtk import OWN_WEIGHTS, POINTS, WEIGHTS, read_fields, read_frame, read_index
 from fem_rd.mesh.mesh import Mesh, MovedNodes
 from fem_rd.mesh.moved_mesh import moved_mesh
 from fem_rd.mesh.npz import load_mesh
@@ -73,6 +72,7 @@ class Result:
         last = frame(len(times) - 1)
         self._moved = MovedNodes(last[POINTS], last[WEIGHTS]) if POINTS in last else None
         self.weights = self._moved.weights.copy() if self._moved else weights
+        self._has_own_weights = any(name.endswith(OWN_WEIGHTS) for name in last)
         self._last, self._arrivals = _species_among(last), {n: v for n, v in last.items() if n.endswith(ARRIVAL)}
 
     def __getitem__(self, species: "str | Symbol") -> Floats:
@@ -141,9 +141,11 @@ class Result:
         They are 0 outside it, so its total is `np.nansum(result.weights_of("m") * result["m"])`.
         """
         self[species]  # refuses an unknown name
-        if (name := str(species).removesuffix(ARRIVAL)) in self._mesh.compartments:
-            return own_weights(mesh_of(self, frame), name, SYSTEMS[self.summary.get("coordinates", CARTESIAN.name)])
-        return stored_frame(self, frame)[WEIGHTS] if self._moved else self.weights.copy()
+        if (name := str(species).removesuffix(ARRIVAL)) not in self._mesh.compartments:
+            return habitat_weights(self, frame).copy()
+        if self._has_own_weights:
+            return stored_frame(self, frame)[name + OWN_WEIGHTS].copy()
+        return own_weights(mesh_of(self, frame), name, self.summary)
 
     def to_xarray(self) -> "xarray.Dataset":
         """All frames as an xarray Dataset, with one variable for each species.
@@ -188,9 +190,8 @@ class Result:
 
 
 def _species_among(fields: Fields) -> Fields:
-    return {
-        name: values for name, values in fields.items() if not name.endswith(ARRIVAL) and name not in (POINTS, WEIGHTS)
-    }
+    """The name of every other field has a dot."""
+    return {name: values for name, values in fields.items() if "." not in name}
 
 
 def arrivals_of(result: Result) -> Fields:
@@ -208,6 +209,11 @@ def mesh_of(result: Result, frame: int = -1) -> Mesh:
     if frame in (-1, len(result.times) - 1) or not result._moves:
         return result._last_mesh
     return moved_mesh(result._mesh, result.points_at(frame))
+
+
+def habitat_weights(result: Result, frame: int) -> Floats:
+    """`Result.weights` in any frame."""
+    return stored_frame(result, frame)[WEIGHTS] if result._moved else result.weights
 
 
 def has_moved(result: Result) -> bool:
@@ -253,9 +259,9 @@ def open_result(folder: str | os.PathLike[str]) -> Result:
         arrays = read_fields(file, mesh.points)
         if missing := [name for name in summary["species"] if name not in arrays]:
             raise ValueError(f"it has no array for the species {missing[0]}")
-        arrivals = [name + ARRIVAL for name in summary["species"] if name + ARRIVAL in arrays]
-        moved = (POINTS, WEIGHTS) if POINTS in arrays else ()
-        return {name: arrays[name] for name in (*summary["species"], *arrivals, *moved)}
+        further = [name + ending for ending in (ARRIVAL, OWN_WEIGHTS) for name in summary["species"]]
+        further += [POINTS, WEIGHTS] * (POINTS in arrays)
+        return {name: arrays[name] for name in (*summary["species"], *further) if name in arrays}
 
     return Result(
         summary,

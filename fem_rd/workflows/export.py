@@ -13,10 +13,11 @@ from fem_rd.errors import Place, ScenarioError
 from fem_rd.io.files import Content
 from fem_rd.io.geotiff import write_geotiff
 from fem_rd.io.netcdf import write_netcdf
-from fem_rd.io.node_tables import node_columns, series_columns, write_columns
+from fem_rd.io.node_tables import membrane_columns, node_columns, series_columns, write_columns
 from fem_rd.io.output_folder import SharedFolder
-from fem_rd.io.pixels import Pixels, pixels_over
-from fem_rd.io.result import ARRIVAL, Result, arrivals_of, mesh_of
+from fem_rd.io.pixels import Pixels, pixels_over, pixels_within
+from fem_rd.io.result import ARRIVAL, Result, arrivals_of, habitat_weights, has_moved, mesh_of
+from fem_rd.mesh.submesh import is_membrane
 from fem_rd.plotting.figure_files import file_names, run_digest
 from fem_rd.plotting.plot_arguments import Moment, ResultOrFolder, as_result, checked_names, frames_at
 
@@ -50,8 +51,14 @@ def export(
     if format == "csv":
         tables = {"nodes.csv": node_columns(result, frames[-1]), "series.csv": series_columns(result)}
         contents = {name: partial(write_columns, columns=columns) for name, columns in tables.items()}
+    elif format == "netcdf" and len(frames) > 1 and has_moved(result):
+        if pixel is not None:
+            remedy = "Leave it out, and the file gives the nodes of each frame; or pick one frame with --time."
+            raise ScenarioError("this habitat grows, so its frames have no pixels in common", remedy, Place("--pixel"))
+        contents = _netcdf(result, None, frames)
     else:
-        pixels = pixels_over(mesh_of(result), float(result.weights.sum()), None if pixel is None else float(pixel))
+        measure = float(habitat_weights(result, frames[-1]).sum())
+        pixels = pixels_over(mesh_of(result, frames[-1]), measure, None if pixel is None else float(pixel))
         contents = _geotiffs(result, pixels, frames[-1]) if format == "geotiff" else _netcdf(result, pixels, frames)
 
     folder, run = SharedFolder(Path(output), "export"), run_digest(result)
@@ -92,22 +99,33 @@ def _geotiffs(result: Result, pixels: Pixels, frame: int) -> dict[str, Content]:
     shared = {"title": summary["title"], "source": f"fem-rd {summary['version']}", "run_status": summary["status"]}
     shared |= {"time_unit": summary["unit"]} if "unit" in summary else {}
     shared |= {"time_origin": calendar.text(0)} if calendar else {}
+    mesh = mesh_of(result, frame)
     stems, contents = file_names(result.species), dict[str, Content]()
     for name, values in (result.frame(frame) | arrivals_of(result)).items():
         species = name.removesuffix(ARRIVAL)
+        if is_membrane(mesh, species):  # it has no area, so it is given as points
+            contents[f"{stems[species]}.nodes.csv"] = partial(
+                write_columns, columns=membrane_columns(result, frame, species)
+            )
+            continue
         time = float(result.times[frame if name == species else -1])
         tags = shared | {"time": repr(time)} | ({"date": calendar.text(time)} if calendar else {})
         contents[f"{stems[species]}{name.removeprefix(species)}.tif"] = partial(
-            write_geotiff, pixels=pixels, values=values, projection=result.crs, name=name, tags=tags
+            write_geotiff,
+            pixels=pixels_within(pixels, mesh, species),
+            values=values,
+            projection=result.crs,
+            name=name,
+            tags=tags,
         )
     return contents
 
 
-def _netcdf(result: Result, pixels: Pixels, frames: list[int]) -> dict[str, Content]:
+def _netcdf(result: Result, pixels: Pixels | None, frames: list[int]) -> dict[str, Content]:
     if too_long := [name for name in result.species if len(name.encode()) > _LONGEST_NAME]:
         problem = f"the name {too_long[0][:20]}… is too long for NetCDF, with over {_LONGEST_NAME} bytes"
         raise ScenarioError(problem, "Use --format geotiff or csv.")
-    if (count := len(frames) * len(result.species) * math.prod(pixels.shape)) > _MOST_VALUES:
+    if pixels and (count := len(frames) * len(result.species) * math.prod(pixels.shape)) > _MOST_VALUES:
         problem = f"the file would hold {count:,} values, and the limit is {_MOST_VALUES:,}"
         raise ScenarioError(problem, "Give a larger --pixel, or pick one frame with --time.")
     return {"fields.nc": partial(write_netcdf, result=result, pixels=pixels, frames=frames)}

@@ -14,8 +14,9 @@ import numpy as np
 from fem_rd.arrays import Floats
 from fem_rd.io import file_names
 from fem_rd.io.input_files import digest, mesh_bytes, npy_bytes
-from fem_rd.io.result import ARRIVAL, Result, arrivals_of
+from fem_rd.io.result import ARRIVAL, Result, arrivals_of, stored_frame
 from fem_rd.io.summary import event_times
+from fem_rd.io.vtk import OWN_WEIGHTS
 from fem_rd.mesh.mesh import Mesh
 from fem_rd.mesh.npz import load_mesh
 from fem_rd.scenario import Scenario
@@ -101,6 +102,7 @@ def run_files(outcome: RunOutcome, result: Result | None = None, series: bytes =
         arrays["summary"], arrays["series"] = _as_array(json.dumps(result.summary).encode()), _as_array(series)
         arrays["fields"] = np.array([result[name] for name in result.species])
         arrays |= arrivals_of(result)
+        arrays |= {name: own for name, own in stored_frame(result, -1).items() if name.endswith(OWN_WEIGHTS)}
     np.savez_compressed(file := io.BytesIO(), **arrays)
     return RunFiles(outcome, file.getvalue(), mesh)
 
@@ -122,7 +124,7 @@ def read_result(path: Path, mesh: Path) -> Result:
     with path.open("rb") as file, np.load(file) as arrays, np.load(mesh) as space:
         summary, rows = json.loads(arrays["summary"].tobytes()), {file_names.SERIES: arrays["series"].tobytes()}
         fields, weights = dict(zip(summary["species"], arrays["fields"], strict=True)), space["weights"]
-        fields |= {name: arrays[name] for name in arrays if name.endswith(ARRIVAL)}
+        fields |= {name: arrays[name] for name in arrays if name.endswith((ARRIVAL, OWN_WEIGHTS))}
     summary["lines"] = {}
     return Result(summary, load_mesh(mesh), weights, [summary["time"]], [fields].__getitem__, rows.__getitem__)
 
