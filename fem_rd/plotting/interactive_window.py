@@ -14,9 +14,13 @@ import pyvista
 from fem_rd.arrays import Floats
 from fem_rd.errors import ScenarioError
 from fem_rd.io.result import Result, mesh_of
-from fem_rd.plotting.pyvista_data import dataset
+from fem_rd.io.vtk import in_three_axes
+from fem_rd.mesh.mesh import Mesh
+from fem_rd.mesh.submesh import submesh
+from fem_rd.plotting.framing import Framing, framing_of
+from fem_rd.plotting.pyvista_data import geometry
 from fem_rd.plotting.rasteriser import SIMPLICES
-from fem_rd.plotting.result_data import largest_until
+from fem_rd.plotting.result_data import evenly_spaced_frames, largest_until
 from fem_rd.plotting.scales import COLOUR_MAP, Scale, scale_of
 from fem_rd.plotting.time_labels import TimeLabels
 from fem_rd.plotting.views import is_interval
@@ -29,6 +33,7 @@ unseen = "EGL" in window.GetClassName() or "OSOpenGL" in window.GetClassName()
 raise SystemExit(unseen or not window.SupportsOpenGL())
 """
 _REMEDY = "Open report.html in a browser, or use `fem-rd plot`: neither needs OpenGL or a display here."
+_FRAMED = 50  # frames from which the extent of a growing habitat is found
 _KEY_HELP = "Left, Right: time    Up, Down: species    q: close"
 
 
@@ -48,11 +53,15 @@ class Window:
     """A field with a slider for time and, in a volume, one that cuts it open."""
 
     def __init__(self, result: Result, species: str) -> None:
-        self._result, self._mesh, self._data = result, mesh_of(result), dataset(result, -1)
+        self._result, self._mesh = result, mesh_of(result)
+        framing = framing_of(result, evenly_spaced_frames(result, _FRAMED)) or Framing.of(self._mesh)
+        self._extent = pyvista.PolyData(in_three_axes(framing.outermost))
         self._species, self._frame = species, len(result.times) - 1
-        self._cut = self._data.bounds[5]
+        self._cut = self._extent.bounds[5]
         self.plotter = plotter = pyvista.Plotter(title=result.summary["title"], notebook=False, off_screen=False)
         self._draw()
+        if framing.moves:  # so that the camera holds the habitat at its largest
+            plotter.add_mesh(self._extent, opacity=0)
         if self._mesh.points.shape[1] < 3:
             plotter.view_xy()
             plotter.enable_parallel_projection()
@@ -63,7 +72,7 @@ class Window:
             plotter.camera.zoom(0.8)
         plotter.add_text(_KEY_HELP, position="upper_right", font_size=8)
         if self._mesh.dimension == 3:
-            self._add_slider(self._cut_at, self._data.bounds[4:], "cut at z", (0.07, 0.3), (0.07, 0.8))
+            self._add_slider(self._cut_at, self._extent.bounds[4:], "cut at z", (0.07, 0.3), (0.07, 0.8))
         self._slider = None
         if len(result.times) > 1:
             ends = result.times[0], result.time
@@ -109,12 +118,13 @@ class Window:
 
     def _draw(self) -> None:
         name, time = self._species, self._result.times[self._frame]
-        values = self._result.frame(self._frame)[name]
+        part = submesh(habitat := mesh_of(self._result, self._frame), name)
+        values = self._result.frame(self._frame)[name][part.nodes]
         scale = scale_of(values, past_size=largest_until(self._result, name, time))
         # OpenGL has single precision, so it is given shares of the scale, and the bar is labelled to match.
         fractions = scale.fractions(values)
         caption = f"{name} {TimeLabels.of(self._result).when(time)}"
-        body = self._tube(fractions) if self._mesh.dimension == 1 else self._solid(fractions)
+        body = self._body(part.mesh, fractions)
         if self._mesh.dimension == 3 and self._cut < body.bounds[5]:
             lowest = body.bounds[4] + 1e-3 * (body.bounds[5] - body.bounds[4])
             body = body.clip(normal="z", origin=(0, 0, max(self._cut, lowest)))
@@ -133,24 +143,33 @@ class Window:
             render=False,
         )
         self._label_bar(scale)
+        self._draw_habitat(habitat)
         self.plotter.add_text(f"{caption}\n{scale.note}", name="caption", font_size=11)
 
-    def _solid(self, fractions: Floats) -> pyvista.DataSet:
-        """The mesh, with each node's place on the colour scale."""
-        body = self._data.copy(deep=False)
-        body.clear_data()
-        body.point_data["share"] = fractions
-        return body
-
-    def _tube(self, fractions: Floats) -> pyvista.DataSet:
-        """A tube along a curve, or along the graph of a field on an interval."""
-        points = np.array(self._data.points)
-        if is_interval(self._mesh):
-            points[:, 1] = fractions * self._data.length / 2
-        pairs = np.vstack([block.nodes[:, SIMPLICES[block.name]].reshape(-1, 2) for block in self._mesh.cells])
+    def _body(self, mesh: Mesh, fractions: Floats) -> pyvista.DataSet:
+        """Cells with each node's place on the colour scale. Lines become tubes, and on an interval a graph."""
+        if mesh.dimension > 1:
+            body = geometry(mesh)
+            body.point_data["share"] = fractions
+            return body
+        points, size = in_three_axes(mesh.points), self._extent.length
+        if is_interval(mesh):
+            points[:, 1] = fractions * size / 2
+        if mesh.dimension == 0:
+            dots = pyvista.PolyData(points)
+            dots.point_data["share"] = fractions
+            return dots.glyph(orient=False, scale=False, geom=pyvista.Sphere(size / 80))
+        pairs = np.vstack([block.nodes[:, SIMPLICES[block.name]].reshape(-1, 2) for block in mesh.cells])
         line = pyvista.PolyData(points, lines=np.insert(pairs, 0, 2, axis=1).ravel())
         line.point_data["share"] = fractions
-        return line.tube(radius=self._data.length / 200, n_sides=8)
+        return line.tube(radius=size / (200 if self._mesh.dimension == 1 else 100), n_sides=8)
+
+    def _draw_habitat(self, mesh: Mesh) -> None:
+        """Faintly, round the compartment of the species."""
+        self.plotter.remove_actor("habitat", render=False)
+        if self._species in mesh.compartments and not is_interval(mesh):
+            style = {"color": "grey", "opacity": 0.15, "lighting": False}
+            self.plotter.add_mesh(geometry(mesh), name="habitat", reset_camera=False, render=False, **style)
 
     def _label_bar(self, scale: Scale) -> None:
         size, spread = max(abs(scale.low), abs(scale.high)), scale.high - scale.low
