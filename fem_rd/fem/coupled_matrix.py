@@ -53,7 +53,7 @@ class Coupling:
 
 @dataclass(frozen=True, eq=False)
 class CoupledMatrix:
-    """`local` plus the `couplings`. It has the sums, products and slices of a sparse array, and `tocsr` makes it one."""
+    """`local` plus the `couplings`. It has a sparse array's sums, products and slices. `tocsr` makes it one."""
 
     local: sparse.csr_array
     couplings: tuple[Coupling, ...]
@@ -171,7 +171,7 @@ def solve_by_iteration(
     The two differ by a smoothing operator, so the number of iterations does not grow as the mesh is refined: Campbell,
     Ipsen, Kelley and Meyer (1996), BIT 36, 664–675. `units` are the scales of the unknowns.
     """
-    operator = LinearOperator((len(right),) * 2, lambda x: solve_nearby(product(x * units)) / units, dtype=float)
+    operator = LinearOperator((len(units),) * 2, lambda x: solve_nearby(product(x * units)) / units, dtype=float)
     if not np.isfinite(first := solve_nearby(right) / units).all():
         raise NotConverged("the Jacobian is singular")
     found = None

@@ -6,6 +6,8 @@ themselves, so each sum is accurate beside its own size, and one of zeros is 0.
 
 import math
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 
 import numpy as np
 from scipy import sparse
@@ -13,12 +15,17 @@ from scipy import sparse
 from fem_rd.arrays import Floats, Ints
 from fem_rd.fem.kernel_weights import Axis
 from fem_rd.fem.lattice import Lattice
+from fem_rd.machine import threads
 
+_BLOCK = 32_768  # values that are transformed at once
 _PAIRS = 2_000_000  # of points, that are handled at once
 
 
 class Transform:
-    """By the fast Fourier transform, with zeros beyond each side that is not periodic. It uses one thread."""
+    """By the fast Fourier transform, with zeros beyond each side that is not periodic.
+
+    Threads share blocks of a fixed size, so their number cannot change a bit of the result.
+    """
 
     def __init__(self, table: Floats, axes: Sequence[Axis]) -> None:
         from scipy import fft
@@ -32,22 +39,46 @@ class Transform:
             kernel = np.zeros((length, *whole.shape[1:]))
             np.add.at(kernel, np.arange(-reaches[along], reaches[along] + 1) % length, whole)
             kernel = np.moveaxis(kernel, 0, along)
-        self._spectrum = np.ascontiguousarray(fft.rfftn(kernel, workers=1).real)
+        spectrum = fft.rfftn(kernel, workers=1).real
+        self._kept = [slice(wrap, wrap + axis.count) for wrap, axis in zip(self._wraps, axes, strict=True)]
+        self._columns = _blocks(spectrum.shape[-1], math.prod(spectrum.shape[:-1]))
+        self._spectra = [spectrum[..., block].copy() for block in self._columns]
 
     def __call__(self, masses: Floats) -> Floats:
-        """Axis by axis, so that lines of nothing but padding are left out."""
+        """Axis by axis, so that lines of nothing but padding are left out, and in blocks that stay in the cache."""
         from scipy import fft
 
-        lengths, last = self._lengths, masses.ndim - 1
-        kept = [slice(wrap, wrap + axis.count) for wrap, axis in zip(self._wraps, self._axes, strict=True)]
-        found = fft.rfft(_wrapped(masses, last, self._wraps[last]), lengths[last], workers=1)
-        for along in reversed(range(last)):
-            found = _wrapped(found, along, self._wraps[along])
-            found = fft.fft(found, lengths[along], along, overwrite_x=True, workers=1)
-        found *= self._spectrum
-        for along in range(last):
-            found = fft.ifft(found, axis=along, overwrite_x=True, workers=1)[(slice(None),) * along + (kept[along],)]
-        return fft.irfft(found, lengths[last], workers=1)[..., kept[last]]
+        lengths, last, rows = self._lengths, masses.ndim - 1, masses.reshape(-1, masses.shape[-1])
+        waves, found = np.empty((len(rows), lengths[last] // 2 + 1), complex), np.empty(rows.shape)
+        columns, blocks = waves.reshape(*masses.shape[:-1], -1), _blocks(len(rows), lengths[last])
+
+        def forward(block: slice) -> None:
+            waves[block] = fft.rfft(_wrapped(rows[block], 1, self._wraps[last]), lengths[last], workers=1)
+
+        def multiply(block: slice, spectrum: Floats) -> None:
+            part = columns[..., block]
+            for along in reversed(range(last)):
+                part = fft.fft(_wrapped(part, along, self._wraps[along]), lengths[along], along, workers=1)
+            part *= spectrum
+            for along in range(last):
+                part = fft.ifft(part, axis=along, overwrite_x=True, workers=1)
+                part = part[(slice(None),) * along + (self._kept[along],)]
+            columns[..., block] = part
+
+        def back(block: slice) -> None:
+            found[block] = fft.irfft(waves[block], lengths[last], workers=1)[:, self._kept[last]]
+
+        count = min(threads(), len(blocks) // 2) if len(blocks) > 3 else 1
+        with ThreadPoolExecutor(count) if count > 1 else nullcontext() as pool:
+            for task, *parts in ((forward, blocks), (multiply, self._columns, self._spectra), (back, blocks)):
+                list((pool.map if pool else map)(task, *parts))
+        return found.reshape(masses.shape)
+
+
+def _blocks(count: int, length: int) -> list[slice]:
+    """Of so many lines of this length."""
+    width = 8 * max(1, _BLOCK // (8 * length))
+    return [slice(first, first + width) for first in range(0, count, width)]
 
 
 def padded_lengths(table: Floats, axes: Sequence[Axis]) -> list[int]:

@@ -21,8 +21,8 @@ def kernel_warnings(scenario: Scenario, problem: Problem) -> list[str]:
         cells = _LEAST_CELLS[not lattice.is_grid]
         if size < cells * lattice.spacing * (1 - 1e-9):
             warnings.append(
-                f"The kernel of {value.symbol} is too narrow for the mesh, which then sets how far it reaches: its size "
-                f"is {size:g}, and must be {cells * lattice.spacing:.3g} at least. Use a spacing of {size / 4:.2g} or less."
+                f"The kernel of {value.symbol} is too narrow for the mesh, which then sets how far it reaches. "
+                f"Its size is {size:g}. Use a spacing of {size / 4:.2g} or less."
             )
     return warnings
 
@@ -42,7 +42,7 @@ def lost_tail(name: str, time: float) -> str:
     """The shift of a pulled front by a cutoff: Brunet and Derrida (1997), Physical Review E 56, 2597–2604."""
     share = np.pi**2 / (2 * np.log(ROUNDING) ** 2)
     return (
-        f"The faintest tail of {name} is lost: at t = {time:g} it falls below {ROUNDING:g} of its largest value, which a "
-        f"Fourier transform cannot tell from 0. A front that this tail pulls is slower, by about {share:.1%} or with a "
-        "wide tail more. `method.convolution: sum` keeps it, and takes longer."
+        f"The faintest tail of {name} is lost: at t = {time:g} it falls below {ROUNDING:g} of its largest value, "
+        f"which a Fourier transform cannot tell from 0. A front that this tail pulls is slower, by about {share:.1%}. "
+        "`method.convolution: sum` keeps it, and takes longer."
     )

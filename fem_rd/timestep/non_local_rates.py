@@ -1,7 +1,7 @@
 """What non-local values add to the frozen coefficients, at each wavenumber.
 
-A value c = W f(u) follows a wave in u by W(∂f/∂u) times the transform of its kernel, and a mean follows only the uniform
-mode. So each coefficient by c is one by u, with that factor.
+A value c = W f(u) follows a wave in u by W(∂f/∂u) times the transform of its kernel, and a mean follows only the
+uniform mode. So each coefficient by c is one by u, with that factor.
 """
 
 from collections.abc import Iterator, Sequence
