@@ -14,13 +14,13 @@ from sympy import Expr, Symbol
 
 from fem_rd.arrays import Floats, Ints
 from fem_rd.constraints import ConstraintSystem, Singular
-from fem_rd.errors import Place, ScenarioError, suggest
+from fem_rd.errors import ScenarioError, suggest
 from fem_rd.fem.layout import Layout
 from fem_rd.fem.space import Space
 from fem_rd.initial import InitialValues
 from fem_rd.model.constants import derivatives_of_constants, difference_step
 from fem_rd.model.model import Model
-from fem_rd.model.symbols import TIME, as_written
+from fem_rd.model.symbols import TIME
 from fem_rd.newton import NotConverged
 from fem_rd.terms.boundary import BoundaryFlux, Dirichlet, FacetCondition
 from fem_rd.terms.coefficients import Coefficients
@@ -188,17 +188,10 @@ class Problem:
         space = self.layout.space
         return next((each for each in self.coefficients if each.space is space), None) or self.coefficients[0].on(space)
 
-    def coefficients_for(self, formula: Expr, place: Place | None = None) -> Coefficients:
+    def coefficients_for(self, formula: Expr) -> Coefficients:
         """Those of the compartment over which a formula is summed: the one in which all of its species live."""
-        named = sorted(self.model.named_locally(formula)) if self.model.compartments else []
-        for own in (self.coefficients[i] for i in sorted(named, key=lambda i: self.layout.spaces[i].is_inside.sum())):
-            if all(self.layout.spaces[other].is_inside[own.space.is_inside].all() for other in named):
-                return own
-        if named:
-            homes = ", and ".join(f"{self.model.species[i]} {self.model.home_of(i)}" for i in named)
-            problem = f"{as_written(formula)} names species that do not live together: {homes}"
-            raise ScenarioError(problem, "Take the integral or the mean of each apart.", place)
-        return self.habitat
+        species = self.layout.innermost(self.model.named_locally(formula)) if self.model.compartments else None
+        return self.habitat if species is None else self.coefficients[species]
 
     @cached_property
     def controlled(self) -> int:
@@ -392,7 +385,8 @@ class Problem:
     @property
     def boundary_conditions(self) -> list[FacetCondition]:
         """All that are not zero flux."""
-        return [*self.dirichlet.conditions, *(term.located for term in self.terms if isinstance(term, BoundaryFlux))]
+        fixed = (each for each in self.dirichlet.conditions if each.condition.kind == "value")
+        return [*fixed, *(term.located for term in self.terms if isinstance(term, BoundaryFlux))]
 
     def undelayed(self, values: Floats) -> list[Floats]:
         """The delayed values of a state that has never changed."""

@@ -126,7 +126,10 @@ class Domain:
 
 @dataclass(frozen=True)
 class Condition:
-    """`kind` is value (Dirichlet), flux (inward; Robin if it names a species), outflow or zero-gradient."""
+    """`kind` is value (Dirichlet), flux (inward; Robin if it names a species), outflow or zero-gradient.
+
+    Outside its compartment a species has the kind absent.
+    """
 
     part: str
     species: int

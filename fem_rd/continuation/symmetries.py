@@ -105,8 +105,9 @@ def _preserves_equations(problem: Problem, motion: Motion) -> bool:
 def _preserves_domain(problem: Problem, move: Callable[[Floats], Floats]) -> bool:
     """Whether the move maps the mesh, and each of its boundaries, onto itself. An island off the centre prevents it."""
     space, (low, high) = problem.layout.space, problem.layout.space.bounds
-    for held in (each for each in problem.boundary_conditions if each.is_inside):
-        nodes = space.points[boundaries.nodes_of(held.facets)]
+    parts = [each.facets for each in problem.boundary_conditions if each.is_inside]
+    for cells in (*parts, *(problem.layout.spaces[species].mesh.cells for species in problem.model.compartments)):
+        nodes = space.points[boundaries.nodes_of(cells)]
         if KDTree(nodes).query(move(nodes))[0].max() > space.spacing:
             return False
     edges = (each.facets for each in problem.boundary_conditions if not each.is_inside)

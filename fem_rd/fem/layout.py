@@ -1,6 +1,6 @@
 """The layout of the unknowns: which space each species lives on, and where its values lie in one flat vector."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, pairwise
@@ -120,3 +120,10 @@ class Layout:
     @cached_property
     def _stacked_shape(self) -> tuple[int, int]:
         return len(self.species), self.space.size
+
+    def innermost(self, species: Collection[int]) -> int | None:
+        """The one of these species in whose compartment all the others live too, if there is one."""
+        for own in sorted(species):
+            if all(self.spaces[other].is_inside[self.spaces[own].is_inside].all() for other in species):
+                return own
+        return None

@@ -30,6 +30,7 @@ class OutwardFlux:
         self._problem, self._species, self._space = problem, flux.species, problem.layout.spaces[flux.species]
         self._terms = [term for term in problem.terms if term.species == flux.species]
         fixed = [each for each in problem.dirichlet.conditions if each.condition.species == flux.species]
+        fixed = [each for each in fixed if each.condition.kind == "value"]
         is_region = any(each.is_inside and each.condition.part == flux.boundary for each in fixed)
         with at(flux.place):
             facets = () if is_region else self._facets(flux.boundary)

@@ -80,7 +80,7 @@ class _Integral:
     """One of `output.integrals`. It is taken over the compartment of the species that it names."""
 
     def __init__(self, total: RecordedIntegral, problem: Problem) -> None:
-        coefficients, symbols = problem.coefficients_for(total.expression, total.place), problem.model.symbols
+        coefficients, symbols = problem.coefficients_for(total.expression), problem.model.symbols
         integrand = coefficients.finite_outside(averaged(total.expression, coefficients.constants))
         self._sites, self._formula = coefficients.space.volume_sites, formulas((integrand,), symbols)
         self._known = coefficients.known([integrand], self._sites)

@@ -12,6 +12,7 @@ class Reduction(SymbolicFunction):
     """`of` takes a value and a weight for each node. Its sums are in an order that no number of threads changes."""
 
     is_integral: ClassVar[bool] = False
+    is_number = False  # not even integral(1) is known without the habitat
 
     @staticmethod
     def of(values: Floats, weights: Floats) -> float:

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import sympy
 
+from fem_rd.model.reductions import Reduction
+from fem_rd.model.symbols import as_written
 from fem_rd.errors import Place, ScenarioError, at, point_text
 from fem_rd.fem import boundaries
 from fem_rd.fem.layout import Layout
@@ -20,7 +22,7 @@ def absences(layout: Layout, model: Model) -> Iterator[FacetCondition]:
     for species, compartment in model.compartments.items():
         space = layout.spaces[species]
         if len(nodes := space.node_of[~space.is_inside]):
-            condition = Condition("", species, "value", sympy.S.Zero, compartment.place)
+            condition = Condition(compartment.name, species, "absent", sympy.S.Zero, compartment.place)
             yield FacetCondition(condition, (Cells("vertex", nodes[:, None]),), is_inside=True)
 
 
@@ -38,6 +40,7 @@ def require_species_present(scenario: Scenario, layout: Layout) -> None:
         _require_at(
             layout.spaces[species].is_inside, model.named_locally(formula), layout, model, where=where, place=place
         )
+    _require_living_together(scenario, layout)
     for condition in scenario.boundary.conditions:
         _require_touching(condition, layout.spaces[condition.species], model)
     for space in dict.fromkeys(layout.spaces):
@@ -61,6 +64,18 @@ def _require_at(
                 f"integral({name}) or mean({name}).",
                 place,
             )
+
+
+def _require_living_together(scenario: Scenario, layout: Layout) -> None:
+    """An integral or a mean is taken where all of its species live."""
+    model = scenario.model
+    summed = [(total.expression, total.place) for total in scenario.output.integrals]
+    summed += [(part.args[0], place) for each, place in scenario.expressions for part in each.atoms(Reduction)]
+    for formula, place in summed:
+        if (named := sorted(model.named_locally(formula))) and layout.innermost(named) is None:
+            homes = ", and ".join(f"{model.species[i]} {model.home_of(i)}" for i in named)
+            problem = f"{as_written(formula)} names species that do not live together: {homes}"
+            raise ScenarioError(problem, "Take the integral or the mean of each apart.", place)
 
 
 def _require_touching(condition: Condition, space: Space, model: Model) -> None:
