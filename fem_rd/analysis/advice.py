@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem_rd.analysis.linearisation import axes_named, linearise, require_uniform, uniform_transport
+from fem_rd.analysis.linearise import axes_named, linearise, require_uniform, uniform_transport
 from fem_rd.analysis.stability import REGIMES, Stability
 from fem_rd.arrays import Floats
 from fem_rd.errors import ScenarioError

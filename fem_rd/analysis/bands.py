@@ -1,7 +1,7 @@
 """Stationary bands: the wavenumbers at which a real root has passed through zero, as in a Turing instability.
 
 Their edges are the zeros of det(k²D − J), a polynomial in k², and so eigenvalues: no grid of wavenumbers can miss a
-narrow band, and no delay moves them.
+narrow band, and no delay or memory moves them.
 
 The condition is that of Turing (1952), Phil. Trans. R. Soc. B 237, 37–72.
 """
@@ -11,7 +11,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from fem_rd.analysis.linearisation import Complexes, UniformLinearisation
+from fem_rd.analysis.linearisation import UniformLinearisation
+from fem_rd.analysis.transforms import Complexes
 from fem_rd.arrays import Floats
 from fem_rd.constraints import eliminated
 
@@ -84,7 +85,7 @@ def band_centre(band: Band) -> float:
 
 
 def stationary_bands(linear: UniformLinearisation, direction: Floats) -> tuple[Band, ...]:
-    """The stationary bands along a direction in which nothing flows. A band may begin at 0, and may have no end."""
+    """Those along a direction in which nothing flows, if there is no kernel. One may begin at 0, or have no end."""
     jacobian, diffusion = reduced_matrices(linear, direction)
     if not len(jacobian):
         return ()
@@ -100,7 +101,7 @@ def stationary_bands(linear: UniformLinearisation, direction: Floats) -> tuple[B
     bands: list[Band] = []
     for index, (low, high) in enumerate(stretches):
         # A negative determinant is an odd count. An even one, between two zeros, is two bands that overlap.
-        doubled = growing[index] > growing[0] and low > 0 and high < math.inf and not linear.delayed
+        doubled = growing[index] > growing[0] and low > 0 and high < math.inf and not linear.pasts
         if (odd[index] and (len(bounds) > 2 or growing[index])) or doubled:
             joined = bands and low <= bands[-1][1] * (1 + 1e-9)
             bands.append((bands.pop()[0] if joined else low, high))

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fem_rd.analysis import bands
+from fem_rd.analysis.linearisation import magnitudes
 from fem_rd.analysis.peaks import Mode, peaks
 from fem_rd.analysis.roots import characteristic
 from fem_rd.analysis.stability import Stability
@@ -53,16 +54,7 @@ class BifurcationTest:
 
     evaluate: Callable[[Stability], TestValue]
     classify: Callable[[Stability, Stability, Stability], Onset | None]
-
-
-def _growing_count(stability: Stability) -> int:
-    """The number of roots that grow at k = 0."""
-    return int((stability.uniform_roots.real > stability.tolerance).sum())
-
-
-def _is_saddle(stability: Stability) -> bool:
-    """Whether an odd number of roots grow at k = 0. Such a state is left at once, whatever waves do on it."""
-    return _growing_count(stability) % 2 == 1
+    separation: float = 1e-8  # changes nearer than this, relative to the stretch searched, are one
 
 
 def _least_damped(stability: Stability) -> tuple[float, float]:
@@ -73,54 +65,81 @@ def _least_damped(stability: Stability) -> tuple[float, float]:
 
 def _hopf_value(stability: Stability) -> TestValue:
     """The number of growing pairs at k = 0, and the least damping ratio."""
-    return TestValue(min(_growing_count(stability), MAX_GROWING) // 2, _least_damped(stability)[0])
+    return TestValue(min(stability.growing_count, MAX_GROWING) // 2, _least_damped(stability)[0])
 
 
 def _classify_hopf(before: Stability, at: Stability, after: Stability) -> Onset | None:
     damping, omega = _least_damped(at)
-    crossed = abs(_growing_count(after) - _growing_count(before)) >= 2
+    crossed = abs(after.growing_count - before.growing_count) >= 2
     return Onset("hopf", omega=omega) if crossed and damping < _MARGINAL else None
 
 
 def _transcritical_value(stability: Stability) -> TestValue:
     """The parity of the number of growing eigenvalues of the Jacobian, and the least |λ|."""
-    values = np.linalg.eigvals(stability.linear.jacobian)
+    values = np.linalg.eigvals(stability.linear.uniform.jacobian)
     values = values[abs(values) > stability.tolerance]
     return TestValue(int((values.real > 0).sum()) % 2, float(abs(values).min(initial=1e300)))
 
 
 def _classify_transcritical(before: Stability, at: Stability, after: Stability) -> Onset | None:
-    first, least, last = (np.sort(abs(np.linalg.eigvals(s.linear.jacobian))) for s in (before, at, after))
+    first, least, last = (np.sort(abs(np.linalg.eigvals(s.linear.uniform.jacobian))) for s in (before, at, after))
     passes = least <= 0.5 * np.minimum(first, last) + 2 * at.tolerance  # through zero, and not by a jump
     return Onset("transcritical") if passes.any() else None
 
 
 def _stationary_kind(at: Stability) -> str:
     """The name of a new stationary band: it is Turing's only if nothing grows at k = 0."""
-    return "stationary" if _growing_count(at) else "turing"
+    return "stationary" if at.growing_count else "turing"
+
+
+def _has_polynomial(stability: Stability) -> bool:
+    """Whether the edges of bands are the zeros of one polynomial in k², and matter."""
+    return stability.linear.isotropic and not stability.linear.kernels and not stability.is_saddle
 
 
 def _band_value(stability: Stability) -> TestValue:
     """The number of band edges, and how nearly two of them meet."""
-    if not stability.linear.isotropic or _is_saddle(stability):
+    if not _has_polynomial(stability):
         return NOT_APPLICABLE
     # A band opens where two zeros in k² meet on the positive axis.
     edges = bands.band_edges(squares := stability.determinant_zeros)
     gaps = np.concatenate([np.angle(squares[squares.imag > 0]), np.diff(np.log(edges))])
-    return TestValue(len(edges), float((gaps**2).min(initial=np.pi**2)))
+    is_open = bool(stability.linear.with_means and stability.stationary_bands)  # it may then have no edge
+    return TestValue((len(edges), is_open), float((gaps**2).min(initial=np.pi**2)))
 
 
 def _classify_band(before: Stability, at: Stability, after: Stability) -> Onset | None:
     """The onset of a stationary band that exists on one side only."""
-    if not at.linear.isotropic or _is_saddle(before) or _is_saddle(after):
+    if not at.linear.isotropic or before.is_saddle or after.is_saddle:
         return None
     for opened, closed in ((before, after), (after, before)):
         for low, high in opened.stationary_bands:
             if not any(low < b and a < high for a, b in closed.stationary_bands):
+                if low == 0 and at.linear.with_means:
+                    return Onset(_stationary_kind(closed))
                 if low == 0:
                     return Onset(_stationary_kind(closed)) if closed.neutral and high < math.inf else None
                 return Onset(_stationary_kind(closed), math.sqrt(low * high))
     return None
+
+
+def _kernel_band_value(stability: Stability) -> TestValue:
+    """Whether there is any stationary band, and how nearly the first one opens."""
+    if not (stability.linear.kernels and stability.linear.isotropic) or stability.is_saddle:
+        return NOT_APPLICABLE
+    return TestValue(bool(stability.kernel_bands.bands), stability.kernel_bands.margin)
+
+
+def _classify_kernel_band(before: Stability, at: Stability, after: Stability) -> Onset | None:
+    """The onset of the first band. Those that a top hat opens after it change no regime."""
+    if {_kernel_band_value(side).signature for side in (before, after)} != {False, True}:
+        return None
+    opened, closed = (before, after) if before.kernel_bands.bands else (after, before)
+    low, high = opened.kernel_bands.bands[0]
+    if low == 0 and not (closed.neutral or at.linear.with_means):
+        return None
+    k = at.kernel_bands.critical if low < at.kernel_bands.critical < high else opened.kernel_bands.critical
+    return Onset(_stationary_kind(closed), 0.0 if low == 0 else high if math.isinf(high) else k)
 
 
 def _edge_slopes(stability: Stability) -> tuple[Floats, Floats]:
@@ -128,13 +147,13 @@ def _edge_slopes(stability: Stability) -> tuple[Floats, Floats]:
     edges, linear = bands.band_edges(stability.determinant_zeros), stability.linear
     if not len(edges):
         return edges, edges
-    matrices = linear.matrices(edges[:, None] * stability.uniform.direction)
-    return edges, characteristic(matrices, linear.delayed, np.zeros(len(edges), complex))[1].real
+    wavevectors, zeros = edges[:, None] * stability.uniform.direction, np.zeros(len(edges), complex)
+    return edges, characteristic(linear.matrices(wavevectors), linear.remembered(wavevectors), zeros)[1].real
 
 
 def _double_zero_value(stability: Stability) -> TestValue:
     """The parity of the number of band edges with a negative slope, and the least slope."""
-    if not stability.linear.isotropic or _is_saddle(stability):
+    if not _has_polynomial(stability):
         return NOT_APPLICABLE
     _, slopes = _edge_slopes(stability)
     # The two edges of a new band have slopes of one sign, so its opening leaves the parity alone.
@@ -153,11 +172,12 @@ def _classify_double_zero(before: Stability, at: Stability, after: Stability) ->
 @lru_cache(maxsize=8)
 def _wave_peaks(stability: Stability) -> list[Mode]:
     """The peaks of growth that the test for stationary bands does not see."""
-    if not stability.may_have_waves or _is_saddle(stability):
+    if not stability.may_have_waves or stability.is_saddle:
         return []
-    if stability.linear.delayed and _growing_count(stability):  # its many roots have peaks that change no regime
+    if stability.linear.pasts and stability.growing_count:  # its many roots have peaks that change no regime
         return []
-    return peaks(stability.linear, oscillating=True) if stability.linear.isotropic else stability.peaks
+    found = peaks(stability.linear, oscillating=True) if stability.linear.isotropic else stability.peaks
+    return found[:1] if stability.linear.kernels or stability.linear.has_delayed_transport else found
 
 
 def _peak_value(stability: Stability) -> TestValue:
@@ -168,25 +188,35 @@ def _peak_value(stability: Stability) -> TestValue:
     return TestValue(int((growth > 0).sum()), float(min(margin, 1e300)))
 
 
+def _rate_beside(stability: Stability, mode: Mode) -> float:
+    """A rate beside which the mode's growth may count as 0. Without reactions, only transport sets one."""
+    linear = stability.linear
+    rates = [linear.rates.max(initial=0), *(1 / term.past.span for term in linear.weighted if term.past and term.moves)]
+    if linear.kernels and mode.wavelength:
+        rates.append(mode.k**2 * magnitudes([linear.diffusion_along(mode.direction)]).max(initial=0))
+    return float(max(rates))
+
+
 def _classify_peak(before: Stability, at: Stability, after: Stability) -> Onset | None:
     """The onset of a peak whose growth rate is 0 here, or becomes unbounded."""
     unbounded = [[m for m in _wave_peaks(side) if m.root.real == math.inf] for side in (before, after)]
     if bool(unbounded[0]) != bool(unbounded[1]):
         mode = (unbounded[0] or unbounded[1])[0]
     else:
-        modes = [m for m in _wave_peaks(at) if abs(m.root.real) <= 1e-8 * at.linear.rates.max(initial=0)]
+        modes = [m for m in _wave_peaks(at) if abs(m.root.real) <= 1e-8 * _rate_beside(at, m)]
         if not modes:
             return None
         mode = min(modes, key=lambda m: abs(m.root.real))
     if mode.root.imag == 0:
         return Onset(_stationary_kind(at), mode.k)
-    drifts = at.linear.flow.any() and mode.k < math.inf
+    drifts = at.linear.flows.any() and mode.wavelength
     return Onset("wave", mode.k, mode.root.imag, tuple(mode.velocity.tolist()) if drifts else None)
 
 
 HOPF = BifurcationTest(_hopf_value, _classify_hopf)
 TRANSCRITICAL = BifurcationTest(_transcritical_value, _classify_transcritical)
 BAND = BifurcationTest(_band_value, _classify_band)
+KERNEL_BAND = BifurcationTest(_kernel_band_value, _classify_kernel_band, separation=1e-5)
 DOUBLE_ZERO = BifurcationTest(_double_zero_value, _classify_double_zero)
 PEAK = BifurcationTest(_peak_value, _classify_peak)
-BIFURCATION_TESTS = (HOPF, TRANSCRITICAL, BAND, DOUBLE_ZERO, PEAK)
+BIFURCATION_TESTS = (HOPF, TRANSCRITICAL, BAND, KERNEL_BAND, DOUBLE_ZERO, PEAK)

@@ -13,7 +13,7 @@ from itertools import combinations, pairwise, product
 import numpy as np
 import shapely
 
-from fem_rd.analysis.bifurcation_tests import BAND, BIFURCATION_TESTS, HOPF, PEAK, Onset
+from fem_rd.analysis.bifurcation_tests import BAND, BIFURCATION_TESTS, HOPF, KERNEL_BAND, PEAK, Onset
 from fem_rd.analysis.equilibrium_branches import Equilibrium
 from fem_rd.analysis.lyapunov import criticality
 from fem_rd.analysis.parameter_lattice import (
@@ -28,11 +28,12 @@ from fem_rd.analysis.parameter_lattice import (
 )
 from fem_rd.analysis.threshold_search import Crossing, crossings, evaluate_test
 from fem_rd.analysis.thresholds import Range, lyapunov_coefficient
+from fem_rd.analysis.weighted_inputs import inputs_of
 from fem_rd.arrays import Floats
 from fem_rd.model.model import Model
 
 _CELLS, _COSTLY_CELLS = 32, 20
-_NAMES = {HOPF: "hopf", BAND: "turing", PEAK: "wave"}
+_NAMES = {HOPF: "hopf", BAND: "turing", KERNEL_BAND: "turing", PEAK: "wave"}
 
 Link = tuple[ThresholdPoint, ThresholdPoint]  # the part of a threshold curve within one cell
 
@@ -131,7 +132,7 @@ class Diagram:
 def diagram(model: Model, ranges: tuple[Range, Range], axes: int) -> Diagram:
     """The diagram of the equilibrium that N_eq names, on a habitat with this many `axes`."""
     costly = (
-        model.delays
+        inputs_of(model)
         or len(model.species) > 2
         or model.gradient_terms
         or any(getattr(t, "axes", True) for t in model.transport)

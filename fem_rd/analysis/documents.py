@@ -9,12 +9,16 @@ import numpy as np
 from fem_rd.analysis.diagram import Diagram, Vertex
 from fem_rd.analysis.equilibrium_branches import Equilibrium
 from fem_rd.analysis.habitat_modes import HabitatModes
-from fem_rd.analysis.linearisation import Complexes
+from fem_rd.analysis.habitat_thresholds import HabitatThreshold
+from fem_rd.analysis.linearise import kernel_dimension
 from fem_rd.analysis.lyapunov import criticality
-from fem_rd.analysis.peaks import Mode, leading_roots, natural_wavenumbers
+from fem_rd.analysis.peaks import Mode, leading_roots
 from fem_rd.analysis.stability import Stability
 from fem_rd.analysis.theory import Theory
 from fem_rd.analysis.thresholds import Threshold
+from fem_rd.analysis.transforms import Complexes
+from fem_rd.analysis.wavenumbers import natural_wavenumbers
+from fem_rd.analysis.weighted_inputs import inputs_of, is_kernel
 from fem_rd.arrays import Floats
 
 Record = dict[str, Any]
@@ -39,6 +43,10 @@ def document(theory: Theory) -> Record:
     found["vary"] = {over.parameter: [over.low, over.high] for over in ranges}
     if theory.scan:
         found["thresholds"] = [_threshold(threshold, species) for threshold in theory.scan.thresholds]
+    if theory.habitat_thresholds is not None:
+        found["habitat_thresholds"] = [_habitat_threshold(each, species) for each in theory.habitat_thresholds]
+    if any(map(is_kernel, inputs_of(theory.model))):
+        found["kernel_dimension"] = kernel_dimension(theory.model)
     if theory.diagram:
         found["diagram"] = _diagram(theory.diagram)
     return dict(_json_value(found | {"notes": theory.notes}))
@@ -75,13 +83,15 @@ def _equilibrium(equilibrium: Equilibrium) -> Record:
         )
         return found | dict.fromkeys(empty)
     bands, fastest = stability.stationary_bands, stability.fastest
+    if stability.linear.with_means:
+        found["long_wave_root"] = complex(stability.long_wave_roots[0])
     return found | {
         "uniform_root": stability.uniform.root,
         "fastest": _mode(fastest, stability),
         "stationary_band": next((b for b in bands if b[0] <= fastest.k <= b[1]), bands[0] if bands else None),
         "stationary_bands": bands,
         "unstable_bands": stability.unstable_bands,
-        "jacobian": stability.linear.jacobian,
+        "jacobian": stability.linear.uniform.jacobian,
     }
 
 
@@ -89,7 +99,7 @@ def _mode(mode: Mode, stability: Stability) -> Record:
     found: Record = {"k": mode.k, "root": mode.root, "wavelength": mode.wavelength, "period": mode.period}
     if not stability.linear.isotropic and mode.wavelength:
         found["direction"] = -mode.direction if mode.root.imag else mode.direction  # that of the crests
-        if stability.linear.flow.any():
+        if stability.linear.flows.any():
             found |= {"velocity": mode.velocity, "speed": mode.root.imag / mode.k}
     return found
 
@@ -115,6 +125,18 @@ def _threshold(threshold: Threshold, species: Sequence[str]) -> Record:
     return found | {"state": dict(zip(species, threshold.state, strict=False)), "below": below, "above": above}
 
 
+def _habitat_threshold(threshold: HabitatThreshold, species: Sequence[str]) -> Record:
+    return {
+        "kind": threshold.kind,
+        "value": threshold.value,
+        "mode": threshold.mode,
+        "k": threshold.k,
+        "omega": threshold.omega,
+        "grows": "above" if threshold.grows_above else "below",
+        "state": dict(zip(species, threshold.state, strict=False)),
+    }
+
+
 def _diagram(diagram: Diagram) -> Record:
     def at(values: Iterable[float]) -> Record:
         return {over.parameter: value for over, value in zip(diagram.ranges, values, strict=True)}
@@ -136,6 +158,9 @@ def dispersion_curve(stability: Stability, count: int = 300) -> tuple[Floats, Co
     wavenumbers += [1.8 * mode.k for mode in stability.peaks[:1] if not stability.grows or mode is stability.fastest]
     low, high = natural_wavenumbers(stability.linear)
     k_max = max((k for k in wavenumbers if 0 < k < math.inf), default=2 * math.sqrt(low * high))
+    if math.isfinite(ripple := stability.linear.ripple):  # no more ripples than the points can show
+        fastest = stability.fastest.k if stability.fastest.wavelength else 0
+        k_max = min(max(k_max, 2 * ripple), max(12 * ripple, 1.8 * fastest))
     k = np.linspace(0, k_max, count)
     return k, leading_roots(stability.linear, np.outer(k, stability.fastest.direction))
 
@@ -151,6 +176,8 @@ def tables(theory: Theory) -> dict[str, Table]:
     species = [f"species.{name}" for name in theory.model.declared]
     if theory.principal and (stability := theory.principal.stability):
         k, roots = dispersion_curve(stability)
+        if stability.linear.with_means:  # two rows at k = 0: the uniform mode, and the limit of long waves
+            k, roots = np.r_[0, k], np.r_[stability.uniform.root, roots]
         found["dispersion"] = [("k", "growth", "omega"), *np.c_[k, roots.real, abs(roots.imag)].tolist()]
     if scan := theory.scan:
         varied = f"parameters.{scan.range.parameter}"

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fem_rd.analysis.linearisation import linearise
+from fem_rd.analysis.linearise import linearise
 from fem_rd.analysis.stability import Stability
 from fem_rd.arrays import Floats
 from fem_rd.model.equilibria import guess_of

@@ -5,18 +5,21 @@ eigenfunctions, so that each one grows at the rate that the dispersion relation 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from fem_rd.analysis.equilibrium_branches import Equilibrium
+from fem_rd.analysis.growth import scales_of
 from fem_rd.analysis.laplacian_spectrum import LaplacianSpectrum, ModesUnavailable, box_spectrum, mesh_spectrum
-from fem_rd.analysis.peaks import leading_roots
 from fem_rd.analysis.stability import Stability
 from fem_rd.arrays import Floats
+from fem_rd.errors import ScenarioError
 from fem_rd.fem.boundaries import SIDES
 from fem_rd.mesh.mesh import Mesh
+from fem_rd.model.constants import equilibrium_values
 from fem_rd.model.evaluation import evaluate
 from fem_rd.model.model import equilibrium_symbol
 from fem_rd.scenario import Condition, Scenario
@@ -48,22 +51,15 @@ class HabitatModes:
 
 def habitat_modes(scenario: Scenario, equilibria: Sequence[Equilibrium]) -> HabitatModes:
     """The modes on the first equilibrium that meets the boundary conditions. Raises ModesUnavailable."""
-    if scenario.boundary.held:
-        raise ModesUnavailable("a value is held inside it; `steady` gives the stability of such a state")
-    conditions = [c for c in scenario.boundary.conditions if c.kind == "value" or c.expression != 0]
-    dirichlet = _dirichlet_parts(scenario, conditions)
-    fitting = [
-        i
-        for i, equilibrium in enumerate(equilibria)
-        if equilibrium.stability and all(_satisfies(equilibrium, c, equilibria[0].state) for c in conditions)
-    ]
+    dirichlet = held_parts(scenario)
+    fitting = [i for i, each in enumerate(equilibria) if each.stability and meets_boundary(scenario, each)]
     if not fitting:
         raise ModesUnavailable("no uniform equilibrium with a Jacobian meets the boundary conditions")
     stability = equilibria[fitting[0]].stability
     assert stability is not None
     spectrum = _spectrum(scenario, stability, dirichlet)
 
-    roots = leading_roots(stability.linear, spectrum.wavevectors)
+    roots = stability.leading_roots(spectrum.wavevectors)
     k = np.linalg.norm(spectrum.wavevectors, axis=1)
     modes = tuple(
         HabitatMode(
@@ -76,7 +72,7 @@ def habitat_modes(scenario: Scenario, equilibria: Sequence[Equilibrium]) -> Habi
     )
     growing = roots.real > stability.tolerance
     count = spectrum.growing if stability.linear.isotropic else int(growing.sum())
-    too_small = stability.grows and not (growing & (k > 0)).any()
+    too_small = bool(stability.unstable_bands) and not (growing & (k > 0)).any()
     return HabitatModes(
         equilibrium=fitting[0],
         unstable=count,
@@ -87,31 +83,61 @@ def habitat_modes(scenario: Scenario, equilibria: Sequence[Equilibrium]) -> Habi
     )
 
 
-def _spectrum(scenario: Scenario, stability: Stability, dirichlet: set[str]) -> LaplacianSpectrum:
-    """The Laplacian's modes near k = 0 and near each peak of the dispersion relation."""
-    domain, periodic = scenario.domain, scenario.boundary.periodic
-    assert domain is not None
-    is_box = domain.shape in ("interval", "rectangle", "box")
-    is_box &= not domain.coordinates.is_radial
-    if not stability.linear.isotropic and not (is_box and len(periodic) == domain.axes):
-        raise ModesUnavailable(
-            "with a flow, or diffusion that depends on direction, only a periodic box has simple modes"
-        )
-    wanted = [0.0, *(mode.k for mode in stability.peaks if mode.k < math.inf)]
-    if not is_box:
-        return mesh_spectrum(scenario, dirichlet, stability.unstable_bands, wanted)
+def box_ends(scenario: Scenario, dirichlet: set[str]) -> list[int | None] | None:
+    """The number of `dirichlet` ends of each axis, or None for a periodic one. None if the habitat is no box."""
+    domain, periodic = scenario.required_domain(), scenario.boundary.periodic
+    is_mapped = domain.growth and domain.growth.scales is None
+    if domain.shape not in ("interval", "rectangle", "box") or domain.coordinates.is_radial or is_mapped:
+        return None
     names = {"all", *(name for pair in SIDES[: domain.axes] for name in pair)}
     if unknown := sorted(dirichlet - names):
         raise ModesUnavailable(f"the domain has no boundary '{unknown[0]}'")
-    ends = [
+    return [
         None if axis in periodic else sum(bool({"all", side} & dirichlet) for side in SIDES[axis])
         for axis in range(domain.axes)
     ]
-    return box_spectrum(domain.sizes, ends, stability, wanted)
 
 
-def _dirichlet_parts(scenario: Scenario, conditions: list[Condition]) -> set[str]:
+def is_periodic_box(scenario: Scenario) -> bool:
+    """Whether the habitat has neither walls nor curvature, so that its modes are plane waves."""
+    return set(box_ends(scenario, set()) or [0]) == {None}
+
+
+def require_simple_modes(scenario: Scenario, stability: Stability, dirichlet: set[str]) -> None:
+    """Raises ModesUnavailable where the equations mix the Laplacian's eigenfunctions."""
+    if not stability.linear.isotropic and not is_periodic_box(scenario):
+        raise ModesUnavailable(
+            "with a flow, or diffusion that depends on direction, only a periodic box has simple modes"
+        )
+    if stability.linear.with_means and dirichlet:
+        raise ModesUnavailable("where a side holds a value, a mean over the habitat mixes its modes")
+
+
+def _spectrum(scenario: Scenario, stability: Stability, dirichlet: set[str]) -> LaplacianSpectrum:
+    """The Laplacian's modes near k = 0 and near each peak of the dispersion relation."""
+    require_simple_modes(scenario, stability, dirichlet)
+    if stability.has_further_bands:
+        raise ModesUnavailable("they grow in more bands than are listed")
+    wanted = [0.0, *(mode.k for mode in stability.peaks if 0 < mode.k < math.inf)]
+    if (ends := box_ends(scenario, dirichlet)) is not None:
+        sizes = scales_of(scenario, scenario.model) * scenario.required_domain().sizes
+        return box_spectrum(sizes.tolist(), ends, stability, wanted)
+    spectrum = mesh_spectrum(scenario, dirichlet, stability, wanted)
+    if stability.linear.with_means and (spectrum.wavevectors[:, 0] == 0).sum() > 1:
+        raise ModesUnavailable("a mean over the habitat joins its separate parts")
+    return spectrum
+
+
+def _conditions(scenario: Scenario) -> list[Condition]:
+    """All but those of zero flux."""
+    return [c for c in scenario.boundary.conditions if c.kind == "value" or c.expression != 0]
+
+
+def held_parts(scenario: Scenario) -> set[str]:
     """The parts of the boundary on which every species is held at a value."""
+    if scenario.boundary.held:
+        raise ModesUnavailable("a value is held inside it; `steady` gives the stability of such a state")
+    conditions = _conditions(scenario)
     if any(condition.kind != "value" for condition in conditions):
         raise ModesUnavailable("a flux or Robin condition gives each species eigenfunctions of its own")
     parts = {condition.part for condition in conditions}
@@ -125,10 +151,15 @@ def _dirichlet_parts(scenario: Scenario, conditions: list[Condition]) -> set[str
     return parts
 
 
-def _satisfies(equilibrium: Equilibrium, condition: Condition, named: Floats) -> bool:
-    """Whether an equilibrium meets a Dirichlet condition. `named` is the state that N_eq names."""
-    model = equilibrium.model
-    if model.varies(condition.expression):
-        return False
-    values = {**model.values, **dict(zip(map(equilibrium_symbol, model.species), named, strict=True))}
-    return math.isclose(evaluate(condition.expression, values), equilibrium.state[condition.species], rel_tol=1e-6)
+def meets_boundary(scenario: Scenario, equilibrium: Equilibrium, parameters: Mapping[str, float] | None = None) -> bool:
+    """Whether an equilibrium has the values that the sides hold, where some `parameters` are not the scenario's."""
+    model, conditions = scenario.model.with_parameters(parameters or {}), _conditions(scenario)
+    values = dict(model.values)
+    if any(condition.expression.has(*map(equilibrium_symbol, model.species)) for condition in conditions):
+        with suppress(ScenarioError):
+            values |= equilibrium_values(model)
+    return all(
+        c.expression.free_symbols <= values.keys()
+        and math.isclose(evaluate(c.expression, values), equilibrium.state[c.species], rel_tol=1e-6)
+        for c in conditions
+    )

@@ -13,7 +13,8 @@ from sympy import Expr, Matrix, Symbol
 from sympy.printing.latex import LatexPrinter
 
 from fem_rd.analysis.equilibrium_branches import Equilibrium
-from fem_rd.analysis.linearisation import axes_named, transport_row, uniform_transport
+from fem_rd.analysis.latex_weights import Weights, weighted_matrices
+from fem_rd.analysis.linearise import axes_named, transport_row, uniform_transport
 from fem_rd.analysis.notation import Notation
 from fem_rd.analysis.theory import Theory
 from fem_rd.model.kinetics import symbolic_jacobian
@@ -78,42 +79,54 @@ def _linearisation(theory: Theory) -> Iterator[str]:
     n, species = len(model.species), model.symbols
     axes = theory.equilibria[0].axes if theory.equilibria else axes_named(model)
     transport, shown = uniform_transport(model, axes) or (), len(model.declared)
-    present = {delay.symbol: species[delay.species] for delay in model.delays}
-    present |= dict.fromkeys(model.auxiliary_symbols, sympy.S.Zero)
-    printer = _Printer(model)
+    printer, groups = _Printer(model), weighted_matrices(model, transport)
+    # The auxiliary fields are eliminated, unless a weighted term moves a species or holds one of them.
+    others = [pair for nesting, pair in groups.items() if nesting]
+    is_reduced = not any(any(rows) or any(a[shown:, :]) or any(a[:, shown:]) for a, rows in others)
+    size = shown if is_reduced else n
+
+    def written(formula: Expr) -> str:
+        (uniform,) = model.at_uniform_state((formula,))
+        return str(printer.doprint(uniform.xreplace(dict.fromkeys(model.auxiliary_symbols, sympy.S.Zero))))
 
     def entries(letter: str, matrix: Matrix) -> list[str]:
         comma = "," * (n > 9)
         return [
-            rf"{letter}_{{{i + 1}{comma}{j + 1}}} &= {printer.doprint(matrix[i, j].xreplace(present))}"
-            for i, j in np.ndindex(shown, shown)
+            rf"{letter}_{{{i + 1}{comma}{j + 1}}} &= {written(matrix[i, j])}"
+            for i, j in np.ndindex(size, size)
             if matrix[i, j] != 0
         ]
 
     yield r"\section*{Linearisation}"
     yield rf"A uniform equilibrium $({', '.join(map(printer.doprint, species[:shown]))})$ solves"
-    yield _aligned([f"0 &= {printer.doprint(rate.xreplace(present))}" for rate in model.undelayed[:shown]])
+    yield _aligned([f"0 &= {written(rate)}" for rate in model.reactions[:shown]])
 
-    lines, terms = entries("@A", Matrix(n, n, symbolic_jacobian(model.reactions, species))), ["@A"]
-    for number, lag in enumerate(lags := list(dict.fromkeys(delay.lag for delay in model.delays)), 1):
-        letter, matrix = f"@B^{{({number})}}" if lags[1:] else "@B", sympy.zeros(n)
-        for delay in (delay for delay in model.delays if delay.lag == lag):
-            matrix[:, delay.species] = Matrix(symbolic_jacobian(model.reactions, [delay.symbol]))
-        lines += entries(letter, matrix)
-        terms.append(rf"+ {letter} @e^{{-@lambda {printer.parenthesize(lag, 50)}}}")
-    matrices = (
-        {("@L", "+"): _reduced_transport(model, transport)} if model.auxiliary_count else _transport(model, transport)
-    )
-    for (letter, factor), matrix in matrices.items():
-        lines += entries(letter, matrix)
-        terms.append(f"{factor} {letter}")
+    lines, terms, weights = [], [], Weights(model, printer)
+    for number, (nesting, (reaction, rows)) in enumerate(groups.items()):
+        mark, weight = f"({number})" * bool(nesting and len(groups) > 2), weights.factor(nesting)
+        if model.auxiliary_count and is_reduced and not nesting:
+            moved = {("@L", "", "+"): _reduced_transport(model, transport)}
+        else:
+            moved = _transport(transport, rows)
+        for (letter, axis, factor), matrix in {("@B" if nesting else "@A", "", "+"): reaction, **moved}.items():
+            upper = axis + (mark or "(1)" * bool(nesting and letter != "@B"))
+            name = f"{letter}^{{{upper}}}" if len(upper) > 1 else f"{letter}^{upper}" if upper else letter
+            if (found := entries(name, matrix)) or letter == "@A":
+                lines += found
+                terms.append(name if letter == "@A" else f"{factor} {name} {weight}".rstrip())
     yield r"A perturbation in proportion to $@e^{@lambda @t + @i \mathbf{@k} \cdot \mathbf{x}}$,"
     yield r"with the wavenumber $@k = |\mathbf{@k}|$ and the frequency $@omega = \operatorname{Im} @lambda$, has"
     yield rf"\[ \det\left( {' '.join(terms)} - @lambda @I \right) = 0, \]"
+    if size > shown:
+        fields = ", ".join(rf"\verb|{name}|" for name in model.species[shown:])
+        yield f"with further rows and columns for the inner derivatives {fields}, and 0 in $@I$ for these, and"
     if len(model.evolving) < shown:
         yield "with 0 in $@I$ for each species that a constraint gives, and"
     yield "where the entries that are not zero are"
     yield _aligned(lines or ["@A &= 0"])
+    if weights.definitions:
+        yield f"The transforms of the weights{weights.where} are"
+        yield _aligned(weights.definitions)
 
 
 def _reduced_transport(model: Model, transport: Sequence[Transport]) -> Matrix:
@@ -132,19 +145,18 @@ def _reduced_transport(model: Model, transport: Sequence[Transport]) -> Matrix:
     return matrix
 
 
-def _transport(model: Model, transport: Sequence[Transport]) -> dict[tuple[str, str], Matrix]:
-    """Each matrix, by its name and its factor in the characteristic equation."""
-    matrices: dict[tuple[str, str], Matrix] = {}
-    for term in transport:
+def _transport(transport: Sequence[Transport], rows: Matrix) -> dict[tuple[str, str, str], Matrix]:
+    """Each matrix, by its letter, its axes and its factor in the characteristic equation, from each term's row."""
+    matrices: dict[tuple[str, str, str], Matrix] = {}
+    for index, term in enumerate(transport):
         if isinstance(term, Advection):
-            key = f"@V^{'xyz'[term.axis]}", f"+ @i @k_{'xyz'[term.axis]}"
+            key = "@V", "xyz"[term.axis], f"+ @i @k_{'xyz'[term.axis]}"
         elif isinstance(term, Diffusion) and term.axes:
             first, second = ("xyz"[axis] for axis in term.axes)
-            key = f"@D^{{{first}{second}}}", f"- @k_{first} @k_{second}"
+            key = "@D", first + second, f"- @k_{first} @k_{second}"
         else:
-            key = "@D", "- @k^2"
-        row: list[Expr] = transport_row(term, model.symbols)
-        matrices.setdefault(key, sympy.zeros(len(row)))[term.species, :] += Matrix([row])
+            key = "@D", "", "- @k^2"
+        matrices.setdefault(key, sympy.zeros(rows.cols))[term.species, :] += rows[index, :]
     return matrices
 
 
@@ -158,14 +170,16 @@ def _numbers(equilibrium: Equilibrium) -> Iterator[str]:
     )
     yield r"\section*{Conditions}"
     yield f"{f'With {values}, an' if values else 'An'} equilibrium is {state}. Its regime is {equilibrium.regime}."
-    jacobian, diffusion = linear.jacobian, linear.diffusion[0, 0]
+    jacobian, diffusion = linear.uniform.jacobian, linear.diffusion[0, 0]
     reduced = ", once the constraints are eliminated," * (len(model.evolving) < len(model.declared))
-    yield rf"The Jacobian{', with every delay set to zero,' * bool(model.delays)}{reduced} is".replace(",,", ",")
+    yield rf"The Jacobian{', with every delay set to zero,' * bool(model.delays or model.memories)}{reduced} is".replace(
+        ",,", ","
+    )
     rows = r" \\ ".join(" & ".join(map(_number, row)) for row in jacobian)
     yield rf"\[ @J = \begin{{pmatrix}} {rows} \end{{pmatrix}}. \]"
-    if linear.delayed or linear.constraints or not linear.isotropic:
+    if linear.delayed or linear.weighted or linear.with_means or linear.constraints or not linear.isotropic:
         yield r"The state is stable if every root has $\operatorname{Re} @lambda < 0$ at every $\mathbf{@k}$."
-        if linear.isotropic and not linear.constraints:
+        if linear.isotropic and not (linear.constraints or linear.weighted or linear.with_means):
             yield r"A stationary band lies where $\det(@k^2 @D - @J) < 0$, whatever the delays."
     elif len(jacobian) == 2 and np.linalg.det(diffusion) > 0 and np.trace(diffusion) > 0:
         yield from _turing_conditions(jacobian, diffusion)

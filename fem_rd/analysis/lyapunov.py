@@ -6,7 +6,7 @@ from itertools import permutations
 import numpy as np
 from sympy import Expr, Symbol
 
-from fem_rd.analysis.linearisation import Complexes
+from fem_rd.analysis.transforms import Complexes
 from fem_rd.arrays import Floats
 from fem_rd.constraints import eliminated, response
 from fem_rd.model.evaluation import Formulas

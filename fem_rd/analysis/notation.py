@@ -23,6 +23,8 @@ _LETTERS = {
     "m": ("", "n"),
     **{constant: ("", rf"\mathrm{{{constant}}}") for constant in "ei"},
     **{matrix: (r"\d\d+", rf"\mathbf{{{matrix}}}") for matrix in "ABDIJLV"},
+    "K": (r"\d+", r"\mathcal{K}"),
+    "G": (r"\d+", r"\mathcal{G}"),
 }
 
 

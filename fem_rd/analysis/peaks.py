@@ -7,9 +7,10 @@ from itertools import product
 
 import numpy as np
 
-from fem_rd.analysis.bands import constrained_wavenumbers
-from fem_rd.analysis.linearisation import Complexes, UniformLinearisation, magnitudes
+from fem_rd.analysis.linearisation import UniformLinearisation
 from fem_rd.analysis.roots import roots
+from fem_rd.analysis.transforms import Complexes
+from fem_rd.analysis.wavenumbers import PER_RIPPLE, natural_wavenumbers, resolving
 from fem_rd.arrays import Floats
 
 _REFINED = 4  # peaks, the highest first
@@ -19,7 +20,7 @@ _REFINED = 4  # peaks, the highest first
 class Mode:
     """The plane wave exp(root·t + i k direction·x), with Im root ≥ 0.
 
-    At k = ∞ the root is a limit, and may be infinite.
+    At k = ∞ the root is a limit, and may be infinite. Among peaks, k = 0 stands for the limit of long waves.
     """
 
     k: float
@@ -53,22 +54,6 @@ def directions(linear: UniformLinearisation) -> Floats:
     return lattice / np.linalg.norm(lattice, axis=1, keepdims=True)
 
 
-def natural_wavenumbers(linear: UniformLinearisation) -> tuple[float, float]:
-    """The least and the greatest k at which one of reaction, diffusion and flow takes over from another."""
-    rates = np.append(linear.rates, [1 / lag for lag, _ in linear.delayed[-1:] if lag * linear.rates.sum() > 1])
-    diffusivities, speeds = magnitudes(np.einsum("aaij->aij", linear.diffusion)), magnitudes(linear.flow)
-    found = np.concatenate(
-        [
-            np.sqrt(np.divide.outer(rates, diffusivities)),
-            np.divide.outer(rates, speeds),
-            np.divide.outer(speeds, diffusivities),
-            constrained_wavenumbers(linear) if linear.constraints else [],
-        ],
-        axis=None,
-    )
-    return (float(found.min()), float(found.max())) if found.size else (1.0, 1.0)
-
-
 def leading_roots(linear: UniformLinearisation, wavevectors: Floats, oscillating: bool = False) -> Complexes:
     """The rightmost root at each wavevector, or the rightmost that is not real; −∞ if there is none."""
     found = roots(linear, wavevectors)
@@ -87,8 +72,8 @@ def peaks(
     """
     low, high = natural_wavenumbers(linear)
     low, high = min([low / 50, *(k / 2 for k in hints)]), max([high * 20, *(k * 4 for k in hints)])
-    density = (4 if rough else 8) if linear.delayed else 16
-    k = np.geomspace(low, high, int(density * math.log10(high / low)) + 2)
+    density = (4 if rough else 8) if linear.pasts else 16
+    k = resolving(linear, np.geomspace(low, high, int(density * math.log10(high / low)) + 2), bool(linear.pasts))
     k, rays = np.union1d(k, hints), directions(linear)
     table = np.array([leading_roots(linear, k[:, None] * ray, oscillating) for ray in rays])
     growth, ray_of = table.real.max(0), table.real.argmax(0)
@@ -98,6 +83,9 @@ def peaks(
         rise, fall = growth[1:-1] - growth[:-2], growth[1:-1] - growth[2:]
         tops = 1 + np.flatnonzero((rise > 0) & (fall >= 0) & (rise + fall > 100 * noise))
         rising = growth[-1] > growth[-2] + noise[-1]
+        if math.isfinite(linear.ripple):
+            before, last = _envelope(linear, np.outer([k[-1] / 2, k[-1]], rays[ray_of[-1]]), oscillating).real
+            rising = last > before + noise[-1]
     found = [
         _refine_peak(
             linear,
@@ -113,7 +101,26 @@ def peaks(
         found = [mode for mode in found if _is_smooth_maximum(linear, mode)]
     if rising:
         found.append(_short_wave_limit(linear, k[-1], rays[ray_of[-1]], oscillating))
+    if linear.with_means:  # the uniform mode is then no limit of waves
+        limit = complex(leading_roots(linear, 0 * rays[:1], oscillating)[0])
+        if math.isfinite(limit.real) and limit.real >= growth[0] - noise[0]:
+            found.append(_mode(0.0, rays[0], limit))
     return sorted(found, key=lambda mode: -mode.root.real)
+
+
+def _envelope(linear: UniformLinearisation, wavevectors: Floats, oscillating: bool) -> Complexes:
+    """The leading root at each wavevector or, with a top hat, the highest within one ripple of its transform."""
+    if math.isinf(linear.ripple):
+        return leading_roots(linear, wavevectors, oscillating)
+    k = np.linalg.norm(wavevectors, axis=1, keepdims=True)
+    near = linear.ripple * (np.ceil(k / linear.ripple) + np.arange(PER_RIPPLE) / PER_RIPPLE)
+    found = leading_roots(linear, np.outer(near, wavevectors[0] / k[0]), oscillating).reshape(near.shape)
+    return found[np.arange(len(k)), found.real.argmax(1)]
+
+
+def _unit(linear: UniformLinearisation, k: float) -> float:
+    """The scale in log k on which the growth rate changes: 1, or less among the ripples of a top hat."""
+    return min(1, linear.ripple / k)
 
 
 def _is_smooth_maximum(linear: UniformLinearisation, mode: Mode) -> bool:
@@ -121,7 +128,8 @@ def _is_smooth_maximum(linear: UniformLinearisation, mode: Mode) -> bool:
 
     It is not where a complex pair is born, although that may be the highest root that oscillates.
     """
-    left, right = leading_roots(linear, np.outer(mode.k * np.exp([-2e-3, 2e-3]), mode.direction), True).real
+    beside = mode.k * np.exp(np.array([-2e-3, 2e-3]) * _unit(linear, mode.k))
+    left, right = leading_roots(linear, np.outer(beside, mode.direction), True).real
     return bool(np.isfinite(left + right) and abs(right - left) <= 0.2 * abs(left + right - 2 * mode.root.real))
 
 
@@ -133,10 +141,12 @@ def _mode(k: float, direction: Floats, root: complex) -> Mode:
 def _short_wave_limit(linear: UniformLinearisation, k: float, direction: Floats, oscillating: bool) -> Mode:
     """The mode at k = ∞, by Richardson extrapolation, where growth still rises at the shortest waves.
 
-    That happens when a species does not diffuse.
+    That happens when a species does not diffuse, or when it moves by its past. Then a rate without bound may rise as
+    slowly as log k, which adds the same amount at each doubling.
     """
-    first, second, third = leading_roots(linear, np.outer([25 * k, 50 * k, 100 * k], direction), oscillating)
-    if third.real > 0 and third.real - second.real > 1.2 * abs(second.real - first.real) + 1e-4 * third.real:
+    first, second, third = _envelope(linear, np.outer([25 * k, 50 * k, 100 * k], direction), oscillating)
+    ratio = 0.8 if linear.has_delayed_transport else 1.2
+    if third.real > 0 and third.real - second.real > ratio * abs(second.real - first.real) + 1e-4 * third.real:
         return Mode(math.inf, direction, complex(math.inf, math.inf if third.imag else 0))
     if not np.isfinite([second, third]).all():
         return _mode(math.inf, direction, complex(leading_roots(linear, k * direction[None], oscillating)[0]))
@@ -152,14 +162,16 @@ def _refine_peak(
 ) -> Mode:
     """The peak near a point of the grid. It maximises over log k and, where direction matters, over that too."""
     across = np.linalg.svd(direction[None])[2][1:] if len(directions(linear)) > 1 else direction[None][:0]
+    unit = _unit(linear, k)
 
     def wavevectors(points: Floats) -> Floats:
         tilted = direction + points[:, 1:] @ across
-        return k * np.exp(points[:, :1]) * tilted / np.linalg.norm(tilted, axis=1, keepdims=True)
+        return k * np.exp(unit * points[:, :1]) * tilted / np.linalg.norm(tilted, axis=1, keepdims=True)
 
     def growth(points: Floats) -> Floats:
         return leading_roots(linear, wavevectors(points), oscillating).real
 
+    width = width if unit == 1 else min(width / unit, 0.25)
     top = _maximise(growth, 1 + len(across), max(width / 4, 0.2 if len(across) else 0.02), rough)
     wavevector = wavevectors(top[None])[0]
     wavevector[abs(wavevector) < 1e-7 * abs(wavevector).max()] = 0

@@ -1,16 +1,17 @@
-"""The rightmost roots λ of the characteristic equation det(λ − B − Σ Aⱼ exp(−λτⱼ)) = 0.
+"""The rightmost roots λ of the characteristic equation det(λ − B − Σ Aⱼ Gⱼ(λ)) = 0.
 
-Without a delay they are eigenvalues. With one, the eigenvalues of the discretised history propose them, and Newton's
-method on the equation itself accepts or rejects each.
+Gⱼ is exp(−λτⱼ) for a delay, and the Laplace transform of the weights for a memory. Without either the roots are
+eigenvalues. Otherwise the eigenvalues of the discretised history propose them, and Newton's method on the equation
+itself accepts or rejects each.
 """
 
 import numpy as np
 
-from fem_rd.analysis.delay_history import legendre_history
-from fem_rd.analysis.linearisation import Complexes, Delayed, UniformLinearisation
+from fem_rd.analysis.linearisation import Remembered, UniformLinearisation
+from fem_rd.analysis.root_guesses import are_exact, generator
+from fem_rd.analysis.transforms import Complexes
 from fem_rd.arrays import Floats
 
-_TERMS = 14  # of the history: they resolve roots with |λτ| up to about 10
 _RESOLVED = 6
 _SEEDS = 200  # along the imaginary axis, at most
 
@@ -18,22 +19,33 @@ _SEEDS = 200  # along the imaginary axis, at most
 def roots(linear: UniformLinearisation, wavevectors: Floats) -> Complexes:
     """The roots at each wavevector, as (wavevectors, roots), the rightmost first.
 
-    With a delay, rows are padded with −∞.
+    With a delay, rows are padded with −∞. The branch point of a memory counts as a root, since no mode that it acts
+    on dies out faster.
     """
-    matrices = linear.matrices(wavevectors)
-    if linear.delayed:
-        return _delayed_roots(matrices, linear.delayed)
-    return _ordered(np.linalg.eigvals(matrices).astype(complex))
+    matrices, delayed = linear.matrices(wavevectors), linear.remembered(wavevectors) if linear.pasts else ()
+    if not delayed:
+        return _ordered(np.linalg.eigvals(matrices).astype(complex))
+    matrices = matrices.astype(np.result_type(matrices, *(a for _, a in delayed)))
+    found = _chain_roots(matrices, delayed) if are_exact(delayed) else _delayed_roots(matrices, delayed)
+    limit = np.full((len(matrices), 1), -np.inf)
+    for past, matrix in delayed:
+        limit = np.maximum(limit, np.where(matrix.any((1, 2))[:, None], past.branch_point, -np.inf))
+    return _ordered(np.c_[found, limit]) if np.isfinite(limit).any() else found
 
 
-def characteristic(matrices: Floats | Complexes, delayed: Delayed, at: Complexes) -> tuple[Complexes, Complexes]:
+def characteristic(matrices: Floats | Complexes, delayed: Remembered, at: Complexes) -> tuple[Complexes, Complexes]:
     """The determinant and its derivative in λ, for (m, species, species) matrices and (m,) values of λ."""
     n = matrices.shape[-1]
     value = at[:, None, None] * np.eye(n) - matrices
     slope = np.broadcast_to(np.eye(n), value.shape)
-    for lag, matrix in delayed:
-        term = np.exp(-lag * at)[:, None, None] * matrix
-        value, slope = value - term, slope + lag * term
+    for past, matrix in delayed:
+        factor, change = past.transform(at[:, None, None])
+        value, slope = value - factor * matrix, slope - change * matrix
+    if n == 1:
+        return value[:, 0, 0], slope[:, 0, 0]
+    if n == 2:  # several times as fast as LAPACK
+        (a, b), (c, d), (da, db), (dc, dd) = *value.T, *slope.T
+        return a * d - b * c, da * d + a * dd - db * c - b * dc
     # Jacobi's formula, one column at a time, holds at a root too.
     replaced = np.eye(n + 1, n, -1, dtype=bool)[:, None, None, :]
     determinants = np.linalg.det(np.where(replaced, slope, value))
@@ -45,20 +57,36 @@ def _ordered(found: Complexes) -> Complexes:
     return np.take_along_axis(found, np.lexsort((-found.imag, -found.real)), -1)
 
 
-def _delayed_roots(matrices: Floats | Complexes, delayed: Delayed) -> Complexes:
+def _chain_roots(matrices: Floats | Complexes, delayed: Remembered) -> Complexes:
+    """The eigenvalues of the linear chains. Newton's method restores the digits that a short memory costs them."""
+    found = np.linalg.eigvals(generator(matrices, delayed)).astype(complex)
+    refined = _newton(matrices, delayed, found, iterations=3)
+    if not np.iscomplexobj(matrices):
+        refined = np.where(found.imag == 0, refined.real, refined)
+    found = np.where(abs(refined - found) < 1e-9 * abs(found).max(1, keepdims=True), refined, found)
+    return _ordered(found)
+
+
+def _delayed_roots(matrices: Floats | Complexes, delayed: Remembered) -> Complexes:
     """The roots for each of (m, species, species) matrices B, by Newton's method from several kinds of guess."""
-    n, longest = matrices.shape[-1], delayed[-1][0]
+    n, longest = matrices.shape[-1], delayed[-1][0].span
     real = not np.iscomplexobj(matrices)
     # Roots on the imaginary axis lie on the loops traced by the eigenvalues as the delays' phases turn.
     turns = np.exp(2j * np.pi * np.arange(8)[:, None] / 8 * (1 + 2 * np.arange(len(delayed))))
-    loops = np.linalg.eigvals(matrices[:, None] + np.tensordot(turns, [a for _, a in delayed], 1))
+    turned = (turn[:, None, None] * a[:, None] for turn, (_, a) in zip(turns.T, delayed, strict=True))
+    loops = np.linalg.eigvals(matrices[:, None] + sum(turned))
     low, high = loops.imag.min((1, 2)), loops.imag.max((1, 2))
 
-    proposed = _ordered(np.linalg.eigvals(_generator(matrices, delayed)).astype(complex))[:, : 2 * n + 6]
+    proposed = _ordered(np.linalg.eigvals(generator(matrices, delayed)).astype(complex))[:, : 2 * n + 6]
     # Far to the right of the axis the longest delay is not felt; far to the left the series does not resolve it.
     sooner = _delayed_roots(matrices, delayed[:-1])[:, : 2 * n + 6] if delayed[1:] else np.linalg.eigvals(matrices)
     left = np.tile((np.array([0.1, 1.5, 3]) * 1j - 10) / longest, (len(matrices), 1))
     seeds = [proposed, sooner, loops[:, 0], left, *([] if real else [left.conj()])]
+    for past, _ in delayed:
+        if np.isfinite(point := past.branch_point):  # the guesses are poor close to it, and far from it
+            seeds.append(np.tile(point - point * np.outer([1e-6, 1e-3, 0.1], [1, 1j]).ravel(), (len(matrices), 1)))
+            sizes = np.geomspace(-point, abs(loops).max((1, 2)) - point, 6, axis=1)
+            seeds += [sizes * ray for ray in ((1, 1j) if real else (1, 1j, -1j))]
     if (reach := np.maximum(high, -low).max() * longest) > _RESOLVED:
         low, high = np.where(real, 0, low - (high - low) / 4), high + (high - low) / 4
         count = int(min((high - low).max() * longest + 2, _SEEDS))
@@ -74,12 +102,12 @@ def _delayed_roots(matrices: Floats | Complexes, delayed: Delayed) -> Complexes:
     return _climb(matrices, delayed, found) if reach > np.pi else found
 
 
-def _climb(matrices: Floats | Complexes, delayed: Delayed, found: Complexes) -> Complexes:
+def _climb(matrices: Floats | Complexes, delayed: Remembered, found: Complexes) -> Complexes:
     """Adds roots further along the curve of each rightmost one that decays, for as long as they lie further right.
 
     Left of the axis the guesses need not come near the top of the curve, which a flow moves far from the real axis.
     """
-    real, longest = not np.iscomplexobj(matrices), delayed[-1][0]
+    real, longest = not np.iscomplexobj(matrices), delayed[-1][0].span
     leaps = 2j * np.pi / longest * np.outer([1, -1], [1, 3, 9, 27]).ravel()
     rising = found[:, 0].real < 0
     while rising.any():
@@ -90,33 +118,17 @@ def _climb(matrices: Floats | Complexes, delayed: Delayed, found: Complexes) -> 
     return found
 
 
-def _generator(matrices: Floats | Complexes, delayed: Delayed) -> Floats | Complexes:
-    """The matrices of the equations without delay, for the state and the history of each delayed species.
-
-    One history over the longest lag serves every delay, so that more delays do not make the matrices larger.
-    """
-    n, longest, history = matrices.shape[-1], delayed[-1][0], legendre_history(_TERMS)
-    delayed_species = np.flatnonzero(sum(abs(matrix).sum(0) for _, matrix in delayed))
-    size = n + _TERMS * len(delayed_species)
-    generator: np.ndarray = np.zeros((len(matrices), size, size), matrices.dtype)
-    generator[:, :n, :n] = matrices
-    for order, species in enumerate(delayed_species):
-        block = slice(n + order * _TERMS, n + (order + 1) * _TERMS)
-        generator[:, block, block] = history.generator / longest
-        generator[:, block, species] = history.inflow / longest
-        generator[:, :n, block] = sum(matrix[:, [species]] * history.weights(lag / longest) for lag, matrix in delayed)
-    return generator
-
-
-def _newton(matrices: Floats | Complexes, delayed: Delayed, seeds: Complexes) -> Complexes:
+def _newton(matrices: Floats | Complexes, delayed: Remembered, seeds: Complexes, iterations: int = 40) -> Complexes:
     """The root that each of the (matrices, seeds) leads to, or −∞."""
-    longest = delayed[-1][0]
+    longest = delayed[-1][0].span
     owner, found = np.repeat(np.arange(len(seeds)), seeds.shape[1]), seeds.astype(complex).ravel()
     error, floor = np.full(len(found), np.inf), 1e-3 * min(1 / longest, _largest_rate(matrices, delayed))
     active = np.flatnonzero(np.isfinite(found))
     with np.errstate(all="ignore"):
-        for _ in range(40):
-            value, slope = characteristic(matrices[owner[active]], delayed, found[active])
+        for _ in range(iterations):
+            rows = owner[active]
+            own = tuple((past, a[rows] if len(a) > 1 else a) for past, a in delayed)
+            value, slope = characteristic(matrices[rows], own, found[active])
             step = np.where(value == 0, 0, value / slope)
             error[active] = abs(step) / (abs(found[active]) + floor)
             room = np.maximum(found[active].real, 0) + 3 / longest  # exp(−λτ) soars to the left
@@ -127,9 +139,9 @@ def _newton(matrices: Floats | Complexes, delayed: Delayed, seeds: Complexes) ->
     return np.where(error < 1e-8, found, -np.inf).reshape(seeds.shape)
 
 
-def _largest_rate(matrices: Floats | Complexes, delayed: Delayed) -> float:
+def _largest_rate(matrices: Floats | Complexes, delayed: Remembered) -> float:
     """The spectral radius of |B| + Σ|Aⱼ| for the first matrix B, as a scale for the roots."""
-    return float(abs(np.linalg.eigvals(abs(matrices[0]) + sum(abs(a) for _, a in delayed))).max())
+    return float(abs(np.linalg.eigvals(abs(matrices[0]) + sum(abs(a[0]) for _, a in delayed))).max())
 
 
 def _distinct(found: Complexes, real: bool) -> Complexes:

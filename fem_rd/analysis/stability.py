@@ -7,10 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from fem_rd.analysis.bands import Band, band_centre, determinant_zeros, reduced_matrices, stationary_bands
-from fem_rd.analysis.linearisation import Complexes, UniformLinearisation
-from fem_rd.analysis.peaks import Mode, directions, leading_roots, natural_wavenumbers, peaks
+from fem_rd.analysis.kernel_bands import KernelBands, kernel_bands
+from fem_rd.analysis.linearisation import UniformLinearisation
+from fem_rd.analysis.peaks import Mode, directions, leading_roots, peaks
 from fem_rd.analysis.roots import roots
+from fem_rd.analysis.transforms import Complexes
+from fem_rd.analysis.wavenumbers import natural_wavenumbers, resolved_bands, resolving
 from fem_rd.arrays import Floats
+
+_HINTS = 8  # the bands in which a peak is looked for besides
 
 REGIMES = {
     "stable": "every small perturbation dies out",
@@ -35,13 +40,26 @@ class Stability:
     @cached_property
     def tolerance(self) -> float:
         """The growth rate below which growth is only rounding."""
-        return 2e-14 * float(self.linear.rates.max(initial=0))
+        return 2e-14 * float(max(self.linear.rates.max(initial=0), self.linear.uniform.rates.max(initial=0)))
+
+    def _roots_at_zero(self, linear: UniformLinearisation) -> Complexes:
+        found = roots(linear, np.zeros((1, linear.axes)))[0]
+        return np.where(abs(found) > self.tolerance, found, 0)[np.isfinite(found)]
 
     @cached_property
     def uniform_roots(self) -> Complexes:
         """The roots at k = 0, the rightmost first."""
-        found = roots(self.linear, np.zeros((1, self.linear.axes)))[0]
-        return np.where(abs(found) > self.tolerance, found, 0)[np.isfinite(found)]
+        return self._roots_at_zero(self.linear.uniform)
+
+    @cached_property
+    def long_wave_roots(self) -> Complexes:
+        """Their limits as k falls to 0. These differ if the equations hold a mean over the habitat."""
+        return self._roots_at_zero(self.linear) if self.linear.with_means else self.uniform_roots
+
+    def leading_roots(self, wavevectors: Floats) -> Complexes:
+        """The rightmost root at each wavevector, where 0 stands for the uniform mode and for no limit."""
+        found = leading_roots(self.linear, wavevectors)
+        return np.where(wavevectors.any(1), found, self.uniform.root) if self.linear.with_means else found
 
     @cached_property
     def uniform(self) -> Mode:
@@ -49,9 +67,19 @@ class Stability:
         return Mode(0.0, np.eye(self.linear.axes)[0], complex(self.uniform_roots[0]))
 
     @property
+    def growing_count(self) -> int:
+        """The number of roots that grow at k = 0."""
+        return int((self.uniform_roots.real > self.tolerance).sum())
+
+    @property
+    def is_saddle(self) -> bool:
+        """Whether that is odd. Such a state is left at once, whatever waves do on it."""
+        return self.growing_count % 2 == 1
+
+    @property
     def neutral(self) -> bool:
-        """Whether a root is 0 at k = 0, as on a continuum of equilibria."""
-        return bool((self.uniform_roots == 0).any())
+        """Whether a root is 0 for the longest waves, as on a continuum of equilibria."""
+        return bool((self.long_wave_roots == 0).any())
 
     @cached_property
     def may_have_waves(self) -> bool:
@@ -60,26 +88,37 @@ class Stability:
         With two species that only diffuse it is not, since the trace falls with k.
         """
         linear = self.linear
-        plain = linear.evolving <= (1 if linear.constraints else 2) and linear.isotropic and not linear.delayed
-        return not (plain and (linear.constraints or np.trace(linear.diffusion[0, 0]) >= 0))
+        is_local = not (linear.constraints or linear.kernels or linear.with_means)
+        plain = linear.evolving <= (2 if is_local else 1) and linear.isotropic and not linear.pasts
+        return not (plain and (not is_local or np.trace(linear.diffusion[0, 0]) >= 0))
 
     @cached_property
     def directions_without_flow(self) -> Floats:
         """The directions at right angles to every flow. Along any other, what grows also drifts."""
         rays = directions(self.linear)
-        if not self.linear.flow.any():
+        if not self.linear.flows.any():
             return rays
-        _, sizes, basis = np.linalg.svd(self.linear.flow.reshape(self.linear.axes, -1).T)
+        _, sizes, basis = np.linalg.svd(self.linear.flows.reshape(self.linear.axes, -1).T)
         return basis[(sizes > 1e-13 * sizes[0]).sum() :]
 
     @cached_property
     def determinant_zeros(self) -> Complexes:
-        """The values of k², complex ones too, at which 0 is a root. For isotropic transport."""
+        """The values of k², complex ones too, at which 0 is a root. For isotropic transport with no kernel."""
         return determinant_zeros(*reduced_matrices(self.linear, self.uniform.direction))
 
     @cached_property
     def _bands_by_direction(self) -> list[tuple[Band, ...]]:
-        return [stationary_bands(self.linear, ray) for ray in self.directions_without_flow]
+        if self.linear.kernels and self.linear.isotropic:
+            return [self.kernel_bands.bands]
+        return [self._bands_along(ray) for ray in self.directions_without_flow]
+
+    def _bands_along(self, ray: Floats) -> tuple[Band, ...]:
+        return kernel_bands(self.linear, ray).bands if self.linear.kernels else stationary_bands(self.linear, ray)
+
+    @cached_property
+    def kernel_bands(self) -> KernelBands:
+        """For isotropic transport with a kernel."""
+        return kernel_bands(self.linear, self.uniform.direction)
 
     @cached_property
     def stationary_bands(self) -> tuple[Band, ...]:
@@ -88,13 +127,15 @@ class Stability:
         Where direction matters, they are those along the fastest mode if that stands still, and else the widest.
         """
         if not self.linear.isotropic and self.fastest.k > 0 and self.fastest.root.imag == 0:
-            return stationary_bands(self.linear, self.fastest.direction)
-        return max(self._bands_by_direction, key=lambda bands: sum(b - a for a, b in bands), default=())
+            found = self._bands_along(self.fastest.direction)
+        else:
+            found = max(self._bands_by_direction, key=lambda bands: sum(b - a for a, b in bands), default=())
+        return resolved_bands(self.linear, found, is_costly=False)
 
     @cached_property
     def peaks(self) -> list[Mode]:
         """The local maxima of the growth rate at k > 0, the highest first."""
-        bands = [band for found in self._bands_by_direction for band in found if band != (0, math.inf)]
+        bands = [band for found in self._bands_by_direction for band in found[:_HINTS] if band != (0, math.inf)]
         return peaks(self.linear, sorted({float(f"{band_centre(band):.9g}") for band in bands}), rough=self.rough)
 
     @cached_property
@@ -117,13 +158,22 @@ class Stability:
             return "hopf+stationary" if self.stationary_bands else "hopf"
         if not self.may_have_waves:
             return "turing" if self.stationary_bands else "stable"
-        if not self.grows:
-            return "stable"
+        if not self.grows:  # though in a band that has just opened, growth may be as slow as rounding
+            return "turing" if self.linear.kernels and self.linear.isotropic and self.stationary_bands else "stable"
         return "wave" if self.fastest.root.imag else "turing"
 
     @cached_property
     def unstable_bands(self) -> tuple[Band, ...]:
         """The bands of k in which any root grows, along the direction of the fastest mode."""
+        return resolved_bands(self.linear, self._unstable_bands, bool(self.linear.pasts))
+
+    @property
+    def has_further_bands(self) -> bool:
+        """Whether a top hat has more unstable bands, at shorter waves, than are listed."""
+        return len(self.unstable_bands) < len(self._unstable_bands)
+
+    @cached_property
+    def _unstable_bands(self) -> tuple[Band, ...]:
         from scipy.optimize import brentq
 
         def excess(k: Floats | float) -> Floats:
@@ -135,7 +185,8 @@ class Stability:
         low, high = natural_wavenumbers(self.linear)
         known = [mode.k for mode in self.peaks] + [edge for band in self.stationary_bands for edge in band]
         near = np.outer([k for k in known if 0 < k < math.inf], [0.999, 1 + 1e-9, 1.001, 3])
-        k = np.union1d(np.r_[0, np.geomspace(low / 50, high * 50, 120)], near)
+        grid = resolving(self.linear, np.geomspace(low / 50, high * 50, 120), bool(self.linear.pasts))
+        k = np.union1d(np.r_[0, grid], near)
         inside = excess(k) > 0
         crossings = [
             brentq(lambda k: excess(k)[0], k[i], k[i + 1], xtol=1e-14 * k[i + 1])

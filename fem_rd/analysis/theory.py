@@ -1,17 +1,18 @@
 """The whole linear theory of a scenario, gathered from its parts."""
 
-import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 from fem_rd.analysis.diagram import Diagram, diagram
 from fem_rd.analysis.equilibria import EquilibriumList, find_equilibria
 from fem_rd.analysis.equilibrium_branches import Equilibrium
+from fem_rd.analysis.growth import analysed_model, is_moving, stretches
 from fem_rd.analysis.habitat_modes import HabitatModes, habitat_modes
+from fem_rd.analysis.habitat_thresholds import HabitatThreshold, habitat_thresholds
 from fem_rd.analysis.laplacian_spectrum import ModesUnavailable
-from fem_rd.analysis.linearisation import axes_named, require_uniform
+from fem_rd.analysis.linearise import axes_named
+from fem_rd.analysis.notes import notes_on, notes_on_modes, notes_on_ranges
 from fem_rd.analysis.thresholds import Range, Scan, scan
-from fem_rd.model.equilibria import format_state
 from fem_rd.model.model import Model
 from fem_rd.scenario import Scenario
 
@@ -30,6 +31,7 @@ class Theory:
     scan: Scan | None
     diagram: Diagram | None
     notes: tuple[str, ...]
+    habitat_thresholds: tuple[HabitatThreshold, ...] | None = None  # if the varied parameter stretches the habitat
 
     @property
     def principal(self) -> Equilibrium | None:
@@ -39,12 +41,13 @@ class Theory:
 
 def linear_theory(scenario: Scenario, ranges: Sequence[Range] = ()) -> Theory:
     """The theory of a scenario's model, with thresholds for one of `ranges` or a diagram for two."""
-    model = scenario.model
-    require_uniform(model)
+    model = analysed_model(scenario)
     axes = scenario.domain.axes if scenario.domain else axes_named(model)
     listed = find_equilibria(model)
+    if is_moving(scenario):  # N_eq knows of no dilution
+        listed = replace(listed, named=False)
     equilibria = tuple(Equilibrium(model, state, axes) for state in listed.states[:MAX_LISTED])
-    notes = [*listed.notes, *_notes(scenario, equilibria)]
+    notes = [*listed.notes, *notes_on(scenario, equilibria)]
     if len(listed.states) > MAX_LISTED:
         notes.append(f"Of {len(listed.states)} equilibria, the {MAX_LISTED} with the most species are listed.")
     habitat = None
@@ -56,6 +59,17 @@ def linear_theory(scenario: Scenario, ranges: Sequence[Range] = ()) -> Theory:
     thresholds = scan(model, ranges[0], axes) if len(ranges) == 1 else None
     plane = diagram(model, (ranges[0], ranges[1]), axes) if len(ranges) == 2 else None
     notes += thresholds.notes if thresholds else ()
+    own = None
+    if thresholds and stretches(scenario, ranges[0].parameter):
+        try:
+            found, remarks = habitat_thresholds(scenario, model, thresholds)
+        except ModesUnavailable as reason:
+            notes.append(f"The thresholds of the habitat's own modes are not given: {reason}.")
+        else:
+            own, notes = tuple(found), notes + remarks
+    if habitat or own:
+        notes += notes_on_modes(scenario)
+    notes += notes_on_ranges(scenario, ranges)
     return Theory(
         title=scenario.title,
         model=model,
@@ -65,25 +79,5 @@ def linear_theory(scenario: Scenario, ranges: Sequence[Range] = ()) -> Theory:
         scan=thresholds,
         diagram=plane,
         notes=tuple(notes),
+        habitat_thresholds=own,
     )
-
-
-def _notes(scenario: Scenario, equilibria: Sequence[Equilibrium]) -> Iterator[str]:
-    """Sentences on what the theory leaves out, and on equilibria at which it says little."""
-    if scenario.forms:
-        yield "The scenario's own weak forms are left out: this is the theory of its `equations` alone."
-    if scenario.events:
-        yield "The scenario's events are left out: this is the theory of the time between them."
-    for equilibrium in equilibria:
-        where, stability = f"At ({format_state(equilibrium.model, equilibrium.state)})", equilibrium.stability
-        if stability is None and equilibrium.model.constraint_count > equilibrium.model.auxiliary_count:
-            causes = "the model has no Jacobian, or a constraint is singular for some wavenumber"
-            yield f"{where} {causes}, so linear theory says nothing of its stability."
-        elif stability is None:
-            yield f"{where} the model has no Jacobian, so linear theory says nothing of its stability."
-        elif math.isinf(stability.fastest.root.real):
-            yield f"{where} the problem is ill-posed: the shorter a wave, the faster it grows, without bound."
-        elif stability.grows and math.isinf(stability.fastest.k):
-            yield f"{where} the shortest waves grow fastest, so the model sets no wavelength."
-        elif not stability.grows and stability.fastest.root.real >= -stability.tolerance:
-            yield f"{where} a root has no real part: nothing grows, but not everything dies out."

@@ -16,7 +16,7 @@ from fem_rd.analysis.bifurcation_tests import NOT_APPLICABLE, BifurcationTest, O
 from fem_rd.analysis.equilibrium_branches import Equilibrium, EquilibriumBranch
 from fem_rd.model.kinetics import Kinetics
 
-_MIN_SEPARATION = 1e-8  # changes nearer than this, relative to the stretch searched, are one
+_MIN_SEPARATION = 1e-8  # relative to the stretch searched: no earlier change is looked for this near its start
 _MAX_CHANGES = 64  # between two neighbouring samples
 
 EquilibriumAt = Callable[[float], Equilibrium | None]
@@ -45,7 +45,7 @@ def crossings(test: BifurcationTest, equilibrium_at: EquilibriumAt, samples: Seq
     if len(samples) > 2:
         samples = sorted([*samples, *_margin_minima(evaluate, samples)])
     for low, high in pairwise(samples):
-        gap = _MIN_SEPARATION * (high - low) + 1e-13 * max(abs(low), abs(high))
+        gap = test.separation * (high - low) + 1e-13 * max(abs(low), abs(high))
         for _ in range(_MAX_CHANGES):
             if low >= high or evaluate(low).signature == evaluate(high).signature:
                 break

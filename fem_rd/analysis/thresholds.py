@@ -5,14 +5,16 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
+from sympy import Symbol
 
 from fem_rd.analysis.bifurcation_tests import BIFURCATION_TESTS, MAX_GROWING, Onset
 from fem_rd.analysis.equilibrium_branches import Equilibrium, EquilibriumBranch, ParameterPath
 from fem_rd.analysis.lyapunov import first_lyapunov
 from fem_rd.analysis.threshold_search import Crossing, classify_end, crossings
+from fem_rd.analysis.weighted_inputs import inputs_of, numbers_of, operand_of
 from fem_rd.arrays import Floats
 from fem_rd.errors import ScenarioError
-from fem_rd.model.equilibria import equilibria
+from fem_rd.model.equilibria import equilibria, formulas_of
 from fem_rd.model.equilibria import equilibrium as reference_state
 from fem_rd.model.equilibrium_search import neutral_directions
 from fem_rd.model.kinetics import Kinetics
@@ -61,6 +63,14 @@ class Scan:
     thresholds: tuple[Threshold, ...]
     branches: tuple[tuple[tuple[float, Equilibrium], ...], ...]  # each equilibrium, sampled in order
     notes: tuple[str, ...]
+    followed: tuple[EquilibriumBranch, ...] = ()  # what each of the `branches` was sampled from
+
+
+def enters_equations(model: Model, parameter: str) -> bool:
+    """Whether the equilibria or their dispersion relations can depend on a parameter."""
+    parts = [*(part for _, part in formulas_of(model)), *(model.guess or ())]
+    parts += [part for value in inputs_of(model) for part in (operand_of(value, model), *numbers_of(value))]
+    return any(part.has(*model.dependents(Symbol(parameter))) for part in parts)
 
 
 def scan(model: Model, over: Range, axes: int) -> Scan:
@@ -71,9 +81,10 @@ def scan(model: Model, over: Range, axes: int) -> Scan:
         grid[1:1] = (grid[1] * 0.25 ** np.arange(8, 0, -1)).tolist()
     followed, notes = _follow_equilibria(path, grid)
     found, branches = [], []
+    tests = BIFURCATION_TESTS if enters_equations(model, over.parameter) else ()
     for branch in followed:
         samples = _samples(branch, grid)
-        located = [crossing for test in BIFURCATION_TESTS for crossing in crossings(test, branch.at, samples)]
+        located = [crossing for test in tests for crossing in crossings(test, branch.at, samples)]
         located = [c for c in located if c.onset.kind != "transcritical" or _is_inside(c.value, grid)]
         for value in _inner_ends(branch, grid):
             if end := classify_end(branch, value, 1e-9 * _grid_spacing(value, grid) + 1e-13 * abs(value)):
@@ -87,7 +98,8 @@ def scan(model: Model, over: Range, axes: int) -> Scan:
         if any((stability.uniform_roots.real > 0).sum() > MAX_GROWING for stability in stabilities):
             notes.append(f"Hopf points are not listed where more than {MAX_GROWING} roots grow already.")
     largest = np.max([abs(equilibrium.state) for sampled in branches for _, equilibrium in sampled], axis=0, initial=0)
-    return Scan(over, _without_duplicates(found, over, largest), tuple(branches), tuple(dict.fromkeys(notes)))
+    thresholds = _without_duplicates(found, over, largest)
+    return Scan(over, thresholds, tuple(branches), tuple(dict.fromkeys(notes)), tuple(followed))
 
 
 def _follow_equilibria(path: ParameterPath, grid: list[float]) -> tuple[list[EquilibriumBranch], list[str]]:
@@ -199,9 +211,9 @@ def _threshold(crossing: Crossing, branch: EquilibriumBranch, spacing: float) ->
 
 
 def lyapunov_coefficient(crossing: Crossing) -> float | None:
-    """The first Lyapunov coefficient if the crossing is a Hopf point without delay, and else None."""
+    """The first Lyapunov coefficient if the crossing is a Hopf point without delay or memory, and else None."""
     equilibrium = crossing.equilibrium
-    if crossing.onset.kind != "hopf" or any(equilibrium.model.lags):
+    if crossing.onset.kind != "hopf" or any(equilibrium.model.lags) or equilibrium.model.memories:
         return None
     return first_lyapunov(equilibrium.model, equilibrium.state, crossing.onset.omega)
 

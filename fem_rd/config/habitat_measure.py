@@ -1,6 +1,7 @@
-"""The length, area or volume of a habitat, which the uniform equilibria of a model with an integral depend on."""
+"""What the uniform states of a non-local model need of its habitat: its dimension, and its length, area or volume."""
 
 import math
+from dataclasses import replace
 
 import sympy
 from sympy import Expr
@@ -10,13 +11,19 @@ from fem_rd.model.non_local import INTEGRAL
 from fem_rd.scenario import Domain
 
 
-def measure_for(model: Model, domain: Domain | None) -> Expr | None:
-    """The measure of the shape itself and not of its mesh, as a formula of constants and the time.
+def on_habitat(model: Model, domain: Domain | None) -> Model:
+    """With the `dimension` and, if it has an integral, the `measure`."""
+    if domain is None:
+        return model
+    measure = _measure(domain) if any(value.kind == INTEGRAL for value in model.non_local) else None
+    return replace(model, dimension=domain.dimension + domain.coordinates.power, measure=measure)
 
-    None if the model has no integral, or if a map, or unequal scales of a curved habitat, leave it unknown.
+
+def _measure(domain: Domain) -> Expr | None:
+    """That of the shape itself and not of its mesh, as a formula of constants and the time.
+
+    None if a map, or unequal scales of a curved habitat, leave it unknown.
     """
-    if domain is None or not any(value.kind == INTEGRAL for value in model.non_local):
-        return None
     measure = sympy.Float(_unscaled(domain), 17)
     if domain.growth is None:
         return measure

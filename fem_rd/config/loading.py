@@ -16,7 +16,7 @@ from fem_rd.config.domain import read_shape
 from fem_rd.config.entries import Entry, from_python
 from fem_rd.config.equations import ModelSection, parameter_names, read_model
 from fem_rd.config.events import read_events
-from fem_rd.config.habitat_measure import measure_for
+from fem_rd.config.habitat_measure import on_habitat
 from fem_rd.config.method import read_method
 from fem_rd.config.numbers import read_whole_number
 from fem_rd.config.output import read_output
@@ -72,7 +72,7 @@ def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario
     scenario = Scenario(
         name=name,
         title=model.title or name,
-        model=replace(model, fields=scope.fields, measure=measure_for(model, domain)),
+        model=on_habitat(replace(model, fields=scope.fields), domain),
         domain=domain,
         draws=scope.draws,
         time=time,

@@ -101,6 +101,7 @@ class Model:
     operator_terms: tuple[OperatorTerm, ...] = ()
     gradient_terms: tuple[GradientTerm, ...] = ()
     measure: Expr | None = None  # the habitat's length, area or volume, if there is an integral and that is known
+    dimension: int | None = None  # of the space in which its kernels act, if there is a habitat
     constraint_count: int = 0  # with the auxiliary fields
     auxiliary_count: int = 0
     memories: tuple[DistributedDelay, ...] = ()

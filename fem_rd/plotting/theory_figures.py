@@ -83,6 +83,8 @@ def dispersion_figure(stability: Stability, notation: Notation, habitat: Habitat
     draw_dispersion(axes, k, [("", roots)], frequency_axes=below, notation=notation)
     growth = _growth_rates(roots)
     axes.fill_between(k, growth, where=growth > 0, interpolate=True, color=BLUE, alpha=0.15, linewidth=0)
+    if stability.linear.with_means:
+        axes.plot(0, stability.uniform.root.real, "s", color=BLUE, clip_on=False, zorder=3, label="the uniform mode")
     mode = stability.fastest
     if stability.grows and mode.k <= k[-1]:
         axes.plot(
@@ -92,14 +94,14 @@ def dispersion_figure(stability: Stability, notation: Notation, habitat: Habitat
             color=RED,
             clip_on=False,
             zorder=4,
-            label=notation.fill(f"fastest, $@k$ = {mode.k:.4g}"),
+            label=notation.fill(f"fastest, $@k$ {'=' if mode.k or mode is stability.uniform else '→'} {mode.k:.4g}"),
         )
     if habitat and (habitat.unstable or 0) <= len(habitat.modes) and habitat.unstable is not None:
         shown = [m for m in habitat.modes if m.k <= k[-1]]
         style: dict[str, Any] = {"color": "black", "markersize": 4, "markerfacecolor": "white", "zorder": 5}
         axes.plot([m.k for m in shown], [m.root.real for m in shown], "o", label="modes of the habitat", **style)
     top = np.nanmax(growth)
-    if top > 0 and np.nanmin(growth) < (floor := min(-3 * top, 1.3 * growth[0])):
+    if top > 0 and np.nanmin(growth) < (floor := min(-3 * top, 1.3 * growth[0], 1.3 * stability.uniform.root.real)):
         axes.set_ylim(floor, top - 0.1 * floor)
     figure.align_ylabels()
     legend(figure, axes.get_legend_handles_labels()[0])
@@ -108,7 +110,7 @@ def dispersion_figure(stability: Stability, notation: Notation, habitat: Habitat
 
 def phase_plane_figure(equilibrium: Equilibrium, equilibria: tuple[Equilibrium, ...]) -> Figure:
     """Nullclines, equilibria and, unless a delay makes them meaningless, the flow and one orbit."""
-    kinetics, delayed = Kinetics.of(equilibrium.model), any(equilibrium.model.lags)
+    kinetics, delayed = Kinetics.of(equilibrium.model), any(equilibrium.model.lags) or bool(equilibrium.model.memories)
     orbit = equilibrium.state[None] if delayed else _orbit(kinetics, equilibrium)
     size = np.where(equilibrium.state != 0, abs(equilibrium.state), np.inf)
     shown = np.array([*(other.state for other in equilibria if (abs(other.state) <= 20 * size).all()), *orbit])

@@ -8,6 +8,7 @@ from fem_rd.analysis.stability import REGIMES
 
 Record = Mapping[str, Any]
 _MOST_EQUILIBRIA = 8  # that are described
+_MOST_BANDS, _MOST_OF_HABITAT = 3, 24
 
 
 def describe(document: Record) -> str:
@@ -25,8 +26,10 @@ def describe(document: Record) -> str:
             lines += _habitat(document["habitat"], k)
     if len(found) > _MOST_EQUILIBRIA:
         lines.append(f"  and {len(found) - _MOST_EQUILIBRIA} more, which the JSON document lists")
-    if "thresholds" in document:
+    if "thresholds" in document and (document["thresholds"] or "habitat_thresholds" not in document):
         lines += ["", *_thresholds(document, k, omega)]
+    if "habitat_thresholds" in document:
+        lines += ["", *_habitat_thresholds(document, k, omega)]
     if "diagram" in document:
         lines += ["", *_diagram(document["diagram"], document["vary"], k, omega)]
     if document["notes"]:
@@ -48,6 +51,8 @@ def _equilibrium(record: Record, k: str) -> Iterator[str]:
     yield _row("root at k = 0" if k == "k" else "uniform root", _root(record["uniform_root"]))
     if regime == "unstable" and not record["named"]:
         return
+    if "long_wave_root" in record:
+        yield _row("longest waves", f"root {_root(record['long_wave_root'])}, as no mean acts on them")
     mode = record["fastest"]
     if mode["k"] != 0:
         wavelength = f" (wavelength {mode['wavelength']:.6g})" if mode["wavelength"] else ""
@@ -90,6 +95,19 @@ def _thresholds(document: Record, k: str, omega: str) -> Iterator[str]:
         yield f"  {record['kind']:<13}  {name} = {record['value']:<13.10g} {', '.join(details)}"
 
 
+def _habitat_thresholds(document: Record, k: str, omega: str) -> Iterator[str]:
+    ((name, (low, high)),), found = document["vary"].items(), document["habitat_thresholds"]
+    yield f"{'Thresholds' if found else 'No thresholds'} of this habitat's modes for {name} from {low:g} to {high:g}"
+    for record in found[:_MOST_OF_HABITAT]:
+        mode = _vector(record["mode"]) if isinstance(record["mode"], list) else f"{record['mode']:g}"
+        details = [f"mode {mode} {'begins' if record['grows'] == 'above' else 'ceases'} to grow"]
+        details += [f"{k} = {record['k']:.6g}"] + [f"{omega} = {record['omega']:.6g}"] * (record["omega"] != 0)
+        details += [f"at ({_values(record['state'], 4)})"] * (len(document["equilibria"]) > 1)
+        yield f"  {record['kind']:<13}  {name} = {record['value']:<13.10g} {', '.join(details)}"
+    if len(found) > _MOST_OF_HABITAT:
+        yield f"  and {len(found) - _MOST_OF_HABITAT} more, which the JSON document lists"
+
+
 def _diagram(diagram: Record, ranges: Record, k: str, omega: str) -> Iterator[str]:
     yield "Diagram of " + " and ".join(f"{name} from {low:g} to {high:g}" for name, (low, high) in ranges.items())
     for region in diagram["regions"]:
@@ -130,4 +148,6 @@ def _root(root: Sequence[float | None]) -> str:
 
 
 def _bands(bands: Sequence[Sequence[float | None]], k: str) -> str:
-    return " and ".join(f"{k} from {_number(low, 6)} to {_number(high, 6)}" for low, high in bands)
+    listed = [f"{k} from {_number(low, 6)} to {_number(high, 6)}" for low, high in bands[:_MOST_BANDS]]
+    further = [f"{len(bands) - _MOST_BANDS} more, up to {_number(bands[-1][1], 6)}"] if bands[_MOST_BANDS:] else []
+    return " and ".join(listed + further)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fem_rd.analysis.documents import document
+from fem_rd.analysis.growth import require_variable, scales_of, stretches
 from fem_rd.analysis.latex import latex
 from fem_rd.analysis.theory import Theory, linear_theory
 from fem_rd.analysis.thresholds import Range
@@ -110,4 +111,7 @@ def _range(scenario: Scenario, key: str, ends: Sequence[float]) -> Range:
             raise ScenarioError(
                 f"at {name} = {end:g}, {error.problem}", f"{error.remedy} Narrow the range.", _VARY
             ) from None
+        if stretches(scenario, name) and (scales_of(scenario, scenario.model.with_parameters({name: end})) <= 0).any():
+            raise ScenarioError(f"at {name} = {end:g}, `domain.scale` is not above 0", "Narrow the range.", _VARY)
+    require_variable(scenario, name, _VARY)
     return Range(name, low, high)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from sympy import Expr
 
 from fem_rd.analysis.equilibrium_branches import Equilibrium
-from fem_rd.analysis.linearisation import require_uniform
+from fem_rd.analysis.linearise import require_uniform
 from fem_rd.analysis.thresholds import Range
 from fem_rd.config.entries import Entry
 from fem_rd.config.loading import load

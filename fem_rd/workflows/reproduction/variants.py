@@ -8,7 +8,7 @@ from pathlib import Path
 
 from fem_rd.analysis.diagram import Diagram, diagram
 from fem_rd.analysis.equilibrium_branches import Equilibrium
-from fem_rd.analysis.linearisation import axes_named
+from fem_rd.analysis.linearise import axes_named
 from fem_rd.analysis.thresholds import Range, Scan, scan
 from fem_rd.config.entries import Entry
 from fem_rd.config.loading import load

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem_rd.analysis.diagram import diagram
-from fem_rd.analysis.linearisation import axes_named, require_uniform
+from fem_rd.analysis.growth import is_moving, require_variable
+from fem_rd.analysis.linearise import axes_named, require_uniform
 from fem_rd.analysis.thresholds import Range, scan
 from fem_rd.arrays import Floats
 from fem_rd.config.equations import MODEL_KEYS
@@ -61,6 +62,8 @@ def _require_theory(scenario: Scenario, tile_axes: Sequence[TileAxis]) -> None:
     """Raise the reason, if linear theory does not apply along these axes."""
     if scenario.forms:
         raise ScenarioError("linear theory does not see the scenario's own weak forms")
+    if is_moving(scenario):
+        raise ScenarioError("the habitat moves, so no wave keeps its growth rate")
     require_uniform(scenario.model)
     constants = {f"parameters.{symbol.name}" for symbol in scenario.model.constants}
     axes = [tile_axis.axis for tile_axis in tile_axes if changes_model(tile_axis.axis) and len(tile_axis) > 1]
@@ -69,6 +72,7 @@ def _require_theory(scenario: Scenario, tile_axes: Sequence[TileAxis]) -> None:
     for axis in axes:
         if not (axis.key in constants and axis.is_numeric):
             raise ScenarioError(f"{axis.name} is not a range of numbers of a constant parameter")
+        require_variable(scenario, axis.key.removeprefix("parameters."))
 
 
 def _valid_range(scenario: Scenario, tile_axis: TileAxis) -> _TileRange:
