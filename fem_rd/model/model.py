@@ -15,6 +15,7 @@ from fem_rd.model.evaluation import evaluate, number_of
 from fem_rd.model.gradients import GradientTerm
 from fem_rd.model.memory import DistributedDelay
 from fem_rd.model.non_local import NonLocalValue
+from fem_rd.model.reductions import Reduction
 from fem_rd.model.symbols import COORDINATES, TIME
 from fem_rd.model.transport import Advection, Diffusion, OperatorTerm, Transport
 from fem_rd.model.uniform_values import at_uniform_state
@@ -176,6 +177,19 @@ class Model:
         """Likewise for any formulas of the equations."""
         present = tuple((delay.symbol, self.symbols[delay.species]) for delay in self.delays)
         return at_uniform_state(expressions, present, (*self.memories, *self.non_local), self.measure)
+
+    def named_locally(self, formula: Expr) -> set[int]:
+        """The species that a formula reads at its own place, now or earlier."""
+        symbols = formula.xreplace({part: sympy.Dummy() for part in formula.atoms(Reduction)}).free_symbols
+        named = {index for index, symbol in enumerate(self.symbols) if symbol in symbols}
+        named |= {delay.species for delay in self.delays if delay.symbol in symbols}
+        return named.union(*(self.named_locally(each.operand) for each in self.memories if each.symbol in symbols))
+
+    def home_of(self, species: int) -> str:
+        """Where it lives, in words."""
+        if compartment := self.compartments.get(species):
+            return f"{'on' if compartment.is_membrane else 'in'} {compartment}"
+        return "in the whole habitat"
 
     def varies(self, expression: Expr) -> bool:
         """Whether the expression names a place, a time or a field."""

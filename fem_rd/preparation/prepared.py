@@ -11,7 +11,8 @@ from fem_rd.arrays import Floats
 from fem_rd.data.timetable import ROUNDING
 from fem_rd.diagnostics import conservation_warnings, refuse_negative_diffusion
 from fem_rd.errors import ScenarioError, at
-from fem_rd.fem.discretisation import build_space
+from fem_rd.fem.discretisation import build_space, species_spaces
+from fem_rd.fem.layout import Layout
 from fem_rd.fem.space import Space
 from fem_rd.io.series import SeriesSampler
 from fem_rd.io.tracks import TraceSampler
@@ -20,6 +21,7 @@ from fem_rd.model.constants import equilibrium_values
 from fem_rd.model.model import equilibrium_symbol
 from fem_rd.model.symbols import as_written
 from fem_rd.preparation.advection_choice import chosen_problem, require_bounded_step, with_advection
+from fem_rd.preparation.compartments import absences, require_species_present
 from fem_rd.preparation.data_warnings import data_warnings
 from fem_rd.preparation.quotients import zero_by_zero_warnings
 from fem_rd.preparation.sampling import patch_warnings, peak_warnings, start_warnings
@@ -31,6 +33,7 @@ from fem_rd.terms import KINDS
 from fem_rd.terms.boundary import locate_conditions, locate_held_value
 from fem_rd.terms.coefficients import Coefficients, require_finite
 from fem_rd.terms.diffusion import LinearDiffusion
+from fem_rd.terms.exchange import with_conservative_exchange
 from fem_rd.terms.noise import NoiseTerm
 from fem_rd.terms.reaction import Reaction
 from fem_rd.timestep.schemes import SCHEMES
@@ -129,7 +132,11 @@ def prepare_on(scenario: Scenario, space: Space) -> PreparedRun:
     problem = chosen_problem(scenario, problem, problem.initial_values, problem.start_time)
     warnings = _check_scheme(scenario, problem, problem.initial_values, problem.start_time)
     return PreparedRun(
-        scenario, problem, SeriesSampler(problem, scenario.output), TraceSampler(space, scenario.output.lines), warnings
+        scenario,
+        problem,
+        SeriesSampler(problem, scenario.output),
+        TraceSampler(problem, scenario.output.lines),
+        warnings,
     )
 
 
@@ -157,18 +164,32 @@ def space_of(scenario: Scenario, mesh: Mesh | None = None) -> Space:
 
 def build_problem(scenario: Scenario, space: Space, *, under_way: Problem | None = None) -> Problem:
     """The sum of the scenario's terms of every kind. It keeps the initial values of a problem that is `under_way`."""
-    coefficients = Coefficients(
-        scenario.model, space, constants_of(scenario, starts=not under_way), scenario.time.start
-    )
-    conditions = locate_conditions(scenario.boundary.conditions, space)
-    conditions += [locate_held_value(held, coefficients) for held in scenario.boundary.held]
-    start = initial_values(scenario, space, under_way.start if under_way else None)
+    model, constants = scenario.model, constants_of(scenario, starts=not under_way)
+    layout = Layout(model.species, species_spaces(model, space))
+    if model.compartments:
+        require_species_present(scenario, layout)
+    on_spaces = {own: Coefficients(model, own, constants, scenario.time.start) for own in dict.fromkeys(layout.spaces)}
+    coefficients = [on_spaces[own] for own in layout.spaces]
+    terms = [
+        term
+        for kind in KINDS
+        for each in on_spaces.values()
+        for term in kind(scenario, each)
+        if coefficients[term.species] is each
+    ]
+    conditions = [
+        each
+        for own in on_spaces
+        for each in locate_conditions(scenario.boundary.conditions, own)
+        if layout.spaces[each.condition.species] is own
+    ]
+    conditions += [locate_held_value(held, coefficients[held.condition.species]) for held in scenario.boundary.held]
     problem = Problem(
-        [coefficients] * len(scenario.model.species),
-        [term for kind in KINDS for term in kind(scenario, coefficients)],
-        start,
-        fixed=[each for each in conditions if each.condition.kind == "value"],
-        noise=[NoiseTerm(coefficients, noise, scenario.seed) for noise in scenario.noise],
+        coefficients,
+        with_conservative_exchange(terms) if model.compartments else terms,
+        initial_values(scenario, space, under_way.start if under_way else None),
+        fixed=[*(each for each in conditions if each.condition.kind == "value"), *absences(layout, model)],
+        noise=[NoiseTerm(coefficients[noise.species], noise, scenario.seed) for noise in scenario.noise],
     )
     problem.domain_parameters = scenario.required_domain().parameters | scenario.boundary.parameters
     if under_way:
@@ -224,7 +245,7 @@ def habitat_warnings(scenario: Scenario, problem: Problem) -> list[str]:
 
 def _equation_warnings(scenario: Scenario, problem: Problem) -> list[str]:
     end = scenario.time.end if scenario.time.has_end else scenario.time.start + _OPEN_END
-    walls = wall_warnings(scenario.boundary, problem.coefficients[0], end)
+    walls = wall_warnings(scenario.boundary, problem.coefficients, end)
     return [*conservation_warnings(scenario.model), *walls, *patch_warnings(problem, end)]
 
 
