@@ -8,9 +8,10 @@ import numpy as np
 
 from fem_rd.analysis.linearise import axes_named, linearise, require_uniform, uniform_transport
 from fem_rd.analysis.stability import REGIMES, Stability
+from fem_rd.analysis.weighted_inputs import inputs_of
 from fem_rd.arrays import Floats
 from fem_rd.errors import ScenarioError
-from fem_rd.model.equilibria import equilibrium, format_state
+from fem_rd.model.equilibria import equilibrium, format_state, formulas_of
 from fem_rd.model.equilibrium_search import neutral_directions
 from fem_rd.model.kinetics import Kinetics, newton
 from fem_rd.model.model import Model
@@ -33,28 +34,25 @@ class Advice:
     period: float | None = None
 
 
-def advise(model: Model, *, spacing: float, extent: float, step: float | None, start: Floats, closed: bool) -> Advice:
+def advise(
+    model: Model,
+    *,
+    spacing: float,
+    extent: float,
+    step: float | None,
+    start: Floats,
+    closed: bool,
+    moving: bool = False,
+) -> Advice:
     """The advice for a run on a habitat whose longest side is `extent`.
 
-    `start` is (species, nodes). `closed` means zero-flux or periodic sides only, and no noise.
+    `start` is (species, nodes). `closed` means zero-flux or periodic sides only, and no noise. A habitat that is
+    `moving` is taken as it is at the start, and nothing is predicted of it.
     """
-    delayed = [delay.symbol for delay in model.delays]
-    if model.compartments or model.memories or model.non_local or any(model.varies(d.lag) for d in model.delays):
-        return Advice("Linear theory does not apply.")
-    if any(part.has(*delayed) for term in (*model.transport, *model.gradient_terms) for part in term.parts):
-        return Advice("Linear theory does not apply.")
-    try:
-        require_uniform(model)
-    except ScenarioError:
-        cause = (
-            "A term is neither reaction nor transport"
-            if model.operator_terms
-            else "A function of a gradient is not smooth where that is 0"
-            if uniform_transport(model, axes_named(model)) is None
-            else "The coefficients vary in space or time"
-        )
+    if cause := _obstacle(model):
         return Advice(f"{cause}, so linear theory does not apply.")
-    if not any(reaction != 0 for reaction in model.reactions) and model.guess is None and len(start) == 1:
+    is_inert = all(reaction == 0 for reaction in model.reactions) and not inputs_of(model)
+    if is_inert and model.guess is None and len(start) == 1:
         return Advice("There are no reactions, so linear theory has no equilibrium to start from.")
     kinetics = Kinetics.of(model)
     state = newton(kinetics, start.mean(axis=1)[None])[0]
@@ -69,15 +67,36 @@ def advise(model: Model, *, spacing: float, extent: float, step: float | None, s
         lack = "no Jacobian, or a constraint is singular," if model.constrained else "no Jacobian"
         return Advice(f"The model has {lack} at its equilibrium {where}, so linear theory does not apply.")
 
-    stability = Stability(linear, rough=bool(linear.delayed))
+    stability = Stability(linear, rough=bool(linear.pasts))
     mode, regime = stability.fastest, stability.regime
     wavelength = mode.wavelength if stability.grows and regime != "unstable" else None
     period = (mode.period or (stability.uniform.period if "hopf" in regime else None)) if stability.grows else None
     warnings = list(_resolution_warnings(stability, wavelength, period=period, spacing=spacing, step=step))
+    if moving:
+        note = f"Linear theory does not follow a habitat that moves. On a fixed one the regime at {where} is {regime}."
+        return Advice(note, tuple(warnings))
     perturbed = closed and bool(np.ptp(start, axis=1).any()) and _is_near(start, state[:count])
     if perturbed and model.transport and not len(neutral_directions(kinetics, state)):
-        warnings += _no_pattern_warnings(stability, where, extent)
+        caveat = " Where walls cut a kernel off, this is only approximate." * bool(linear.kernels)
+        warnings += [warning + caveat for warning in _no_pattern_warnings(stability, where, extent)]
     return Advice(f"The regime at {where} is {regime}: {REGIMES[regime]}.", tuple(warnings), wavelength, period)
+
+
+def _obstacle(model: Model) -> str:
+    """Why the model has no dispersion relation, if it has none."""
+    try:
+        require_uniform(model)
+    except ScenarioError as error:
+        if model.compartments:
+            return "The species live in compartments"
+        if model.operator_terms:
+            return "A term is neither reaction nor transport"
+        if uniform_transport(model, axes_named(model)) is None:
+            return "A function of a gradient is not smooth where that is 0"
+        if any(model.varies(part) for _, part in formulas_of(model)):
+            return "The coefficients vary in space or time"
+        return "In the equations, " + error.problem.partition(", so ")[0]
+    return ""
 
 
 def _axes(start: Floats, spacing: float, extent: float) -> int:
@@ -103,6 +122,11 @@ def _resolution_warnings(
             "The problem is ill-posed at the equilibrium: the shorter a wave, the faster it grows, without "
             "bound, so the result depends on the mesh. Add diffusion, or weaken the cross-diffusion."
         )
+    elif stability.delayed_transport_prevails:
+        yield (
+            "Movement by the past outweighs diffusion, so waves grow however short they are, and the mesh and not "
+            "the model sets the scale of any pattern. Add diffusion, or weaken the delayed transport."
+        )
     elif stability.grows and math.isinf(stability.fastest.k) and stability.regime in ("turing", "wave"):
         yield (
             "The shortest waves grow fastest, so the mesh and not the model sets the scale of any pattern. "
@@ -127,12 +151,12 @@ def _no_pattern_warnings(stability: Stability, where: str, extent: float) -> Ite
             f"The start is a small perturbation of the stable equilibrium {where}, so it will die out and "
             "no pattern can form. `fem-rd analyse --vary` finds the parameters at which one does."
         )
-    elif stability.regime in ("turing", "wave") and (wavelength := stability.fastest.wavelength):
-        if 2 * extent >= wavelength or stability.linear.flow.any():
+    elif stability.regime in ("turing", "wave") and stability.grows and stability.fastest.k < math.inf:
+        if 2 * extent >= ((wavelength := stability.fastest.wavelength) or math.inf) or stability.linear.flows.any():
             return
         least = math.pi / stability.unstable_bands[-1][1]  # half of the shortest wave that grows
         if extent < least:
             yield (
                 f"The habitat is too small for a pattern: it is {extent:.3g} across, and no wave that grows "
-                f"fits in less than {least:.3g}. The expected wavelength is {wavelength:.3g}."
+                f"fits in less than {least:.3g}.{f' The expected wavelength is {wavelength:.3g}.' if wavelength else ''}"
             )

@@ -20,7 +20,7 @@ from fem_rd.scenario import Scenario
 
 
 def is_moving(scenario: Scenario) -> bool:
-    growth = scenario.domain and scenario.domain.growth
+    growth = scenario.domain.growth if scenario.domain else None
     return bool(growth and any(position.has(TIME) for position in growth.map))
 
 
@@ -64,7 +64,7 @@ def scales_of(scenario: Scenario, model: Model) -> Floats:
 
 def stretches(scenario: Scenario, parameter: str) -> bool:
     """Whether a parameter stands in `domain.scale` or `domain.map`."""
-    growth, names = scenario.domain and scenario.domain.growth, scenario.model.dependents(Symbol(parameter))
+    growth, names = scenario.domain.growth if scenario.domain else None, scenario.model.dependents(Symbol(parameter))
     return bool(growth and any(position.has(*names) for position in growth.map))
 
 

@@ -95,7 +95,7 @@ def _stretched_space(scenario: Scenario) -> Space:
     mesh = build_space(fixed).mesh
     values = {**scenario.model.values, TIME: scenario.time.start, **dict(zip(COORDINATES, mesh.points.T, strict=False))}
     moved = [np.broadcast_to(evaluate(position, values), len(mesh.points)) for position in domain.growth.map]
-    return build_space(fixed, replace(mesh, points=np.column_stack(moved)))
+    return build_space(fixed, replace(mesh, points=np.column_stack(moved), grid=None))
 
 
 def mesh_spectrum(

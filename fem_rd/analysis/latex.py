@@ -113,10 +113,11 @@ def _linearisation(theory: Theory) -> Iterator[str]:
             name = f"{letter}^{{{upper}}}" if len(upper) > 1 else f"{letter}^{upper}" if upper else letter
             if (found := entries(name, matrix)) or letter == "@A":
                 lines += found
-                terms.append(name if letter == "@A" else f"{factor} {name} {weight}".rstrip())
+                terms.append((letter, name if letter == "@A" else f"{factor} {name} {weight}".rstrip()))
+    total = " ".join(text for _, text in sorted(terms, key=lambda term: term[0] not in ("@A", "@B")))
     yield r"A perturbation in proportion to $@e^{@lambda @t + @i \mathbf{@k} \cdot \mathbf{x}}$,"
     yield r"with the wavenumber $@k = |\mathbf{@k}|$ and the frequency $@omega = \operatorname{Im} @lambda$, has"
-    yield rf"\[ \det\left( {' '.join(terms)} - @lambda @I \right) = 0, \]"
+    yield rf"\[ \det\left( {total} - @lambda @I \right) = 0, \]"
     if size > shown:
         fields = ", ".join(rf"\verb|{name}|" for name in model.species[shown:])
         yield f"with further rows and columns for the inner derivatives {fields}, and 0 in $@I$ for these, and"

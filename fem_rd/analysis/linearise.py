@@ -79,7 +79,7 @@ def _fault_of(value: weighted.Input, model: Model, species: int) -> str:
     if (operand := weighted.operand_of(value, model)).has(SpatialOperator):
         return "holds a derivative"
     if model.varies(operand):
-        return "is a mean of something that varies in space or time"
+        return "holds something that varies in space or time, or spans a habitat that does"
     constrained = model.symbols[len(model.evolving) :]
     is_implicit = species in model.constrained and model.at_uniform_state((operand,))[0].has(*constrained)
     return "gives a constraint a past of its own" * (is_implicit and not isinstance(value, NonLocalValue))

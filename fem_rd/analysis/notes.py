@@ -25,7 +25,7 @@ def notes_on(scenario: Scenario, equilibria: Sequence[Equilibrium]) -> Iterator[
     if any(map(is_kernel, inputs_of(scenario.model))):
         space = SPACES[kernel_dimension(scenario.model)]
         cause = "as the domain says" if scenario.domain else "since there is no `domain` to say otherwise"
-        yield f"Kernels are taken to act in {space} without bounds, {cause}. Their transforms depend on the dimension."
+        yield f"Kernels are transformed for {space} without bounds, {cause}."
     if is_moving(scenario):
         rate = number_of(dilution(scenario), scenario.model.values)
         yield (
@@ -56,6 +56,8 @@ def _remarks_on_weights(stability: Stability) -> Iterator[str]:
     fastest = stability.fastest
     if stability.grows and fastest.k == 0 and fastest is not stability.uniform:
         yield "the longest waves grow fastest, so the habitat and not the model sets the scale of any pattern"
+    if stability.delayed_transport_prevails:
+        yield "movement by the past outweighs diffusion, so waves grow however short they are"
     if stability.linear.kernels and stability.has_further_bands:
         yield f"waves also grow in bands beyond k = {stability.unstable_bands[-1][1]:.4g}, which are not listed"
     if any(fastest.root == past.branch_point for past in stability.linear.pasts):

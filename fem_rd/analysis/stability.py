@@ -1,7 +1,7 @@
 """The linear stability of a uniform equilibrium: its regime, its fastest mode and its unstable bands."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -166,6 +166,15 @@ class Stability:
     def unstable_bands(self) -> tuple[Band, ...]:
         """The bands of k in which any root grows, along the direction of the fastest mode."""
         return resolved_bands(self.linear, self._unstable_bands, bool(self.linear.pasts))
+
+    @property
+    def delayed_transport_prevails(self) -> bool:
+        """Whether a delay or a memory in transport lets waves grow, however short they are."""
+        if not (self.linear.has_delayed_transport and self.grows):
+            return False
+        k = 1000 * natural_wavenumbers(self.linear)[1] * self.fastest.direction[None]
+        without = replace(self.linear, weighted=tuple(t for t in self.linear.weighted if not (t.past and t.moves)))
+        return bool(leading_roots(self.linear, k)[0].real > self.tolerance >= leading_roots(without, k)[0].real)
 
     @property
     def has_further_bands(self) -> bool:
