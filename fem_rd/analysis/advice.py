@@ -156,7 +156,8 @@ def _no_pattern_warnings(stability: Stability, where: str, extent: float) -> Ite
             return
         least = math.pi / stability.unstable_bands[-1][1]  # half of the shortest wave that grows
         if extent < least:
+            expected = f" The expected wavelength is {wavelength:.3g}." if wavelength else ""
             yield (
                 f"The habitat is too small for a pattern: it is {extent:.3g} across, and no wave that grows "
-                f"fits in less than {least:.3g}.{f' The expected wavelength is {wavelength:.3g}.' if wavelength else ''}"
+                f"fits in less than {least:.3g}.{expected}"
             )

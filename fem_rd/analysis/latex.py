@@ -173,9 +173,8 @@ def _numbers(equilibrium: Equilibrium) -> Iterator[str]:
     yield f"{f'With {values}, an' if values else 'An'} equilibrium is {state}. Its regime is {equilibrium.regime}."
     jacobian, diffusion = linear.uniform.jacobian, linear.diffusion[0, 0]
     reduced = ", once the constraints are eliminated," * (len(model.evolving) < len(model.declared))
-    yield rf"The Jacobian{', with every delay set to zero,' * bool(model.delays or model.memories)}{reduced} is".replace(
-        ",,", ","
-    )
+    undelayed = ", with every delay set to zero," * bool(model.delays or model.memories)
+    yield f"The Jacobian{undelayed}{reduced} is".replace(",,", ",")
     rows = r" \\ ".join(" & ".join(map(_number, row)) for row in jacobian)
     yield rf"\[ @J = \begin{{pmatrix}} {rows} \end{{pmatrix}}. \]"
     if linear.delayed or linear.weighted or linear.with_means or linear.constraints or not linear.isotropic:

@@ -7,6 +7,7 @@ import numpy as np
 from sympy import Symbol
 
 from fem_rd.analysis.advice import Advice, advise
+from fem_rd.analysis.growth import is_moving
 from fem_rd.arrays import Floats
 from fem_rd.data.timetable import ROUNDING
 from fem_rd.diagnostics import conservation_warnings, refuse_negative_diffusion
@@ -66,8 +67,6 @@ class PreparedRun:
     def advice(self) -> Advice:
         """What linear theory expects of the run."""
         scenario, problem, space = self.scenario, self.problem, self.space
-        if scenario.domain and scenario.domain.growth:
-            return Advice("Linear theory does not apply.")
         return advise(
             scenario.model,
             spacing=space.spacing,
@@ -75,6 +74,7 @@ class PreparedRun:
             step=scenario.time.step,
             start=problem.layout.stacked(problem.initial_values),
             closed=not (problem.boundary_conditions or scenario.noise or scenario.forms or scenario.events),
+            moving=is_moving(scenario),
         )
 
     @cached_property
