@@ -46,6 +46,7 @@ class WeightedTerm:
         """At each wavevector, with the kernels' transforms and without that of the past."""
         k = np.linalg.norm(wavevectors, axis=1)[:, None, None]
         factor = math.prod(kernel.transform(k) for kernel in self.kernels)
+        factor = np.where(np.abs(factor) > 1e-100, factor, 0)  # a Gaussian's would underflow in what follows
         return factor * _combined(self.reaction, self.diffusion, self.flow, wavevectors)
 
 

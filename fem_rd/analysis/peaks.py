@@ -101,10 +101,8 @@ def peaks(
         found = [mode for mode in found if _is_smooth_maximum(linear, mode)]
     if rising:
         found.append(_short_wave_limit(linear, k[-1], rays[ray_of[-1]], oscillating))
-    if linear.with_means:  # the uniform mode is then no limit of waves
-        limit = complex(leading_roots(linear, 0 * rays[:1], oscillating)[0])
-        if math.isfinite(limit.real) and limit.real >= growth[0] - noise[0]:
-            found.append(_mode(0.0, rays[0], limit))
+    if (linear.with_means or linear.has_delayed_transport) and np.isfinite(growth[0]) and growth[0] >= growth[1]:
+        found += _long_wave_limit(linear, k[0], rays[ray_of[0]], oscillating)
     return sorted(found, key=lambda mode: -mode.root.real)
 
 
@@ -136,6 +134,17 @@ def _is_smooth_maximum(linear: UniformLinearisation, mode: Mode) -> bool:
 def _mode(k: float, direction: Floats, root: complex) -> Mode:
     """The mode with this root, or its conjugate if that has Im root > 0."""
     return Mode(k, -direction + 0.0, root.conjugate()) if root.imag < 0 else Mode(k, direction, root)
+
+
+def _long_wave_limit(linear: UniformLinearisation, k: float, direction: Floats, oscillating: bool) -> list[Mode]:
+    """The limit of long waves, where growth rises towards them, unless that is the uniform mode.
+
+    It is not if there is a mean over the habitat, nor where transport alone holds a memory that fades more slowly.
+    """
+    limit, near = leading_roots(linear, np.outer([0, 1e-4 * k], direction), oscillating).tolist()
+    if near.real < 0 and near.real * (1 + 1e-3) > limit.real:
+        return [_mode(0.0, direction, near)]
+    return [_mode(0.0, direction, limit)] if linear.with_means and math.isfinite(limit.real) else []
 
 
 def _short_wave_limit(linear: UniformLinearisation, k: float, direction: Floats, oscillating: bool) -> Mode:
