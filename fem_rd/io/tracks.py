@@ -15,6 +15,8 @@ from fem_rd.arrays import Floats, Ints
 from fem_rd.errors import Place, at
 from fem_rd.fem.space import Space
 from fem_rd.mesh.locate import are_outside, interpolation, require_inside
+from fem_rd.mesh.mesh import Mesh
+from fem_rd.mesh.submesh import submesh
 from fem_rd.problem import Problem
 from fem_rd.scenario import Transect
 
@@ -36,6 +38,17 @@ def traced_nodes(nodes: int) -> Ints:
     if nodes <= _TRACED_NODES:
         return np.arange(nodes)
     return (np.arange(1, _TRACED_NODES + 1) * 0.6180339887498949 % 1 * nodes).astype(int)
+
+
+def traced_in(mesh: Mesh, species: Sequence[str] = ()) -> tuple[Ints, dict[str, slice]]:
+    """The nodes that are followed in the habitat and in each compartment, and for each species which are its own."""
+    blocks: dict[Mesh, slice] = {}
+    nodes = np.zeros(0, dtype=int)
+    for part in (submesh(mesh, name) for name in ("", *mesh.compartments)):
+        if part.mesh not in blocks:
+            first, nodes = len(nodes), np.r_[nodes, part.nodes[traced_nodes(len(part.nodes))]]
+            blocks[part.mesh] = slice(first, len(nodes))
+    return nodes, {name: blocks[submesh(mesh, name).mesh] for name in species}
 
 
 class PointValues:
@@ -80,7 +93,8 @@ class TraceSampler:
 
     def __init__(self, problem: Problem, transects: tuple[Transect, ...]) -> None:
         space, spaces = problem.layout.space, problem.declared_spaces
-        self.traced = space.unknown_of[traced_nodes(len(space.points))]
+        nodes = traced_in(space.mesh)[0] if space.compartments else traced_nodes(len(space.points))
+        self.traced = space.unknown_of[nodes]
         self._gaps = np.array([np.where(own.is_inside[self.traced], 0.0, np.nan) for own in spaces])
         self.lines: dict[str, dict[str, Any]] = {}  # as summary.json describes them
         points, ends = np.zeros((0, space.points.shape[1])), dict[int, Place]()

@@ -14,10 +14,11 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from fem_rd.arrays import Floats
 from fem_rd.io.result import Result, mesh_of
 from fem_rd.io.tracks import Line
+from fem_rd.patterns.support import Support
 from fem_rd.plotting import result_data
 from fem_rd.plotting.fields import draw_field, escape_dollars, slot_size
+from fem_rd.plotting.framing import Framing, framing_of
 from fem_rd.plotting.graphs import (
-    SPACE_TIME_SAMPLES,
     draw_curves,
     draw_events,
     draw_phase_plane,
@@ -31,7 +32,6 @@ from fem_rd.plotting.map_layers import marked_places
 from fem_rd.plotting.scales import scale_of
 from fem_rd.plotting.style import RED
 from fem_rd.plotting.time_labels import TimeLabels
-from fem_rd.plotting.views import along_interval
 
 Limits = tuple[float, float] | None  # the ends of the colour scale, if the user fixes them
 
@@ -61,21 +61,32 @@ def empty_figure(
 
 def fields_figure(result: Result, species: Sequence[str], frame: int, limits: Limits) -> Figure:
     """Each species at one time."""
-    return _field_grid(result, [(name, frame) for name in species], limits)
+    return _field_grid(result, [(name, frame) for name in species], limits, None)
 
 
 def snapshots_figure(result: Result, species: str, frames: Sequence[int], limits: Limits) -> Figure:
-    """One species at several times."""
-    return _field_grid(result, [(species, frame) for frame in frames], limits)
+    """One species at several times, on the same axes."""
+    return _field_grid(result, [(species, frame) for frame in frames], limits, framing_of(result, frames))
 
 
-def _field_grid(result: Result, shown: Sequence[tuple[str, int]], limits: Limits) -> Figure:
-    mesh, labels = mesh_of(result), TimeLabels.of(result)
-    figure, slots = empty_figure(result, len(shown), slot_size(mesh))
+def _field_grid(result: Result, shown: Sequence[tuple[str, int]], limits: Limits, framing: Framing | None) -> Figure:
+    meshes, labels = {frame: mesh_of(result, frame) for _, frame in shown}, TimeLabels.of(result)
+    width, height = np.max([slot_size(meshes[shown[0][1]], name, framing) for name in dict(shown)], axis=0)
+    figure, slots = empty_figure(result, len(shown), (width, height))
     for slot, (name, frame) in zip(slots, shown, strict=True):
         time = result.times[frame]
         values, past_size = result.frame(frame)[name], result_data.largest_until(result, name, time)
-        drawing = draw_field(figure, slot, mesh, values, label=name, limits=limits, past_size=past_size)
+        drawing = draw_field(
+            figure,
+            slot,
+            meshes[frame],
+            values,
+            label=name,
+            limits=limits,
+            past_size=past_size,
+            species=name,
+            framing=framing,
+        )
         drawing.axes[0].set_title(escape_dollars(f"{name} {labels.when(time)}"), size=10)
         draw_places(drawing.axes[0], marked_places(result))
     return figure
@@ -83,16 +94,18 @@ def _field_grid(result: Result, shown: Sequence[tuple[str, int]], limits: Limits
 
 def spectra_figure(result: Result, species: Sequence[str], frame: int) -> Figure:
     """A row for each species: the radial spectrum and, on a plane, the two-dimensional one."""
-    mesh, time = mesh_of(result), result.times[frame]
-    columns = 2 if mesh.dimension == mesh.points.shape[1] == 2 else 1
+    habitat, time = mesh_of(result, frame), result.times[frame]
+    supports = [Support.of(habitat, name, result.frame(frame)[name]) for name in species]
+    is_plane = [support.mesh.dimension == support.mesh.points.shape[1] == 2 for support in supports]
+    columns = 1 + any(is_plane)
     figure, slots = empty_figure(result, columns * len(species), (4.6, 3.4), columns if columns > 1 else None)
-    for row, name in enumerate(species):
-        values = result.frame(frame)[name]
+    for row, (name, support) in enumerate(zip(species, supports, strict=True)):
+        mesh, values = support.mesh, support.restrict(result.frame(frame)[name])
         axes = figure.add_subplot(slots[columns * row])
         axes.set_title(escape_dollars(f"{name} {TimeLabels.of(result).when(time)}"), size=10)
         scale = scale_of(values, past_size=result_data.largest_until(result, name, time))
-        if scale.level is not None:
-            axes.text(0.5, 0.5, f"no spectrum\n{scale.note}", ha="center", va="center")
+        if scale.level is not None or mesh.dimension == 0:
+            axes.text(0.5, 0.5, f"no spectrum\n{scale.note or 'it lives at single points'}", ha="center", va="center")
             axes.set(xticks=[], yticks=[])
             continue
         draw_radial_spectrum(axes, mesh, values)
@@ -102,7 +115,7 @@ def spectra_figure(result: Result, species: Sequence[str], frame: int) -> Figure
             axes.axvline(k, color=RED, linestyle="--", linewidth=1, label=f"measured k = {k:.3g}")
         if k or scale.note:
             axes.legend(*axes.get_legend_handles_labels(), title=scale.note, frameon=False, fontsize=8)
-        if columns > 1:
+        if is_plane[row]:
             draw_plane_spectrum(figure.add_subplot(slots[columns * row + 1]), mesh, values, k_max=axes.get_xlim()[1])
     return figure
 
@@ -148,20 +161,6 @@ def _mean_and_probes(result: Result, species: str) -> dict[str, Floats]:
 def _legend_below(figure: Figure) -> None:
     handles: list[Artist] = figure.axes[0].get_legend_handles_labels()[0]
     figure.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False, fontsize=8)
-
-
-def interval_as_line(result: Result) -> Line:
-    """The frames of a run on an interval, resampled at evenly spaced points as if a line had recorded them."""
-    order, x = along_interval(mesh_of(result))
-    in_gap = np.isnan(x)
-    x = np.where(in_gap, (np.roll(x, 1) + np.roll(x, -1)) / 2, x)
-    even = np.linspace(x[0], x[-1], (len(x) - 1) * -(-SPACE_TIME_SAMPLES // len(x)) + 1)
-    chosen = result_data.evenly_spaced_frames(result, SPACE_TIME_SAMPLES)
-    rows: dict[str, list[Floats]] = {name: [] for name in result.species}
-    for index in chosen:
-        for name, values in result.frame(index).items():
-            rows[name].append(np.interp(even, x, np.where(in_gap, np.nan, values[order])))
-    return Line(result.times[chosen], even[:, None], even, {name: np.array(r) for name, r in rows.items()})
 
 
 def space_time_figure(result: Result, species: Sequence[str], line: Line, *, xlabel: str, limits: Limits) -> Figure:

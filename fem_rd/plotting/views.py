@@ -4,13 +4,21 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
-from fem_rd.arrays import Floats, Ints
-from fem_rd.mesh.mesh import Grid, Mesh
+from fem_rd.arrays import Bools, Floats, Ints
+from fem_rd.mesh.mesh import Cells, Grid, Mesh
+from fem_rd.mesh.submesh import cells_of, is_membrane, submesh
 from fem_rd.mesh.topology import exterior
+from fem_rd.plotting.framing import Framing
+from fem_rd.plotting.grid_images import pixels_on_nodes, resampling_matrix
 from fem_rd.plotting.rasteriser import Triangles, curve_triangles, rasterise, section_triangles, surface_triangles
 
+Triangulation = Callable[[Sequence[Cells], Floats, float], list[Triangles]]  # from cells, points and a band's width
+
+INSIDE, OUTLINE = 1, 2  # the codes of a backdrop
+BACKDROP_COLOURS = ("#eceef1", "#5d6672")  # and their colours
+
+_BAND, _MEMBRANE = 0.02, 1.75  # the width of a curve, as a share of the picture; and of a membrane, in such widths
 _MOST_ELONGATED = 8  # times its width: a longer domain is drawn wider than it is
 _SECTIONS = ((0, 1, 2), (0, 2, 1), (1, 2, 0))  # right, up and across
 
@@ -29,6 +37,7 @@ class View:
     caption: str = ""
     on_nodes: bool = False  # the outermost pixels are centred on the bounds, not inside them
     basis: Floats | None = None  # of an oblique view: right, up and towards the viewer, as rows
+    backdrop: Ints | None = None  # the habitat, to be drawn behind the image of a compartment
 
     @property
     def extent(self) -> tuple[float, float, float, float]:
@@ -55,36 +64,36 @@ def is_interval(mesh: Mesh) -> bool:
     return mesh.points.shape[1] == 1
 
 
-def along_interval(mesh: Mesh) -> tuple[Ints, Floats]:
-    """The nodes from left to right, and their x. Between separate pieces comes an entry whose x is NaN."""
-    x = mesh.points[:, 0]
-    order, has_right_neighbour = np.argsort(x), np.zeros(len(x), dtype=bool)
-    for block in mesh.cells:
+def along_interval(mesh: Mesh, species: str = "") -> tuple[Ints, Floats]:
+    """The nodes from left to right, and their x. Between separate pieces comes an entry whose x is NaN.
+
+    With a `species`, they are those of its compartment.
+    """
+    x, cells = mesh.points[:, 0], cells_of(mesh, species)
+    nodes, has_right_neighbour = submesh(mesh, species).nodes, np.zeros(len(x), dtype=bool)
+    order = nodes[np.argsort(x[nodes])]
+    for block in cells:
         ends = x[block.nodes]
         has_right_neighbour[block.nodes[ends < ends.max(axis=1, keepdims=True)]] = True
     gaps = np.flatnonzero(~has_right_neighbour[order[:-1]]) + 1
-    return np.insert(order, gaps, 0), np.insert(x[order], gaps, np.nan)
+    return np.insert(order, gaps, order[0]), np.insert(x[order], gaps, np.nan)
 
 
-def views(mesh: Mesh, pixels: int) -> list[View]:
-    """The views of a mesh that is no interval, with at most `pixels` along a side."""
-    axes = mesh.points.shape[1]
-    if mesh.grid and axes == 2:
-        return [_grid_view(mesh.grid, pixels, (0, 1))]
+def views(mesh: Mesh, pixels: int, species: str = "", framing: Framing | None = None) -> list[View]:
+    """The views of a mesh that is no interval, with at most `pixels` along a side.
+
+    With a `species`, they show its compartment within the habitat. Views with one `framing` have the same axes.
+    """
+    camera = _Camera(mesh, pixels, mesh.compartments.get(species), framing or Framing.of(mesh))
+    basis = camera.framing.basis
+    if basis is None:
+        return [camera.grid_view(mesh.grid, (0, 1)) if mesh.grid and not camera.own else camera.plane_view()]
     if mesh.dimension == 1:
-        return [_curve_view(mesh, pixels)]
-    if axes == 2:
-        points = np.pad(mesh.points, ((0, 0), (0, 1)))
-        return [_rasterised_view([surface_triangles(block, points) for block in mesh.cells], points, pixels, axes="xy")]
-    basis = _oblique_basis(mesh.points)
-    if mesh.dimension == 2:
+        return [camera.outside_view(basis, "")]
+    if mesh.dimension == 2 or is_membrane(mesh, species):
         behind = basis * np.array([[-1], [1], [-1]])
-        return [
-            _outside_view(mesh, pixels, basis, "one side"),
-            _outside_view(mesh, pixels, behind, "the opposite side"),
-        ]
-    sections = (_section_view(mesh, pixels, order) for order in _SECTIONS)
-    return [_outside_view(mesh, pixels, basis, "outside"), *sections]
+        return [camera.outside_view(basis, "one side"), camera.outside_view(behind, "the opposite side")]
+    return [camera.outside_view(basis, "outside"), *map(camera.section_view, _SECTIONS)]
 
 
 def _aspect(bounds: Floats) -> float:
@@ -92,113 +101,102 @@ def _aspect(bounds: Floats) -> float:
     return float(np.clip(height / width, 1 / _MOST_ELONGATED, _MOST_ELONGATED))
 
 
-def _oblique_basis(points: Floats) -> Floats:
-    """The viewer's right, up and towards, as rows.
-
-    The view is from above a corner with z up; or, of something nearly flat, from the side that shows most of it.
-    """
-    towards, up = np.array([0.55, -0.7, 0.45]), np.array([0.0, 0.0, 1.0])
-    sample = points[:: max(1, len(points) // 5000)]
-    spreads, directions = np.linalg.eigh(np.cov(sample.T))
-    if spreads[0] < 0.02 * spreads[1] and abs(directions[:, 0] @ towards) < 0.4:
-        towards = directions[:, 0] + 0.5 * towards * np.copysign(1, directions[:, 0] @ towards)
-    towards /= np.linalg.norm(towards)
-    right = np.cross(up, towards)
-    right /= np.linalg.norm(right)
-    return np.array([right, np.cross(towards, right), towards])
-
-
-def _outside_view(mesh: Mesh, pixels: int, basis: Floats, caption: str) -> View:
-    points = (mesh.points - mesh.points.mean(axis=0)) @ basis.T
-    surface = mesh.cells if mesh.dimension == 2 else mesh.boundaries["all"] if mesh.grid else exterior(mesh.cells)
-    return _rasterised_view(
-        [surface_triangles(block, points) for block in surface], points, pixels, axes="", caption=caption, basis=basis
-    )
-
-
-def _section_view(mesh: Mesh, pixels: int, order: tuple[int, int, int]) -> View:
-    """A section through the middle of a volume. `order` is the coordinates to the right, up and across."""
-    right, up, across = order
-    if grid := mesh.grid:
-        layer = grid.nodes[across] // 2
-        place = grid.along(across)[layer]
-        caption = f"{'xyz'[across]} = {place if abs(place) > 1e-12 * grid.lengths[across] else 0:.6g}"
-        return _grid_view(
-            grid, pixels, (right, up), caption=caption, layer=lambda block: np.moveaxis(block, 2 - across, 0)[layer]
-        )
-    points = mesh.points[:, [right, up, across]]
-    middle = (points[:, 2].min() + points[:, 2].max()) / 2
-    groups = [section_triangles(block, points, middle) for block in mesh.cells]
-    return _rasterised_view(
-        groups, points, pixels, axes="xyz"[right] + "xyz"[up], caption=f"{'xyz'[across]} = {middle:.6g}"
-    )
-
-
-def _curve_view(mesh: Mesh, pixels: int) -> View:
-    basis = _oblique_basis(mesh.points) if mesh.points.shape[1] == 3 else None
-    points = np.pad(mesh.points, ((0, 0), (0, 1))) if basis is None else mesh.points @ basis.T
-    width = 0.02 * np.ptp(points[:, :2], axis=0).max()
-    frame = np.array([points.min(axis=0) - 4 * width, points.max(axis=0) + 4 * width])[:, :2]
-    groups = [curve_triangles(block, points, width) for block in mesh.cells]
-    shape = _image_shape(frame, pixels)
-    interpolation = rasterise(groups, len(points), frame, shape)
-    return View(interpolation, shape, frame, "xy" if basis is None else "", basis=basis)
-
-
-def _rasterised_view(
-    groups: Sequence[Triangles],
-    points: Floats,
-    pixels: int,
-    *,
-    axes: str,
-    caption: str = "",
-    basis: Floats | None = None,
-) -> View:
-    bounds = np.array([points[:, :2].min(axis=0), points[:, :2].max(axis=0)])
-    shape = _image_shape(bounds, pixels)
-    interpolation = rasterise(groups, len(points), bounds, shape, creases=basis is not None)
-    return View(interpolation, shape, bounds, axes, caption=caption, basis=basis)
-
-
 def _image_shape(bounds: Floats, pixels: int) -> tuple[int, int]:
     aspect = _aspect(bounds)
     return max(2, round(pixels * min(aspect, 1))), max(2, round(pixels / max(aspect, 1)))
 
 
-def _grid_view(
-    grid: Grid,
-    pixels: int,
-    axes: tuple[int, int],
-    *,
-    caption: str = "",
-    layer: Callable[[Floats], Floats] = np.asarray,
-) -> View:
-    """A structured grid, resampled with no need of the rasteriser. `layer` picks a plane out of a volume."""
-    bounds = np.column_stack([grid.along(axis)[[0, -1]] for axis in axes])
-    most = _image_shape(bounds, pixels)[::-1]
-    columns, rows = (
-        _resampling_matrix(grid.nodes[axis], max(limit, min(grid.nodes[axis], pixels)))
-        for axis, limit in zip(axes, most, strict=True)
-    )
+@dataclass(frozen=True)
+class _Camera:
+    """Makes the views of a mesh, or of the cells that are a species' `own`."""
 
-    def image(values: Floats) -> Floats:
-        return (columns @ (rows @ layer(values.reshape(grid.nodes[::-1]))).T).T
+    mesh: Mesh
+    pixels: int
+    own: tuple[Cells, ...] | None
+    framing: Framing
 
-    names = "".join("xyz"[axis] for axis in axes)
-    return View(image, (rows.shape[0], columns.shape[0]), bounds, names, caption=caption, on_nodes=True)
+    def plane_view(self) -> View:
+        return self._rasterised(np.eye(3)[:, :2], _faces, axes="xy")
+
+    def outside_view(self, basis: Floats, caption: str) -> View:
+        return self._rasterised(basis, self._outer_faces, axes="", caption=caption)
+
+    def section_view(self, order: tuple[int, int, int]) -> View:
+        """A section through the middle of a volume. `order` is the coordinates to the right, up and across."""
+        right, up, across = order
+        if (grid := self.mesh.grid) and not self.own:
+            layer = grid.nodes[across] // 2
+            place = grid.along(across)[layer]
+            caption = self._section_caption(across, place if abs(place) > 1e-12 * grid.lengths[across] else 0)
+            return self.grid_view(grid, (right, up), caption, lambda block: np.moveaxis(block, 2 - across, 0)[layer])
+        depths = self.mesh.points[np.concatenate([b.nodes.ravel() for b in self.own]) if self.own else ..., across]
+        middle = (depths.min() + depths.max()) / 2
+        return self._rasterised(
+            np.eye(3)[[right, up, across]],
+            lambda cells, points, _: [section_triangles(block, points, middle) for block in cells],
+            axes="xyz"[right] + "xyz"[up],
+            caption=self._section_caption(across, middle),
+        )
+
+    def grid_view(
+        self, grid: Grid, axes: tuple[int, int], caption: str = "", layer: Callable[[Floats], Floats] = np.asarray
+    ) -> View:
+        """A structured grid, resampled with no need of the rasteriser. `layer` picks a plane out of a volume."""
+        bounds, matrices = self.framing.bounds[:, axes], []
+        for axis, ends, most in zip(axes, bounds.T, _image_shape(bounds, self.pixels)[::-1], strict=True):
+            if self.framing.moves:
+                centres = (np.linspace(*ends, 2 * most + 1)[1::2] - grid.origin[axis]) / grid.spacing[axis]
+            else:
+                centres = pixels_on_nodes(grid.nodes[axis], max(most, min(grid.nodes[axis], self.pixels)))
+            matrices.append(resampling_matrix(grid.nodes[axis], centres))
+        columns, rows = matrices
+
+        def image(values: Floats) -> Floats:
+            return (columns @ (rows @ layer(values.reshape(grid.nodes[::-1]))).T).T
+
+        names, shape = "".join("xyz"[axis] for axis in axes), (rows.shape[0], columns.shape[0])
+        return View(image, shape, bounds, names, caption=caption, on_nodes=not self.framing.moves)
+
+    def _section_caption(self, across: int, place: float) -> str:
+        return f"halfway along {'xyz'[across]}" if self.framing.moves else f"{'xyz'[across]} = {place:.6g}"
+
+    def _outer_faces(self, cells: Sequence[Cells], points: Floats, width: float) -> list[Triangles]:
+        if cells[0].kind.dimension == 3:
+            cells = self.mesh.boundaries["all"] if self.mesh.grid and cells is self.mesh.cells else exterior(cells)
+        return _faces(cells, points, width)
+
+    def _rasterised(self, basis: Floats, triangles: Triangulation, *, axes: str, caption: str = "") -> View:
+        """`basis` takes the mesh's coordinates to the viewer's. With no `axes` the view is oblique."""
+        mesh, centre = self.mesh, 0 if axes else self.framing.bounds.mean(axis=0)
+        points, outermost = ((each - centre) @ basis.T for each in (mesh.points, self.framing.outermost))
+        bounds = np.array([outermost[:, :2].min(axis=0), outermost[:, :2].max(axis=0)])
+        width = _BAND * np.ptp(bounds, axis=0).max()
+        bounds += width * (4 if mesh.dimension == 1 else 2 * bool(self.own)) * np.array([[-1], [1]])
+        shape, has_creases = _image_shape(bounds, self.pixels), not axes and mesh.dimension > 1
+        groups = triangles(mesh.cells, points, width)
+        image, backdrop = rasterise(groups, len(points), bounds, shape, creases=has_creases), None
+        if self.own:
+            # A surface hides what lies behind it, and a volume is seen through.
+            is_band = self.own[0].kind.dimension < 2
+            back = (0, 0, width * (6 if is_band else 1e-3))
+            hiding = [group.corners - back for group in groups if mesh.dimension == 2 and not axes]
+            backdrop, own = _backdrop(image.covered), triangles(self.own, points, _MEMBRANE * width)
+            image = rasterise(own, len(points), bounds, shape, creases=has_creases and not is_band, hiding=hiding)
+        return View(image, shape, bounds, axes, caption=caption, basis=None if axes else basis, backdrop=backdrop)
 
 
-def _resampling_matrix(nodes: int, most: int) -> sparse.csr_array:
-    """The matrix from evenly spaced nodes to at most `most` pixels, with the first and last on the ends.
+def _faces(cells: Sequence[Cells], points: Floats, width: float) -> list[Triangles]:
+    """Those of surface cells, or of lines as bands of this width."""
+    return [
+        surface_triangles(block, points) if block.kind.dimension == 2 else curve_triangles(block, points, width)
+        for block in cells
+    ]
 
-    While there is room every node has a pixel of its own. Otherwise a pixel is a mean over its neighbours: picking
-    single nodes would turn fine structure into a coarse pattern that is not there.
-    """
-    count = most if nodes > most else (nodes - 1) * ((most - 1) // (nodes - 1)) + 1
-    centres = np.linspace(0, nodes - 1, count)[:, None]
-    reach = max(1.0, (nodes - 1) / (count - 1))
-    near = np.floor(centres).astype(int) + np.arange(-int(reach), int(reach) + 2)
-    weights = np.maximum(1 - abs(near - centres) / reach, 0) * ((near >= 0) & (near < nodes))
-    row, entry = np.nonzero(weights)
-    weights /= weights.sum(axis=1, keepdims=True)
-    return sparse.csr_array((weights[row, entry], (row, near[row, entry])), shape=(count, nodes))
+
+def _backdrop(habitat: Bools) -> Ints:
+    """The pixels of the habitat as INSIDE, those along its edge as OUTLINE, and the rest as 0."""
+    inner = habitat
+    for _ in range(1 + max(habitat.shape) // 500):
+        beside = np.pad(inner, 1)
+        inner = inner & beside[2:, 1:-1] & beside[:-2, 1:-1] & beside[1:-1, 2:] & beside[1:-1, :-2]
+    return np.select([inner, habitat], [INSIDE, OUTLINE], 0)

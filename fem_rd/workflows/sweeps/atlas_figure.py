@@ -20,12 +20,13 @@ from fem_rd.plotting.scales import COLOUR_MAP, Scale
 from fem_rd.plotting.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, THRESHOLD_LINES, caption, label
 from fem_rd.workflows.sweeps.atlas import Atlas, Panel, Tile, kind_of, species_measures
 from fem_rd.workflows.sweeps.tile_axis import TileAxis
-from fem_rd.workflows.sweeps.tile_images import LEVELS, PALETTE, TileRenderer
+from fem_rd.workflows.sweeps.tile_images import HABITAT, LEVELS, PALETTE, TileRenderer
 from fem_rd.workflows.sweeps.varied_keys import SEED, Axis
 
 Points = Mapping[str, Sequence[tuple[float, float]]]  # by the kind of marker
 
-_COLOURS = np.vstack([PALETTE[:LEVELS], (240, 241, 243, 255), (255, 255, 255, 255)]).astype(np.uint8)  # blank, seam
+_BLANK, _WHITE = (240, 241, 243, 255), (255, 255, 255, 255)
+_COLOURS = np.vstack([PALETTE[:LEVELS], _BLANK, PALETTE[HABITAT], _WHITE]).astype(np.uint8)  # the last is for seams
 _LEGEND: dict[str, Any] = {"frameon": False, "fontsize": 9, "borderaxespad": 0}
 DPI = 200
 _STRIP_TILES = 8  # tiles above the amplitude
@@ -156,7 +157,7 @@ def _draw_tiles(axes: Axes, renderer: TileRenderer, species: str, tiles: Sequenc
     """Draw tiles as one image, with a white seam round each."""
     columns, rows, seam = tiles[-1].column + 1, tiles[-1].row + 1, max(1, min(renderer.shape) // 90)
     height, width = (count + 2 * seam for count in renderer.shape)
-    mosaic = np.full((rows, height, columns, width), LEVELS + 1, np.uint8)
+    mosaic = np.full((rows, height, columns, width), HABITAT + 1, np.uint8)
     for tile in tiles:
         mosaic[rows - 1 - tile.row, seam:-seam, tile.column, seam:-seam] = renderer.palette_indices(tile.name, species)
     extent = -0.5, columns - 0.5, -0.5, rows - 0.5
