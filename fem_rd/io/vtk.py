@@ -183,7 +183,7 @@ def _decode_own(content: bytes) -> dict[str, Floats] | None:
     """The inverse of `FrameFormat.write`, or None for a file that is laid out in any other way."""
     if not (content.startswith(_OWN_HEADERS) and content.endswith(b"</VTKFile>\n")):
         return None
-    arrays, position = {}, content.find(b">", content.find(b"<PointData"))
+    arrays, position = dict[str, Floats](), content.find(b">", content.find(b"<PointData"))
     while tag := _OWN_ARRAY.match(content, position) or (WEIGHTS in arrays and _OWN_POINTS.match(content, position)):
         end = content.index(b"<", tag.end())
         raw = b64decode(content[tag.end() : end], validate=True)

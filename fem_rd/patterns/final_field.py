@@ -42,7 +42,7 @@ class FinalField:
     spectrum: Modes
     simplices: Simplices
     nodes: Ints | slice
-    is_ring: bool = False  # whether the mesh is a closed membrane, laid out as an interval
+    is_closed_membrane: bool = False  # a curve is then laid out as an interval, which cuts one patch in two
 
     @staticmethod
     def of(mesh: Mesh, domain: Grid | Simplices, values: Floats, weights: Floats) -> "FinalField":
@@ -105,8 +105,8 @@ class FinalField:
     def shape(self) -> Shape:
         high, low = self.patches
         roundness, closed = high.round_share - low.round_share, float(self.simplices.dimension > 1)
-        if self.is_ring and high.count + low.count <= 3:  # one cap, however wide; one patch is cut in two
-            return Shape("holes", 0.0, "dip") if low.share < _NARROW_SHARE else Shape("spots", 0.0, "hump")
+        if self.is_closed_membrane and high.count + low.count <= (2 if closed else 3):  # one cap, however wide
+            return Shape("holes", 0.0 - closed, "dip") if low.share < _NARROW_SHARE else Shape("spots", closed, "hump")
         if self._stands_alone(high, low, self.standard):
             return Shape("spots", closed, "hump")
         if self._stands_alone(low, high, -self.standard):

@@ -93,7 +93,7 @@ def _pattern(history: History) -> Pattern:
         return Pattern("stripes", name, period=period, roundness=0.0, structure="gradient", trend=trend)
 
     final = FinalField.of(history.mesh, history.domain, history.values, history.support.weights)
-    final = replace(final, is_ring=history.support.is_ring)
+    final = replace(final, is_closed_membrane=history.support.is_closed_membrane)
     found = Pattern("waves", name, final.wavenumber, period, trend=trend)
     if is_steady:
         return replace(found, **asdict(final.shape))

@@ -13,6 +13,7 @@ from fem_rd.mesh.mesh import Grid, Mesh
 from fem_rd.mesh.simplices import Simplices
 from fem_rd.mesh.structured import grid_mesh
 from fem_rd.mesh.submesh import Submesh, is_membrane, submesh
+from fem_rd.mesh.topology import exterior
 from fem_rd.patterns.rasterisation import trapezium_weights
 
 
@@ -23,15 +24,17 @@ class Support:
     mesh: Mesh
     restrict: Callable[[Floats], Floats]  # takes a field of the whole habitat to the nodes of `mesh`
     places: Floats  # of the traced nodes, in the coordinates of `mesh`
-    is_ring: bool = False
+    is_closed_membrane: bool = False
 
     @staticmethod
     def of(habitat: Mesh, species: str, values: Floats) -> "Support":
         """A closed curve is cut where these `values` have their background, so that no patch is split."""
-        part = submesh(habitat, species)
-        if is_membrane(habitat, species) and part.mesh.dimension == 1 and len(curves := curves_of(part.mesh)) == 1:
+        part, on_facets = submesh(habitat, species), is_membrane(habitat, species)
+        if on_facets and part.mesh.dimension == 1 and len(curves := curves_of(part.mesh)) == 1:
             return _along(part, curves[0], values)
-        return Support(part.mesh, lambda field: field[part.nodes], part.mesh.points[traced_nodes(len(part.nodes))])
+        is_closed = on_facets and part.mesh.dimension == 2 and not exterior(part.mesh.cells)
+        places = part.mesh.points[traced_nodes(len(part.nodes))]
+        return Support(part.mesh, lambda field: field[part.nodes], places, is_closed)
 
     @cached_property
     def domain(self) -> Grid | Simplices:
@@ -58,5 +61,5 @@ def _along(part: Submesh, curve: Curve, values: Floats) -> Support:
         grid_mesh(grid, simplices=True),
         lambda field: np.interp(grid.along(0), lengths, field[part.nodes[curve.nodes]]),
         arc_length_of[traced_nodes(len(part.nodes)), None],
-        is_ring=curve.is_closed,
+        is_closed_membrane=curve.is_closed,
     )

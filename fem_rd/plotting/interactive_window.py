@@ -168,8 +168,15 @@ class Window:
         """Faintly, round the compartment of the species."""
         self.plotter.remove_actor("habitat", render=False)
         if self._species in mesh.compartments and not is_interval(mesh):
-            style = {"color": "grey", "opacity": 0.15, "lighting": False}
-            self.plotter.add_mesh(geometry(mesh), name="habitat", reset_camera=False, render=False, **style)
+            self.plotter.add_mesh(
+                geometry(mesh),
+                name="habitat",
+                reset_camera=False,
+                render=False,
+                color="grey",
+                opacity=0.15,
+                lighting=False,
+            )
 
     def _label_bar(self, scale: Scale) -> None:
         size, spread = max(abs(scale.low), abs(scale.high)), scale.high - scale.low

@@ -22,7 +22,7 @@ def dataset(result: Result, frame: int) -> pyvista.DataSet:
     if mesh.compartments:
         data.point_data[NODE] = layout.nodes
         for name, flags in layout.lives_on.items():
-            data.cell_data.set_array(flags.astype(np.uint8), name + COMPARTMENT)
+            data.cell_data.set_array(flags.astype(float), name + COMPARTMENT)
     data.field_data["TimeValue"] = np.array([result.times[frame]])
     return data
 

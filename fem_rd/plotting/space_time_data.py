@@ -1,5 +1,6 @@
 """The frames of a species on an interval or a curve, resampled as if a line had recorded them."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -53,7 +54,8 @@ def curve_as_line(result: Result, species: str) -> tuple[Line, str]:
     places = [arc_lengths(result.points_at(index)[part.nodes]) for index in frames]
     even = _even(0, max(lengths[-1] for lengths in places), len(order))
     rows = [_resampled(even, s, result.frame(index)[species], order) for index, s in zip(frames, places, strict=True)]
-    label = f"arc length from {point_text(part.mesh.points[curves[0].nodes[0]].round(9) + 0.0)}"
+    digits = 2 - math.floor(math.log10(np.ptp(part.mesh.points, axis=0).max()))
+    label = f"arc length from {point_text(part.mesh.points[curves[0].nodes[0]].round(digits) + 0.0)}"
     label += f", along {len(curves)} curves in turn" if curves[1:] else ", anticlockwise" * curves[0].is_closed
     return Line(result.times[frames], even[:, None], even, {species: np.array(rows)}), label
 

@@ -1,5 +1,6 @@
 """The flat pictures that show a mesh: one of a plane or curve, two of a surface, four of a volume."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -131,6 +132,8 @@ class _Camera:
             return self.grid_view(grid, (right, up), caption, lambda block: np.moveaxis(block, 2 - across, 0)[layer])
         depths = self.mesh.points[np.concatenate([b.nodes.ravel() for b in self.own]) if self.own else ..., across]
         middle = (depths.min() + depths.max()) / 2
+        if self.own:  # its nodes give its middle only roughly
+            middle = round(middle, 2 - math.floor(math.log10(np.ptp(depths)))) + 0.0
         return self._rasterised(
             np.eye(3)[[right, up, across]],
             lambda cells, points, _: [section_triangles(block, points, middle) for block in cells],
@@ -145,7 +148,7 @@ class _Camera:
         bounds, matrices = self.framing.bounds[:, axes], []
         for axis, ends, most in zip(axes, bounds.T, _image_shape(bounds, self.pixels)[::-1], strict=True):
             if self.framing.moves:
-                centres = (np.linspace(*ends, 2 * most + 1)[1::2] - grid.origin[axis]) / grid.spacing[axis]
+                centres = (np.linspace(ends[0], ends[1], 2 * most + 1)[1::2] - grid.origin[axis]) / grid.spacing[axis]
             else:
                 centres = pixels_on_nodes(grid.nodes[axis], max(most, min(grid.nodes[axis], self.pixels)))
             matrices.append(resampling_matrix(grid.nodes[axis], centres))
