@@ -88,8 +88,10 @@ def _membrane_cells(mesh: Mesh) -> list[Cells]:
 def _also_visible(mesh: Mesh, block: Cells, at_node: Bools) -> Bools:
     """(cells, species): those that a cell shows although they do not live on it.
 
-    A membrane lies on the sides of other cells, and either may be drawn in front. So it shows what they show.
+    A membrane lies on the sides of other cells, and either may be drawn in front. So it shows the species of those
+    cells, and the faces of a volume's cells show the membrane's. Within such a cell, another corner makes that NaN.
     """
-    is_facet = block.kind.dimension < mesh.dimension
-    in_region = np.array([not is_membrane(mesh, name) for name in mesh.compartments])
-    return at_node[block.nodes].all(axis=1) & in_region & is_facet
+    on_membrane = np.array([is_membrane(mesh, name) for name in mesh.compartments])
+    if block.kind.dimension < mesh.dimension:
+        return at_node[block.nodes].all(axis=1) & ~on_membrane
+    return on_membrane & (mesh.dimension == 3)

@@ -17,6 +17,7 @@ from fem_rd.io.result import Result, mesh_of
 from fem_rd.io.vtk import in_three_axes
 from fem_rd.mesh.mesh import Mesh
 from fem_rd.mesh.submesh import submesh
+from fem_rd.mesh.topology import exterior
 from fem_rd.plotting.framing import Framing, framing_of
 from fem_rd.plotting.pyvista_data import geometry
 from fem_rd.plotting.rasteriser import SIMPLICES
@@ -57,11 +58,12 @@ class Window:
         framing = framing_of(result, evenly_spaced_frames(result, _FRAMED)) or Framing.of(self._mesh)
         self._extent = pyvista.PolyData(in_three_axes(framing.outermost))
         self._species, self._frame = species, len(result.times) - 1
+        self._outline: list[pyvista.Actor] = []
         self._cut = self._extent.bounds[5]
         self.plotter = plotter = pyvista.Plotter(title=result.summary["title"], notebook=False, off_screen=False)
         self._draw()
-        if framing.moves:  # so that the camera holds the habitat at its largest
-            plotter.add_mesh(self._extent, opacity=0)
+        # While the camera is placed, it is shown the whole habitat at its largest.
+        extent = [plotter.add_mesh(self._extent)] if framing.moves or self._mesh.compartments else []
         if self._mesh.points.shape[1] < 3:
             plotter.view_xy()
             plotter.enable_parallel_projection()
@@ -70,6 +72,7 @@ class Window:
             plotter.view_isometric()
             plotter.add_axes()
             plotter.camera.zoom(0.8)
+        plotter.remove_actor(extent, reset_camera=False)
         plotter.add_text(_KEY_HELP, position="upper_right", font_size=8)
         if self._mesh.dimension == 3:
             self._add_slider(self._cut_at, self._extent.bounds[4:], "cut at z", (0.07, 0.3), (0.07, 0.8))
@@ -158,25 +161,23 @@ class Window:
         if mesh.dimension == 0:
             dots = pyvista.PolyData(points)
             dots.point_data["share"] = fractions
-            return dots.glyph(orient=False, scale=False, geom=pyvista.Sphere(size / 80))
+            return dots.glyph(orient=False, scale=False, geom=pyvista.Sphere(radius=size / 80))
         pairs = np.vstack([block.nodes[:, SIMPLICES[block.name]].reshape(-1, 2) for block in mesh.cells])
         line = pyvista.PolyData(points, lines=np.insert(pairs, 0, 2, axis=1).ravel())
         line.point_data["share"] = fractions
         return line.tube(radius=size / (200 if self._mesh.dimension == 1 else 100), n_sides=8)
 
     def _draw_habitat(self, mesh: Mesh) -> None:
-        """Faintly, round the compartment of the species."""
-        self.plotter.remove_actor("habitat", render=False)
-        if self._species in mesh.compartments and not is_interval(mesh):
-            self.plotter.add_mesh(
-                geometry(mesh),
-                name="habitat",
-                reset_camera=False,
-                render=False,
-                color="grey",
-                opacity=0.15,
-                lighting=False,
-            )
+        """Its outline, round the compartment of the species."""
+        self.plotter.remove_actor(self._outline, reset_camera=False, render=False)
+        self._outline = []
+        if self._species not in mesh.compartments or is_interval(mesh):
+            return
+        if mesh.dimension < 3 and (lines := exterior(mesh.cells) if mesh.dimension == 2 else mesh.cells):
+            edge = geometry(Mesh(mesh.points, lines, {}))
+            self._outline.append(self.plotter.add_mesh(edge, color="grey", reset_camera=False, render=False))
+        if mesh.dimension > 1 and mesh.points.shape[1] == 3:
+            self._outline.append(self.plotter.add_silhouette(geometry(mesh), color="grey", feature_angle=50))
 
     def _label_bar(self, scale: Scale) -> None:
         size, spread = max(abs(scale.low), abs(scale.high)), scale.high - scale.low
