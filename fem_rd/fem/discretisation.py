@@ -59,7 +59,7 @@ def build_space(scenario: Scenario, mesh: Mesh | None = None, *, is_implicit: bo
 
 def _mesh_with_regions(domain: Domain, order: int, periodic: tuple[int, ...]) -> Mesh:
     conditions = {region.name: region.condition for region in domain.regions if region.condition}
-    if not conditions:
+    if not (conditions or (domain.regions and domain.shape == "disc")):  # whose rim is curved in the same way
         return with_order(_build_mesh(domain, order), order)
     from fem_rd.mesh.formula_regions import with_formula_regions
 
@@ -70,7 +70,17 @@ def _mesh_with_regions(domain: Domain, order: int, periodic: tuple[int, ...]) ->
 
 
 def _regions_of_grid(domain: Domain) -> Mapping[str, Ints]:
-    return _mesh_with_regions(replace(domain, cells="quad"), 1, ()).regions
+    """For finite differences, whose grid cannot be changed."""
+    boxes = replace(domain, cells="quad")
+    if (mesh := _mesh_with_regions(boxes, 1, ())).grid and not mesh.repairs:
+        return mesh.regions
+    alone = ((region, _mesh_with_regions(replace(boxes, regions=(region,)), 1, ())) for region in domain.regions)
+    region = next((region for region, mesh in alone if not mesh.grid or mesh.repairs), domain.regions[0])
+    raise ScenarioError(
+        f"finite differences need the border of the region '{region.name}' to lie on the lines of their grid",
+        "Use `space: fem`, or a spacing that puts nodes on the border.",
+        region.condition and region.condition.place,
+    )
 
 
 def _build_mesh(domain: Domain, order: int) -> Mesh:
@@ -86,10 +96,12 @@ def _build_mesh(domain: Domain, order: int) -> Mesh:
     spacing = domain.spacing / 2**domain.refine
     regions = {region.name: region.shape for region in domain.regions if region.shape}
     if domain.outline or regions or domain.finer:
-        from fem_rd.mesh.outline import mesh_outline, mesh_rectangle
+        from fem_rd.mesh.outline import mesh_disc, mesh_outline, mesh_rectangle
 
         if domain.outline:
             return mesh_outline(domain.outline, _grading(domain), regions)
+        if domain.shape == "disc":
+            return mesh_disc(domain.polygon, _grading(domain), regions)
         return mesh_rectangle(domain.polygon, _grading(domain), regions)
     from fem_rd.mesh import shapes
 

@@ -14,6 +14,7 @@ from fem_rd.mesh.periodic import periodic_images
 from fem_rd.mesh.structured import SIMPLICES
 from fem_rd.mesh.topology import find_node_sets, label_node_sets
 
+CREASE = 0.25  # radians: a boundary that bends by more has an edge or a corner
 _NEWTON_STEPS = 6
 _MOST_MATERIALS = 0.05  # cell data with more distinct values than this share of the cells vary smoothly
 
@@ -34,30 +35,38 @@ class EditableMesh:
     """Named boundaries, the borders of a file's regions, and the match of periodic sides are all kept.
 
     `levels` are the surfaces that nodes are kept on, once they lie there. If the habitat `is_round`, the first is
-    its circle or sphere.
+    its circle or sphere. `members` says which regions each cell lies in, (cells, regions). Once that is set,
+    only the parts of the levels that lie between regions are kept.
     """
 
     def __init__(self, mesh: Mesh, levels: Sequence[Level], periodic: Sequence[int], *, is_round: bool) -> None:
-        self._original, self.levels, self._is_round = mesh, levels, is_round
+        self._original, self.levels, self.is_round = mesh, levels, is_round
+        self.is_sphere = is_round and mesh.dimension < mesh.points.shape[1]
+        self.members: Bools | None = None
         self.points, self.cells = mesh.points.copy(), np.vstack([b.nodes for b in mesh.cells]).astype(np.int64)
         self.parents = np.arange(len(self.cells))  # the original cell of each
-        self.images = periodic_images(mesh, periodic)
+        self.images = periodic_images(mesh, periodic)  # the same for partners on periodic sides
         self._period = np.ptp(mesh.points, axis=0)
         named = [(index, b.nodes) for index, blocks in enumerate(mesh.boundaries.values()) for b in blocks]
         self._facets = np.vstack([np.zeros((0, mesh.dimension), dtype=np.int64), *(nodes for _, nodes in named)])
         self._names = np.repeat([index for index, _ in named], [len(nodes) for _, nodes in named]).astype(int)
         self._materials = _materials(mesh)
 
-    def finished(self) -> Mesh:
-        """Without the original's point data."""
+    def finished(self, names: Sequence[str]) -> Mesh:
+        """With `members` as the regions of these names, and without the original's point data."""
+        assert self.members is not None
         mesh, kind = self._original, SIMPLICES[self._original.dimension - 1]
-        named = {name: self._facets[self._names == index] for index, name in enumerate(mesh.boundaries)}
+        is_used = np.bincount(self.cells.ravel(), minlength=len(self.points)) > 0
+        numbers = compact(np.cumsum(is_used) - 1)
+        named = {name: numbers[self._facets[self._names == index]] for index, name in enumerate(mesh.boundaries)}
+        regions = {name: np.isin(self.parents, cells) for name, cells in mesh.regions.items()}
+        regions |= dict(zip(names, self.members.T, strict=True))
         return replace(
             mesh,
-            points=self.points,
-            cells=(Cells(SIMPLICES[mesh.dimension], compact(self.cells)),),
-            boundaries={name: (Cells(kind, compact(nodes)),) if len(nodes) else () for name, nodes in named.items()},
-            regions={name: np.flatnonzero(np.isin(self.parents, cells)) for name, cells in mesh.regions.items()},
+            points=self.points[is_used],
+            cells=(Cells(SIMPLICES[mesh.dimension], numbers[self.cells]),),
+            boundaries={name: (Cells(kind, nodes),) if len(nodes) else () for name, nodes in named.items()},
+            regions={name: np.flatnonzero(is_inside) for name, is_inside in regions.items()},
             cell_data={name: values[self.parents] for name, values in mesh.cell_data.items()},
             point_data={},
             grid=None,
@@ -80,30 +89,46 @@ class EditableMesh:
         start, end = (self.images[edges] * len(self.points) + edges).T
         return np.where((start > end)[:, None], edges[:, ::-1], edges)
 
-    def twin_labels(self, edges: Ints) -> Ints:
+    def _twin_labels(self, edges: Ints) -> Ints:
         """A label for each directed edge, which it shares with its partners on periodic sides."""
         wraps = np.rint((self.points[edges] - self.points[self.images[edges]]) / self._period.clip(1e-300))
         turns = ((wraps[:, 1] - wraps[:, 0] + 1) @ 3 ** np.arange(wraps.shape[2])).astype(np.int64)
         start, end = self.images[edges].T
         return np.unique((start * len(self.points) + end) * 27 + turns, return_inverse=True)[1]
 
-    def constraints(self, edges: Ints, bend: float) -> Constraints:
+    def twins_of(self, edges: Ints) -> tuple[Ints, Ints]:
+        """These directed edges with their partners, and for each the edge that it stands for, or the last such."""
+        around = self.edges_of(self.cells_at(edges[:, 0]))
+        around = np.vstack([around, around[:, ::-1]])
+        own, others = np.split(self._twin_labels(np.vstack([edges, around])), [len(edges)])
+        owners = np.full(len(around), -1)
+        owners[own] = np.arange(len(edges))
+        return around[owners[others] >= 0], owners[others][owners[others] >= 0]
+
+    def constraints(self, edges: Ints, bend: float = CREASE) -> Constraints:
         """A surface whose formula is unknown has a crease where it bends by more than `bend`, in radians."""
         near = self.cells_at(edges[:, 0])
         cells, width = self.cells[near], self.cells.shape[1]
-        is_whole_round = self._is_round and width <= self.points.shape[1]
-        strata = [Stratum(cells, self._materials[self.parents[near]], np.full(len(near), is_whole_round))]
+        strata = [Stratum(cells, self._materials[self.parents[near]], np.full(len(near), self.is_sphere))]
         named = np.flatnonzero(self.with_twins(edges[:, 0])[self._facets].any(axis=1))
-        facets = strata[0].rim(self.points, bend) + Stratum(self._facets[named], self._names[named], named < 0)
-        facets = replace(facets, is_exact=np.full(len(facets.nodes), self._is_round))
+        rim = Stratum(self._facets[named], self._names[named], named < 0)
+        facets = strata[0].rim(self.points, bend) + rim
+        if self.is_round:
+            facets = replace(facets, is_exact=self.is_sphere | (self.levels[0].signs(self.points) == 0)[facets.nodes].all(axis=1))
         is_on = np.zeros((len(edges), len(self.levels)), dtype=bool)
-        if self._is_round:
-            is_on[:, 0] = is_whole_round or facets.holding(edges) >= 0
+        if self.is_round:
+            is_on[:, 0] = self.is_sphere or rim.holding(edges) >= 0
+        if self.members is not None:
+            labels = np.unique(self.members[near], axis=0, return_inverse=True)[1].ravel()
+            between = replace(strata[0], labels=labels).rim(self.points, np.inf).nodes
         nodes, local = np.unique(cells, return_inverse=True)
         sides = list(combinations(range(width), width - 1))
-        for index, level in list(enumerate(self.levels))[self._is_round :]:
+        for index, level in list(enumerate(self.levels))[self.is_round :]:
             is_zero = (level.signs(self.points[nodes]) == 0)[local.reshape(cells.shape)]
-            if len(found := cells[:, sides][is_zero[:, sides].all(axis=2)]):
+            found = cells[:, sides][is_zero[:, sides].all(axis=2)]
+            if len(found) and self.members is not None:
+                found = found[find_node_sets(found, between) >= 0]
+            if len(found):
                 found = found[label_node_sets(found)[1]]
                 border = Stratum(found, np.full(len(found), -1 - index), np.ones(len(found), dtype=bool))
                 facets, is_on[:, index] = facets + border, border.holding(edges) >= 0
@@ -112,8 +137,9 @@ class EditableMesh:
             strata.append(strata[-1].rim(self.points, bend))
         return Constraints(may_slide(strata, edges), free_directions(strata, self.points, edges), is_on)
 
-    def projected(self, points: Floats, constraints: Constraints, reach: Floats) -> Floats:
-        """The nearest points on their levels, by Gauss–Newton steps. One that has none within its `reach` stays."""
+    def projected(self, points: Floats, constraints: Constraints, edges: Floats) -> Floats:
+        """The nearest points on their levels, by Gauss–Newton steps. One stays if there is none within half its edge."""
+        reach = np.linalg.norm(edges, axis=1) / 2
         used, moved = np.flatnonzero(constraints.is_on.any(axis=0)), points.copy()
         if not len(used):
             return moved
@@ -137,18 +163,31 @@ class EditableMesh:
         is_found = (abs(step).max(axis=1) < 1e-7 * reach) & (np.linalg.norm(moved - points, axis=1) < reach)
         return np.where(is_found[:, None], moved, points)
 
-    def shifted(self, nodes: Ints, targets: Floats) -> Floats:
-        """All the points, with these nodes at their targets, and their partners moved alike."""
+    def move(self, nodes: Ints, targets: Floats) -> None:
+        """Move these nodes, and their partners alike."""
         shifts = np.zeros_like(self.points)
         shifts[self.images[nodes]] = targets - self.points[nodes]
-        return self.points + shifts[self.images]
+        self.points = self.points + shifts[self.images]
+
+    def merge(self, edges: Ints) -> None:
+        """Merge the first node of each edge into its second, and their partners alike."""
+        assert self.members is not None
+        numbers, twins = np.arange(len(self.points)), self.twins_of(edges)[0]
+        numbers[twins[:, 0]] = twins[:, 1]
+        cells, facets = numbers[self.cells], numbers[self._facets]
+        is_kept, is_facet = (np.diff(np.sort(each, axis=1), axis=1).all(axis=1) for each in (cells, facets))
+        self.cells, self.parents, self.members = cells[is_kept], self.parents[is_kept], self.members[is_kept]
+        self._facets, self._names = facets[is_facet], self._names[is_facet]
 
     def split(self, edges: Ints, points: Floats) -> None:
-        """Put a node on each edge, and halve the cells and facets there. Partners must be among the edges.
+        """Put a node on each edge and on its partners, and halve the cells and facets there.
 
         Every simplex splits its edges in the same order, the longest first, so that neighbours match.
         """
-        twins, numbers = self.twin_labels(edges), len(self.points) + np.arange(len(edges))
+        offsets = points - self.points[edges[:, 0]]
+        edges, owners = self.twins_of(edges)
+        twins, numbers = np.unique(owners, return_inverse=True)[1], len(self.points) + np.arange(len(edges))
+        points = self.points[edges[:, 0]] + offsets[owners]
         first = np.unique(twins, return_index=True)[1][twins]
         lengths = np.linalg.norm(np.diff(self.points[edges], axis=1)[:, 0], axis=1)
         order = np.lexsort((twins, -(lengths[first] / lengths.max()).round(9)))

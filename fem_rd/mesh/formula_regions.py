@@ -3,19 +3,27 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import combinations
 
 import numpy as np
 import sympy
 
+from fem_rd.arrays import Bools, Floats
 from fem_rd.mesh.borders import Level, PlaceFormula, levels_of, on_a_border
 from fem_rd.mesh.cell_order import with_order
+from fem_rd.mesh.curving import curved
 from fem_rd.mesh.cutting import Cutter
 from fem_rd.mesh.editable_mesh import EditableMesh
+from fem_rd.mesh.locate import interpolation
 from fem_rd.mesh.mesh import Mesh
+from fem_rd.mesh.periodic import periodic_images
+from fem_rd.mesh.region_checks import region_warnings, thin_cell_warnings
+from fem_rd.mesh.topology import label_node_sets
+from fem_rd.mesh.triangulation import triangulated
 from fem_rd.model.symbols import COORDINATES
 
-ROUNDING = 1e-9  # of the mesh's extent: a node that is so near to a border lies on it
-ROUNDING_IN_FILES = 1e-6  # which often hold single precision
+_ROUNDING = 1e-9  # of the mesh's extent: a node that is so near to a border lies on it
+_ROUNDING_IN_FILES = 2e-7  # of the largest coordinate, since files often hold single precision
 
 
 def with_formula_regions(
@@ -27,22 +35,108 @@ def with_formula_regions(
     radius: float | None = None,
     is_file: bool = False,
 ) -> Mesh:
-    """The mesh at this order, with the regions. `radius` is that of a disc, ball or sphere."""
+    """The mesh at this order, with the regions. It keeps its cells if they follow the borders already.
+
+    `radius` is that of a disc, ball or sphere.
+    """
     if radius and mesh.dimension < mesh.points.shape[1]:
         conditions = {name: condition.on_sphere(radius) for name, condition in conditions.items()}
-    tolerance = ROUNDING * np.ptp(mesh.points, axis=0).max()
-    levels, rim = levels_of(conditions, tolerance), []
-    if radius:
-        squares = sympy.Add(*(x**2 for x in COORDINATES[: mesh.points.shape[1]]))
-        rim = [Level(PlaceFormula(squares - sympy.Float(radius, 17) ** 2), tolerance)]
-    mesh = with_order(mesh, 1)
-    if mesh.cells[0].kind.is_simplex:
-        editable = EditableMesh(mesh, [*rim, *levels], periodic, is_round=bool(radius))
-        if Cutter(editable, partial(on_a_border, conditions, tolerance=tolerance)).follow(
-            range(len(rim), len(editable.levels))
-        ):
-            mesh = editable.finished()
-    found = {
-        name: np.flatnonzero(c.holds(mesh.points[mesh.cells[0].nodes].mean(axis=1))) for name, c in conditions.items()
-    }
-    return with_order(replace(mesh, regions={**mesh.regions, **found}), order)
+    mesh = with_order(mesh, min(order, mesh.order))
+    simplices, parents = triangulated(with_order(mesh, 1))
+    tolerance = _tolerance(simplices, is_file)
+    levels = levels_of(conditions, tolerance)
+    rim = [_circle(radius, mesh.points.shape[1], tolerance)] if radius else []
+    editable = EditableMesh(simplices, [*rim, *levels], periodic, is_round=bool(radius))
+    cutter = Cutter(editable, partial(on_a_border, conditions, tolerance=tolerance))
+    is_cut = cutter.follow()
+    editable.members = _members(editable, levels, conditions)
+    if is_cut:
+        cutter.moves.improve()
+    cut = editable.finished(list(conditions))
+    warnings = [text for name, each in conditions.items() for text in region_warnings(name, each, cut)]
+    if is_cut:
+        warnings += thin_cell_warnings(cut, cutter.moves.quality(editable.points[editable.cells], editable.parents))
+
+    whole = {name: np.unique(parents[cut.regions[name]]) for name in conditions} if not is_cut else {}
+    if is_cut or any(np.isin(parents, cells).sum() > len(cut.regions[name]) for name, cells in whole.items()):
+        if is_file or not mesh.cells[0].kind.is_simplex:
+            warnings.insert(0, _change(mesh, cut))
+        found = _like(mesh, replace(with_order(cut, order), repairs=mesh.repairs))
+    else:
+        found = with_order(replace(mesh, regions={**mesh.regions, **whole}), order)
+        editable = editable if mesh.order == 1 and found.cell_count == cut.cell_count else None
+    if order == 2 and editable:
+        found = curved(found, _shifts_onto_levels(found, editable), periodic_images(found, periodic))
+    return replace(found, repairs=(*found.repairs, *warnings))
+
+
+def _tolerance(mesh: Mesh, is_file: bool) -> float:
+    cells, largest = mesh.cells[0].nodes, abs(mesh.points).max()
+    shortest = np.linalg.norm(mesh.points[cells[:, 0]] - mesh.points[cells[:, 1]], axis=1).min()
+    wanted = _ROUNDING_IN_FILES * largest if is_file else _ROUNDING * np.ptp(mesh.points, axis=0).max()
+    return float(max(min(wanted, 1e-3 * shortest), 1e-15 * largest))
+
+
+def _circle(radius: float, axes: int, tolerance: float) -> Level:
+    return Level(PlaceFormula(sum(x**2 for x in COORDINATES[:axes]) - sympy.Float(radius, 17) ** 2), tolerance)
+
+
+def _members(mesh: EditableMesh, levels: Sequence[Level], conditions: Mapping[str, PlaceFormula]) -> Bools:
+    """Which regions each cell lies in, (cells, regions).
+
+    Its corners that are on no level decide, since the centre of a straight cell can lie beyond a curved border.
+    If it has none, the middle of its shortest edge from one level to another does, or else its centre.
+    """
+    is_on = np.reshape([level.signs(mesh.points) == 0 for level in levels], (len(levels), len(mesh.points))).T > 0
+    is_free, pairs = ~is_on.any(axis=1)[mesh.cells], list(combinations(range(mesh.cells.shape[1]), 2))
+    centres, bound = mesh.points[mesh.cells].mean(axis=1), np.flatnonzero(~is_free.any(axis=1))
+    edges = mesh.cells[bound][:, pairs]
+    lengths = np.linalg.norm(np.diff(mesh.points[edges], axis=2), axis=(2, 3))
+    lengths[is_on[edges].all(axis=2).any(axis=2)] = np.inf
+    middles = mesh.points[edges[np.arange(len(edges)), lengths.argmin(axis=1)]].mean(axis=1)
+    is_found = np.isfinite(lengths.min(axis=1))
+    centres[bound[is_found]] += 0.999 * (middles - centres[bound])[is_found]
+    members = []
+    for condition in conditions.values():
+        votes = (is_free * (2 * condition.holds(mesh.points) - 1)[mesh.cells]).sum(axis=1)
+        members.append(np.where(votes == 0, condition.holds(centres), votes > 0))
+    return np.array(members, dtype=bool).reshape(len(conditions), len(mesh.cells)).T
+
+
+def _change(old: Mesh, new: Mesh) -> str:
+    if not all(block.kind.is_simplex for block in old.cells):
+        kinds = ("quadrilaterals into triangles", "hexahedra into tetrahedra")[old.dimension - 2]
+        return f"Split the {kinds}, since only those can be made to follow the borders of the regions."
+    return (
+        f"Moved nodes and split cells to follow the borders of the regions: {old.cell_count:,} cells became "
+        f"{new.cell_count:,}."
+    )
+
+
+def _like(old: Mesh, new: Mesh) -> Mesh:
+    """The new mesh, with the old one's point data, and curved where that is."""
+    if old.order == 1 and not old.point_data:
+        return new
+    straight = old.points.copy()
+    for block in old.cells:
+        for node, group in enumerate(block.kind.middles, len(block.kind.corners)):
+            straight[block.nodes[:, node]] = old.points[block.nodes[:, group]].mean(axis=1)
+    matrix = interpolation(replace(old, points=straight), new.points)[0]
+    matrix.data[abs(matrix.data) < 1e-12] = 0  # so that a missing value does not spread
+    matrix.eliminate_zeros()
+    data = {name: matrix @ values for name, values in old.point_data.items()}
+    return replace(new, points=new.points + matrix @ (old.points - straight), point_data=data)
+
+
+def _shifts_onto_levels(mesh: Mesh, straight: EditableMesh) -> Floats:
+    """How far each node of a second-order mesh is from the curved border or rim that its edge follows."""
+    kind, shifts = mesh.cells[0].kind, np.zeros_like(mesh.points)
+    is_on = np.any([np.zeros(len(straight.points)), *(lv.signs(straight.points) == 0 for lv in straight.levels)], axis=0)
+    edges, middles = straight.cells[:, kind.middles], mesh.cells[0].nodes[:, len(kind.corners) :]
+    is_chosen = is_on[edges].all(axis=2)
+    first = label_node_sets(edges[is_chosen])[1]
+    if len(first):
+        edges, middles = edges[is_chosen][first], middles[is_chosen][first]
+        points, (starts, ends) = mesh.points[middles], straight.points[edges.T]
+        shifts[middles] = straight.projected(points, straight.constraints(edges), ends - starts) - points
+    return shifts

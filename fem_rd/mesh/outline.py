@@ -8,6 +8,7 @@ import shapely
 
 from fem_rd.arrays import Floats
 from fem_rd.errors import ScenarioError
+from fem_rd.mesh.curving import curved
 from fem_rd.mesh.graded import triangulate_faces
 from fem_rd.mesh.grading import Grading
 from fem_rd.mesh.mesh import Cells, Mesh
@@ -63,6 +64,14 @@ def mesh_rectangle(box: shapely.Polygon, grading: Grading, regions: Mapping[str,
     mesh = _with_regions(box, box, grading, regions, repairs := list[str]())
     sides = flat_sides(mesh.points, mesh.boundaries["all"])
     return replace(mesh, boundaries={**mesh.boundaries, **sides}, repairs=tuple(repairs))
+
+
+def mesh_disc(polygon: shapely.Polygon, grading: Grading, regions: Mapping[str, shapely.Geometry]) -> Mesh:
+    """Likewise for the disc about the origin in which a polygon is inscribed. Nodes of the rim lie on the circle."""
+    mesh = _with_regions(polygon, polygon, grading, regions, repairs := list[str]())
+    rim, shifts = np.unique(mesh.boundaries["all"][0].nodes), np.zeros_like(mesh.points)
+    shifts[rim] = mesh.points[rim] * (polygon.bounds[2] / np.hypot(*mesh.points[rim].T)[:, None] - 1)
+    return replace(curved(mesh, shifts, np.arange(len(shifts))), repairs=tuple(repairs))
 
 
 def _simplified(
