@@ -88,6 +88,11 @@ class Domain:
         return self.outline.shape if self.outline else shapely.box(*self.footprint.bounds.ravel())
 
     @property
+    def dimension(self) -> int:
+        """That of its cells, which on a surface is less than its `axes`."""
+        return self.mesh.dimension if self.mesh else self.axes - (self.shape == "sphere")
+
+    @property
     def projection(self) -> str | None:
         """A PROJ definition of the coordinates, if they come from a map."""
         return self.outline.projection if self.outline else self.mesh.projection if self.mesh else None
@@ -128,6 +133,7 @@ class Condition:
     kind: str
     expression: Expr
     place: Place
+    is_for_all: bool = False  # whether it was given as one word for all species
 
 
 @dataclass(frozen=True)

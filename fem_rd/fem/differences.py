@@ -31,7 +31,7 @@ class Differences(Space):
         self.grid, self.periodic, self.coordinates = grid, periodic, coordinates
 
     @cached_property
-    def mesh(self) -> Mesh:
+    def mesh(self) -> Mesh:  # type: ignore[override]
         return replace(grid_mesh(self.grid, simplices=False), regions=dict(self.regions))
 
     @cached_property

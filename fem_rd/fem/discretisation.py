@@ -14,6 +14,8 @@ from fem_rd.mesh.cell_order import with_order
 from fem_rd.mesh.mesh import Mesh
 from fem_rd.mesh.refinement import refine
 from fem_rd.mesh.structured import grid_mesh
+from fem_rd.model.compartments import Compartment
+from fem_rd.model.model import Model
 from fem_rd.scenario import Domain, Scenario
 
 if TYPE_CHECKING:
@@ -54,7 +56,32 @@ def build_space(scenario: Scenario, mesh: Mesh | None = None, *, is_implicit: bo
             )
     with at(scenario.boundary.place):
         _ = space.unknown_of  # refuses periodic sides that do not match
+    if scenario.model.compartments:
+        pairs = zip(scenario.model.declared, species_spaces(scenario.model, space), strict=False)
+        cells = {name: own.mesh.cells for name, own in pairs if own is not space}
+        space.mesh = replace(space.mesh, compartments=cells)
     return space
+
+
+def species_spaces(model: Model, habitat: Space) -> tuple[Space, ...]:
+    """The space of each species. That of a compartment is made once for each habitat."""
+    for compartment in model.compartments.values():
+        if compartment not in habitat.compartments:
+            with at(compartment.place):
+                habitat.compartments[compartment] = _compartment_space(compartment, habitat)
+    homes = map(model.compartments.get, range(len(model.species)))
+    return tuple(habitat.compartments[home] if home else habitat for home in homes)
+
+
+def _compartment_space(compartment: Compartment, habitat: Space) -> Space:
+    from fem_rd.fem.boundaries import facets_named
+    from fem_rd.fem.compartments import MembraneSpace, PointsSpace, RegionSpace
+    from fem_rd.mesh.region_cells import region_numbers
+
+    if not compartment.is_membrane:
+        return RegionSpace(habitat, region_numbers(habitat.mesh, compartment.name))
+    kind = MembraneSpace if habitat.mesh.dimension > 1 else PointsSpace
+    return kind(habitat, facets_named(habitat, compartment.name))
 
 
 def _mesh_with_regions(domain: Domain, order: int, periodic: tuple[int, ...]) -> Mesh:
