@@ -114,7 +114,9 @@ class EditableMesh:
         rim = Stratum(self._facets[named], self._names[named], named < 0)
         facets = strata[0].rim(self.points, bend) + rim
         if self.is_round:
-            facets = replace(facets, is_exact=self.is_sphere | (self.levels[0].signs(self.points) == 0)[facets.nodes].all(axis=1))
+            facets = replace(
+                facets, is_exact=self.is_sphere | (self.levels[0].signs(self.points) == 0)[facets.nodes].all(axis=1)
+            )
         is_on = np.zeros((len(edges), len(self.levels)), dtype=bool)
         if self.is_round:
             is_on[:, 0] = self.is_sphere or rim.holding(edges) >= 0

@@ -131,7 +131,9 @@ def _like(old: Mesh, new: Mesh) -> Mesh:
 def _shifts_onto_levels(mesh: Mesh, straight: EditableMesh) -> Floats:
     """How far each node of a second-order mesh is from the curved border or rim that its edge follows."""
     kind, shifts = mesh.cells[0].kind, np.zeros_like(mesh.points)
-    is_on = np.any([np.zeros(len(straight.points)), *(lv.signs(straight.points) == 0 for lv in straight.levels)], axis=0)
+    is_on = np.any(
+        [np.zeros(len(straight.points)), *(lv.signs(straight.points) == 0 for lv in straight.levels)], axis=0
+    )
     edges, middles = straight.cells[:, kind.middles], mesh.cells[0].nodes[:, len(kind.corners) :]
     is_chosen = is_on[edges].all(axis=2)
     first = label_node_sets(edges[is_chosen])[1]

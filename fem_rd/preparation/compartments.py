@@ -5,14 +5,14 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import sympy
 
-from fem_rd.model.reductions import Reduction
-from fem_rd.model.symbols import as_written
 from fem_rd.errors import Place, ScenarioError, at, point_text
 from fem_rd.fem import boundaries
 from fem_rd.fem.layout import Layout
 from fem_rd.fem.space import Space
 from fem_rd.mesh.mesh import Cells
 from fem_rd.model.model import Model
+from fem_rd.model.reductions import Reduction
+from fem_rd.model.symbols import as_written
 from fem_rd.scenario import Condition, Scenario
 from fem_rd.terms.boundary import FacetCondition, locate_conditions
 

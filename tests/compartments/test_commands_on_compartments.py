@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from cell_models import LAYERS, LINEAR, QUIET, SATURATING, drift, run
-from scipy.optimize import brentq
 
 import fem_rd
 

@@ -9,6 +9,7 @@ import numpy as np
 from fem_rd.errors import point_text
 from fem_rd.io.result import Result
 from fem_rd.model.symbols import COORDINATES
+from fem_rd.model.transport import Advection
 from fem_rd.preparation.prepared import PreparedRun
 from fem_rd.resolution import thin_fronts
 from fem_rd.workflows.studies.agreement import Discrepancy, Reference
@@ -97,6 +98,12 @@ def origin(base: PreparedRun, result: Result, recorder: StatisticsRecorder) -> C
     if not patterned_species(result):
         return Check("origin", None, "There is no pattern to account for.")
     time = recorder.first_uniform
+    if time is not None and (names := _patterned_on_round_membranes(base, result)):
+        detail = (
+            f"At t = {time:.3g} every species is uniform, and the habitat is round: the pattern of {names[0]} grew from "
+            "the unevenness of the mesh. Disturb the start, as in `+ uniform(-1e-3, 1e-3)`, or add `noise`."
+        )
+        return Check("origin", False, detail)
     if time is None or not _is_homogeneous(base):
         return Check("origin", True, "The start, the habitat or noise causes the pattern, and not rounding.")
     return Check(
@@ -109,18 +116,32 @@ def origin(base: PreparedRun, result: Result, recorder: StatisticsRecorder) -> C
 
 def _is_homogeneous(base: PreparedRun) -> bool:
     """Whether nothing in the scenario, apart from its start, can tell one place from another."""
+    return not (_names_places(base) or base.problem.boundary_conditions or _flows_against_boundary(base))
+
+
+def _patterned_on_round_membranes(base: PreparedRun, result: Result) -> list[str]:
+    """The species with a pattern on the rim of a disc or a ball whose equations are the same in all directions."""
+    model, domain = base.scenario.model, base.scenario.required_domain()
+    is_round = domain.shape in ("disc", "ball") and not (domain.regions or domain.growth or base.scenario.boundary.held)
+    if not is_round or _names_places(base) or any(isinstance(term, Advection) or term.axes for term in model.transport):
+        return []
+    membranes = {model.species[index] for index, home in model.compartments.items() if home.is_membrane}
+    return [name for name in patterned_species(result) if name in membranes]
+
+
+def _names_places(base: PreparedRun) -> bool:
+    """Whether a formula, a history, noise or a form may differ from place to place."""
     scenario, model = base.scenario, base.scenario.model
     has_history = bool(model.delays) and any(map(base.problem.start.varies_in_time, range(len(model.species))))
-    parts = [part for term in base.problem.terms for part in term.expressions]
+    parts = [*(part for term in base.problem.terms for part in term.expressions), *base.problem.dirichlet.expressions]
     parts += [formula for event in scenario.events for formula in event.species.values()]
     varies = any(part.has(*COORDINATES, *model.fields) for part in parts)
-    is_forced = base.problem.boundary_conditions or scenario.noise or scenario.forms or has_history
-    return not (varies or is_forced or _flows_against_boundary(base))
+    return bool(varies or scenario.noise or scenario.forms or has_history)
 
 
 def _flows_against_boundary(base: PreparedRun) -> bool:
     """Whether transport changes a uniform state, as a flow does by piling it up against a zero-flux boundary."""
-    ones = np.ones(base.problem.layout.size)
+    ones = base.problem.layout.is_inside.astype(float)
     transport = base.problem.stiffness_at(base.problem.start_time, ones)
     return bool(np.abs(transport @ ones).max() > 1e-9 * (abs(transport) @ ones).max())
 

@@ -60,10 +60,10 @@ def differences(fd: Result, fem: Result) -> dict[str, float]:
     """For each species, ‖fem − fd‖ in L² at the end, relative to the larger of the two norms."""
     found = {}
     for name in fd.species:
-        fields = np.array([fd[name], on_grid(fem, fd, name)])
+        fields = np.nan_to_num([fd[name], on_grid(fem, fd, name)])  # outside a compartment
         fields /= magnitude(fields)
-        size = np.sum(fd.weights * fields**2, axis=1).max()
-        found[name] = math.sqrt(np.sum(fd.weights * (fields[1] - fields[0]) ** 2) / size) if size else 0.0
+        size = np.sum(fd.weights_of(name) * fields**2, axis=1).max()
+        found[name] = math.sqrt(np.sum(fd.weights_of(name) * (fields[1] - fields[0]) ** 2) / size) if size else 0.0
     return found
 
 

@@ -132,6 +132,7 @@ def weaker_start(base: Result, weaker: Result, species: Sequence[str], setting: 
 
 
 def _is_in_proportion(base: Result, weaker: Result, species: str) -> bool:
-    fields = np.array([base[species], weaker[species]]) / magnitude(base[species])
-    usual, weakened = fields - np.average(fields, axis=1, weights=base.weights)[:, None]
+    inside = ~np.isnan(base[species])
+    fields = np.array([base[species][inside], weaker[species][inside]]) / magnitude(base[species][inside])
+    usual, weakened = fields - np.average(fields, axis=1, weights=base.weights_of(species)[inside])[:, None]
     return bool(np.linalg.norm(weakened - (1 - WEAKENING) * usual) < _PROPORTIONAL * WEAKENING * np.linalg.norm(usual))

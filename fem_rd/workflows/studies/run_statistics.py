@@ -11,8 +11,10 @@ from typing import Any
 import numpy as np
 
 from fem_rd.arrays import Floats
+from fem_rd.fem.space import Space
 from fem_rd.io.result import Fields, Result
 from fem_rd.mesh.simplices import Simplices
+from fem_rd.mesh.submesh import submesh
 from fem_rd.model.symbols import COORDINATES
 from fem_rd.patterns.scaling import magnitude, standardised
 from fem_rd.patterns.spectra import modes
@@ -54,13 +56,8 @@ class StatisticsRecorder:
     """
 
     def __init__(self, prepared: PreparedRun, time: Time | None = None) -> None:
-        self._space, self._mesh = prepared.space, prepared.space.mesh
         self._time, self._has_noise = time or prepared.scenario.runnable()[1], bool(prepared.scenario.noise)
-        self._simplices = None if self._mesh.grid else Simplices.of(self._mesh)
-        weights = prepared.space.weights
-        if self._simplices:
-            weights = self._simplices.weights_in(prepared.space.coordinates)
-        self._weights, self._calls = weights / weights.sum(), 0
+        self._homes, self._calls = {name: _Home(prepared.space, name) for name in prepared.problem.model.declared}, 0
         self._series: dict[tuple[str, str], list[tuple[float, float]]] = defaultdict(list)
         self._kept: dict[float, Fields] = {}  # by time: halfway to the end, and each time that this length has doubled
         self._latest: Fields = {}
@@ -69,7 +66,7 @@ class StatisticsRecorder:
 
     def __call__(self, time: float, fields: Fields) -> None:
         self._calls += 1
-        self._latest = {name: values.copy() for name, values in fields.items()}
+        self._latest = fields = {name: fields[name][home.nodes] for name, home in self._homes.items()}
         if time >= self._time.at(2.0 ** (len(self._kept) - 1)):
             self._kept[time] = self._latest
         is_uniform = all(np.ptp(values / magnitude(values)) <= _UNIFORM_RANGE for values in fields.values())
@@ -78,9 +75,9 @@ class StatisticsRecorder:
         stride = _SAMPLES_PER_SPECTRUM * 2 ** max(len(self._kept) - 2, 0)  # as many for each doubling of the time
         wants_spectrum = time >= self._time.at(0.5) and self._calls % stride == 0
         for name, values in fields.items():
-            found = self._moments(values)
-            if wants_spectrum:
-                found |= {"wavenumber": self._wavenumber(values), **dict(self._position(values))}
+            found = (home := self._homes[name]).moments(values)
+            if wants_spectrum and home.mesh.dimension:
+                found |= {"wavenumber": home.wavenumber(values, self._has_noise), **dict(home.position(values))}
             for statistic, value in found.items():
                 self._series[name, statistic].append((time, value))
 
@@ -99,7 +96,8 @@ class StatisticsRecorder:
         """
         earlier = self._kept[min(self._kept, key=lambda kept: abs(kept - time))]
         change = self._latest[species] - earlier[species]
-        return {"mean": float(self._weights @ np.abs(change)), "contrast": self._moments(change)["contrast"]}
+        home = self._homes[species]
+        return {"mean": float(home.weights @ np.abs(change)), "contrast": home.moments(change)["contrast"]}
 
     def between(self, species: str, statistic: str, start: float, end: float) -> Floats:
         """The recorded values of a statistic from time `start` to `end`."""
@@ -107,8 +105,8 @@ class StatisticsRecorder:
 
     def statistics(self, result: Result, species: str, averaged: bool) -> SpeciesStatistics:
         """A species' statistics at the end of the run, or `averaged` over its second half."""
-        pattern = result.summary["pattern"][species]
-        values = self._moments(result[species]) | {
+        pattern, home = result.summary["pattern"][species], self._homes[species]
+        values = home.moments(result[species][home.nodes]) | {
             key: pattern[key] for key in ("wavenumber", "period", "roundness") if pattern[key] is not None
         }
         errors: dict[str, float] = {}
@@ -121,22 +119,33 @@ class StatisticsRecorder:
                 errors[statistic] = float(np.std(batches, ddof=1) / np.sqrt(_BATCHES)) * scale
         return SpeciesStatistics(pattern["kind"], pattern["motion"], values, errors)
 
-    def _wavenumber(self, values: Floats) -> float:
+
+class _Home:
+    """The habitat or the compartment of one species. Its methods take the values at its `nodes`."""
+
+    def __init__(self, habitat: Space, species: str) -> None:
+        part = submesh(habitat.mesh, species)
+        self._space, self.mesh, self.nodes = habitat, part.mesh, part.nodes
+        self._simplices = Simplices.of(self.mesh) if self.mesh.dimension and not self.mesh.grid else None
+        weights = self._simplices.weights_in(habitat.coordinates) if self._simplices else habitat.weights[self.nodes]
+        self.weights = weights / weights.sum()
+
+    def wavenumber(self, values: Floats, has_noise: bool) -> float:
         """The mean over the whole spectrum, since the peak of a broad one jumps from frame to frame.
 
         Under noise it is the peak after all: the spectrum's tail then reaches as far as the mesh lets it.
         """
-        found = modes(self._mesh, values, self._simplices)
-        return found.peak[0] if self._has_noise else float(np.sum(found.k * found.power))
+        found = modes(self.mesh, values, self._simplices)
+        return found.peak[0] if has_noise else float(np.sum(found.k * found.power))
 
-    def _position(self, values: Floats) -> Iterator[tuple[str, float]]:
+    def position(self, values: Floats) -> Iterator[tuple[str, float]]:
         """Where along each axis the variance lies: its centre and its width, in halves of the habitat's extent.
 
         A periodic axis has only the variance's concentration, which stays the same as a pattern travels round it.
         """
-        shares, space = self._weights * standardised(values, self._weights) ** 2, self._space
+        shares, space = self.weights * standardised(values, self.weights) ** 2, self._space
         for axis, (low, high) in enumerate(space.bounds.T):
-            places = 2 * (space.points[:, axis] - low) / ((high - low) or 1)
+            places = 2 * (self.mesh.points[:, axis] - low) / ((high - low) or 1)
             if axis in space.periodic:
                 yield f"concentration in {COORDINATES[axis]}", float(abs(shares @ np.exp(1j * np.pi * places)))
             else:
@@ -144,9 +153,9 @@ class StatisticsRecorder:
                 yield f"centre in {COORDINATES[axis]}", centre
                 yield f"width in {COORDINATES[axis]}", float(np.sqrt(shares @ (places - centre) ** 2))
 
-    def _moments(self, values: Floats) -> dict[str, float]:
+    def moments(self, values: Floats) -> dict[str, float]:
         """The mean over the habitat, and the contrast, which is the standard deviation over it."""
         scale = magnitude(values)
-        mean = np.sum(self._weights * (values / scale))
-        variance = np.sum(self._weights * (values / scale - mean) ** 2)
+        mean = np.sum(self.weights * (values / scale))
+        variance = np.sum(self.weights * (values / scale - mean) ** 2)
         return {"mean": float(mean) * scale, "contrast": float(np.sqrt(variance)) * scale}
