@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from fem_rd.arrays import Ints
-from fem_rd.errors import at
+from fem_rd.errors import ScenarioError, at
 from fem_rd.fem.differences import Differences, FiniteDifferences
 from fem_rd.fem.space import Space
 from fem_rd.machine import require_memory

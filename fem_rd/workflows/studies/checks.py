@@ -100,8 +100,8 @@ def origin(base: PreparedRun, result: Result, recorder: StatisticsRecorder) -> C
     time = recorder.first_uniform
     if time is not None and (names := _patterned_on_round_membranes(base, result)):
         detail = (
-            f"At t = {time:.3g} every species is uniform, and the habitat is round: the pattern of {names[0]} grew from "
-            "the unevenness of the mesh. Disturb the start, as in `+ uniform(-1e-3, 1e-3)`, or add `noise`."
+            f"At t = {time:.3g} every species is uniform, and the habitat is round: the pattern of {names[0]} grew "
+            "from the unevenness of the mesh. Disturb the start, as in `+ uniform(-1e-3, 1e-3)`, or add `noise`."
         )
         return Check("origin", False, detail)
     if time is None or not _is_homogeneous(base):
