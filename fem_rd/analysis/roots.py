@@ -130,7 +130,9 @@ def _newton(matrices: Floats | Complexes, delayed: Remembered, seeds: Complexes,
             own = tuple((past, a[rows] if len(a) > 1 else a) for past, a in delayed)
             value, slope = characteristic(matrices[rows], own, found[active])
             step = np.where(value == 0, 0, value / slope)
-            error[active] = abs(step) / (abs(found[active]) + floor)
+            size = abs(found[active])  # a high frequency must not excuse a step that is long beside 1/τ
+            size = np.minimum(size, abs(found[active].real) + 1e3 / longest + 1e-6 * size)
+            error[active] = abs(step) / (size + floor)
             room = np.maximum(found[active].real, 0) + 3 / longest  # exp(−λτ) soars to the left
             found[active] -= step * room / np.maximum(step.real, room)
             active = active[np.isfinite(found[active]) & (error[active] > 1e-11)]

@@ -204,4 +204,6 @@ class Stability:
         if self.neutral and not inside[0] and crossings and crossings[0] < 1e-4 * self.fastest.k:
             crossings[0] = 0.0
         bounds = [0.0] * int(inside[0]) + crossings + [math.inf] * int(inside[-1])
+        if self.linear.kernels and bounds and any(a < bounds[-1] and b == math.inf for a, b in self.stationary_bands):
+            bounds[-1] = math.inf  # though growth fades as a Gaussian's transform does
         return tuple(zip(bounds[::2], bounds[1::2], strict=True))

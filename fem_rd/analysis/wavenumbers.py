@@ -15,27 +15,37 @@ _RIPPLES = {False: (16, 500), True: (3, 20)}  # the fewest and the most that are
 
 def natural_wavenumbers(linear: UniformLinearisation) -> tuple[float, float]:
     """The least and the greatest k at which one of reaction, diffusion, flow and a kernel takes over from another."""
-    forms = [linear.with_weights(factor) for factor in (0, 1, -1)] if linear.weighted else [linear]
     moved = [1 / term.past.span for term in linear.weighted if term.past and term.moves]
     longest = max((past.span for past in linear.pasts), default=0)
     rates = np.r_[linear.rates, moved, [1 / longest] if longest * linear.rates.sum() > 1 else []]
-    diffusivities = magnitudes(np.concatenate([np.einsum("aaij->aij", form.diffusion) for form in forms]))
-    speeds = magnitudes(np.concatenate([form.flow for form in forms]))
-    # In transport, a transform that falls as 1/k outweighs diffusion up to the ratio of the two.
-    weighted = [term.diffusion for term in linear.weighted if term.kernels and term.moves]
-    own = magnitudes(np.einsum("aaij->aij", linear.diffusion)) if weighted else np.empty(0)
-    ratio = max(1, diffusivities.max() / own.min()) if own.size else 1
+    diffusions = np.array([np.einsum("aaij->aij", each.diffusion) for each in (linear, *linear.weighted)])
+    flows = np.array([each.flow for each in (linear, *linear.weighted)])
+    if linear.weighted:  # terms may act together, but do not cancel at every k
+        diffusions, flows = (np.concatenate([stack, [abs(stack).sum(0)]]) for stack in (diffusions, flows))
+    diffusivities, speeds = magnitudes(diffusions), magnitudes(flows)
     found = np.concatenate(
         [
             np.sqrt(np.divide.outer(rates, diffusivities)),
             np.divide.outer(rates, speeds),
             np.divide.outer(speeds, diffusivities),
-            np.outer([1, ratio], [1 / kernel.size for kernel in linear.kernels]),
-            *(constrained_wavenumbers(form) for form in forms if linear.constraints or linear.weighted),
+            constrained_wavenumbers(linear) if linear.constraints else [],
         ],
         axis=None,
     )
+    if linear.kernels:
+        found = np.r_[found, _of_kernels(linear, diffusivities, found)]
     return (float(found.min()), float(found.max())) if found.size else (1.0, 1.0)
+
+
+def _of_kernels(linear: UniformLinearisation, diffusivities: Floats, others: Floats) -> Floats:
+    """Those that the kernels set: their own, and the zeros of the determinant with their transforms at ±1."""
+    found = np.array([1 / kernel.size for kernel in linear.kernels])
+    own = magnitudes(np.einsum("aaij->aij", linear.diffusion))
+    if own.size and any(term.kernels and term.moves for term in linear.weighted):
+        found = np.r_[found, found * diffusivities.max() / own.min()]  # a transform may fall as slowly as 1/k
+    zeros = np.concatenate([constrained_wavenumbers(linear.with_weights(factor)) for factor in (0, 1, -1)])
+    known = np.r_[found, others]
+    return np.r_[found, zeros.clip(known.min() / 100, known.max() * 100)]  # beyond that, terms cancel by chance
 
 
 def resolved_range(linear: UniformLinearisation, is_costly: bool) -> float:
