@@ -9,6 +9,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from fem_rd.arrays import Floats
+from fem_rd.delayed_diffusion import delayed_diffusion_warnings
 from fem_rd.errors import ScenarioError, point_text
 from fem_rd.fem.sites import Sites
 from fem_rd.model.evaluation import evaluate
@@ -27,7 +28,7 @@ _TIMES_CHECKED = 33  # of a diffusivity that changes in time
 def diffusivity(model: Model, species: int, axis: int) -> Expr:
     """The coefficient of a species' own second derivative along one axis."""
     terms = tuple(t for t in model.transport if isinstance(t, Diffusion) and t.species == species)
-    return _own_coefficient(terms, model.symbols[species], axis)
+    return model.as_present(_own_coefficient(terms, model.symbols[species], axis))
 
 
 @lru_cache(maxsize=256)
@@ -68,7 +69,7 @@ def conservation_warnings(model: Model) -> list[str]:
                 f"In the equation for {model.species[term.species]}, a varying factor stands outside a derivative. "
                 f"It is taken literally, and in general does not conserve mass; the form {conserving} does."
             )
-        elif model.is_flux(term) and not any(part.has(*model.symbols) for part in term.parts):
+        elif model.is_flux(term) and not any(part.has(*model.inputs) for part in term.parts):
             warnings.append(
                 f"In the equation for {model.species[term.species]}, a derivative names no species. It is taken as a "
                 "flux, which piles up at a closed boundary; for a plain source, write the derivative out."
@@ -123,7 +124,7 @@ def drifts(problem: Problem, values: Floats, time: float) -> list[Drift]:
 
 def peclet_warnings(problem: Problem, values: Floats, time: float) -> list[str]:
     """Central differences and Galerkin elements both oscillate above a cell Péclet number of 1."""
-    warnings = short_wave_warnings(problem, values, time)
+    warnings = short_wave_warnings(problem, values, time) + delayed_diffusion_warnings(problem, values, time)
     for drift in drifts(problem, values, time):
         space, peclet = problem.layout.spaces[drift.species], drift.peclet
         worst = int(np.argmax(peclet))
@@ -142,6 +143,7 @@ def peclet_warnings(problem: Problem, values: Floats, time: float) -> list[str]:
 
 def _at_sites(problem: Problem, species: int, formula: Expr, *, sites: Sites, values: Floats, time: float) -> Floats:
     """A formula of one species' equation, at some sites of that species' space."""
+    formula = problem.model.as_present(formula)
     nodal = zip(problem.model.symbols, problem.layout.fields(values).values(), strict=True)
     named = {symbol: sites.values @ row for symbol, row in nodal if formula.has(symbol)}
     return problem.coefficients[species].evaluate(formula, sites, {**named, TIME: time})

@@ -5,6 +5,7 @@ states, stability and continuation all ask the Problem for F and its derivatives
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -21,16 +22,17 @@ from fem_rd.initial import InitialValues
 from fem_rd.model.constants import derivatives_of_constants, difference_step
 from fem_rd.model.memory import DistributedDelay
 from fem_rd.model.model import Model
+from fem_rd.model.past_weights import Weights, mean_of, weighted_mean
 from fem_rd.model.symbols import TIME, as_written
 from fem_rd.newton import NotConverged
-from fem_rd.remembered import RememberedFormula
+from fem_rd.remembered import RememberedFormula, Unchanging
 from fem_rd.terms.boundary import BoundaryFlux, Dirichlet, FacetCondition
 from fem_rd.terms.coefficients import Coefficients
 from fem_rd.terms.diffusion import LinearDiffusion
 from fem_rd.terms.limited_flow import LimitedFlow
 from fem_rd.terms.noise import NoiseTerm
 from fem_rd.terms.operations import Operand, total
-from fem_rd.terms.term import Term
+from fem_rd.terms.term import Term, diagonal
 
 History = Callable[[float], Floats]  # the unknowns at an earlier time
 Pointwise = dict[tuple[int, int], Floats]  # under (species, input), a value for each of that species' unknowns
@@ -100,8 +102,12 @@ class Problem:
         """∂F/∂u, a sparse matrix. Delayed values are held fixed, unless their delay is 0."""
         return self.restrict(self.jacobians(t, self.with_fixed(u, t), self._delayed(t, u, history))[0.0])
 
-    def delayed_jacobians(self, t: float, u: Floats, history: History | None = None) -> dict[float, sparse.csr_array]:
-        """For each delay τ, the derivative of F by u(t − τ)."""
+    def delayed_jacobians(self, t: float, u: Floats, history: History | None = None) -> dict[Any, sparse.csr_array]:
+        """For each delay τ, the derivative of F by u(t − τ).
+
+        For a window or a memory the key is its kernel, and the derivative by u(t − s) is the kernel at s times the
+        matrix. The slopes of its formula are taken at u.
+        """
         matrices = self.jacobians(t, self.with_fixed(u, t), self._delayed(t, u, history))
         return {lag: self.restrict(matrix) for lag, matrix in matrices.items() if lag}
 
@@ -124,9 +130,9 @@ class Problem:
             total += rate * self.layout.vector(parts)
             if constant in fixed.symbols:
                 for lag, matrix in self.jacobians(t, values, delayed).items():
-                    total += rate * (matrix[:, fixed.indices] @ fixed.values(t - lag, constant))
+                    total += rate * (matrix[:, fixed.indices] @ fixed.values(t - mean_of(lag), constant))
                 total -= rate * (self.mass_at(t)[:, fixed.indices] @ fixed.values(t, TIME, constant))
-        if any(delay.lag.has(*self.model.dependents(Symbol(str(name)))) for delay in self.model.delays):
+        if any(part.has(*self.model.dependents(Symbol(str(name)))) for _, part in self.model.past_formulas):
             total += self._derivative_through_delays(t, u, Symbol(str(name)), history)
         return total[self.free]
 
@@ -268,14 +274,16 @@ class Problem:
         return self.layout.matrix((i, i, self.layout.spaces[i].mass) for i in self.model.evolving)
 
     def load(self, terms: Iterable[Term], time: float, values: Floats, delayed: Sequence[Floats] = ()) -> Floats:
-        """The sum of some of the terms. `delayed` has the values of one species for each of the model's delays."""
+        """The sum of some of the terms. `delayed` has the values of each of the model's delays and memories."""
         inputs = self._inputs(values, delayed)
         with np.errstate(all="ignore"):
             return self.layout.vector((term.species, term.residual(time, inputs)) for term in terms)
 
-    def implicit(self, time: float, values: Floats) -> Floats:
+    def implicit(self, time: float, values: Floats, delayed: Sequence[Floats] = ()) -> Floats:
         """The terms that an IMEX scheme solves for: transport, boundary fluxes and constraints."""
-        return self.load(self.implicit_terms, time, values)
+        if self.model.has_delayed_transport and not delayed:
+            raise ScenarioError("this scheme cannot take a delayed value in a transport term", "Use `sbdf2`.")
+        return self.load(self.implicit_terms, time, values, delayed)
 
     def explicit(self, time: float, values: Floats, delayed: Sequence[Floats]) -> Floats:
         """The other terms: the reactions."""
@@ -298,7 +306,7 @@ class Problem:
         listed, spaces = list(parts), enumerate(self.layout.spaces)
         return [total([part for species, part in listed if species == index], space.size) for index, space in spaces]
 
-    def jacobians(self, time: float, values: Floats, delayed: Sequence[Floats]) -> dict[float, sparse.csr_array]:
+    def jacobians(self, time: float, values: Floats, delayed: Sequence[Floats]) -> dict[Weights, sparse.csr_array]:
         """The derivative of F by the values at each delay. The present is under 0."""
         self.require_jacobian()
         matrices = self.derivatives((*self.nonlinear_terms, *self.explicit_terms), time, values, delayed)
@@ -306,16 +314,31 @@ class Problem:
 
     def derivatives(
         self, terms: Iterable[Term], time: float, values: Floats, delayed: Sequence[Floats]
-    ) -> dict[float, sparse.csr_array]:
+    ) -> dict[Weights, sparse.csr_array]:
         """As `jacobians`, for some of the terms."""
         inputs, model = self._inputs(values, delayed), self.model
-        lags = (0.0,) * len(model.species) + model.lags
+        lags = (0.0,) * len(model.species) + model.weights_at(time, of_slopes=True)
         with np.errstate(all="ignore"):
             blocks = [(term.species, j, block) for term in terms for j, block in term.jacobian(time, inputs).items()]
+        by_input = self.operand_slopes(time, values)
+        blocks = [
+            (i, k, block if slope is None else block @ diagonal(slope))
+            for i, j, block in blocks
+            for k, slope in by_input.get(j, {j: None}).items()
+        ]
         return {
-            lag: self.layout.matrix((i, model.input_species[j], block) for i, j, block in blocks if lags[j] == lag)
-            for lag in sorted(set(lags))
+            lag: self.layout.matrix((i, model.slope_species[j], block) for i, j, block in blocks if lags[j] == lag)
+            for lag in sorted(dict.fromkeys(lags), key=mean_of)
         }
+
+    def operand_slopes(self, time: float, values: Floats) -> dict[int, Mapping[int, Floats | None]]:
+        """For each input that is a memory, its operand's slopes, under their places in the model's `slope_species`."""
+        model, found = self.model, dict[int, Mapping[int, Floats | None]]()
+        further = {pair: len(model.inputs) + k for k, pair in enumerate(model.further_operands)}
+        for m, memory in enumerate(model.memories):
+            j, slopes = model.inputs.index(memory.symbol), self.remembered(memory).slopes(time, values)
+            found[j] = {further.get((m, species), j): slope for species, slope in slopes.items()}
+        return found
 
     def require_jacobian(self) -> None:
         """Refuse a problem whose Jacobian is not known exactly."""
@@ -334,7 +357,7 @@ class Problem:
         delayed: Sequence[Floats] = (),
     ) -> sparse.csr_array:
         """The derivative of some implicit terms, as an implicit step iterates with it. Delayed values are held."""
-        inputs, count = self._inputs(values, delayed), len(self.layout.species)
+        inputs, count = self._inputs(values, delayed or self._at_rest(values, time)), len(self.layout.species)
         with np.errstate(all="ignore"):
             blocks = [(t.species, j, block) for t in terms for j, block in t.iteration_matrix(time, inputs).items()]
         return self.layout.matrix((i, j, block) for i, j, block in blocks if (j < count if couples_species else i == j))
@@ -397,11 +420,13 @@ class Problem:
         self, terms: Iterable[Term], time: float, values: Floats, delayed: Sequence[Floats]
     ) -> dict[tuple[int, int], sparse.csr_array]:
         """Under (species, input), the derivative of these terms of that species' equation by that input."""
-        inputs = self._inputs(values, delayed)
+        inputs = self._inputs(values, delayed or self._at_rest(values, time))
         return _summed((term.species, term.jacobian(time, inputs)) for term in terms)
 
     @cached_property
     def is_autonomous(self) -> bool:
+        if any(part.has(TIME) for _, part in self.model.past_formulas):
+            return False
         return self.dirichlet.is_autonomous and all(term.is_autonomous for term in self.terms)
 
     @property
@@ -409,9 +434,15 @@ class Problem:
         """All that are not zero flux."""
         return [*self.dirichlet.conditions, *(term.located for term in self.terms if isinstance(term, BoundaryFlux))]
 
-    def undelayed(self, values: Floats) -> list[Floats]:
-        """The delayed values of a state that has never changed."""
-        return [values[self.layout.slices[delay.species]] for delay in self.model.delays]
+    def undelayed(self, values: Floats, time: float | None = None) -> list[Floats]:
+        """The delayed values of a state that has never changed. The time is by default that of the start."""
+        time = self.start_time if time is None else time
+        remembered = [self.remembered(memory)(time, values) for memory in self.model.memories]
+        return [values[self.layout.slices[delay.species]] for delay in self.model.delays] + remembered
+
+    def _at_rest(self, values: Floats, time: float) -> list[Floats]:
+        """What stands for the delayed values in transport, where only the size of its slopes matters."""
+        return self.undelayed(values, time) if self.model.has_delayed_transport else []
 
     def with_parameters(self, model: Model, constants: Mapping[Symbol, float]) -> "Problem":
         """The problem of a model that differs only in its parameters' values. What they cannot change is shared."""
@@ -452,24 +483,40 @@ class Problem:
     def _inputs(self, values: Floats, delayed: Sequence[Floats]) -> list[Floats]:
         return [*self.layout.split(values), *delayed]
 
-    def _delayed(
-        self, time: float, u: Floats, history: History | None, lags: Sequence[float] | None = None
-    ) -> list[Floats]:
-        """From a user's history, at the model's own delays unless `lags` are given."""
-        lags, slices = self.model.lags if lags is None else lags, self.layout.slices
-        if history is None and any(lags):
+    def _delayed(self, time: float, u: Floats, history: History | None, other: "Problem | None" = None) -> list[Floats]:
+        """From a user's history. The lags, kernels and operands are those of the `other` problem, if there is one."""
+        other, slices = other or self, self.layout.slices
+        model = other.model
+        if history is None and model.reach:
             raise ValueError("The model has a delay, so pass `history`: a function from a time to the unknowns then.")
-        earlier = {lag: self.with_fixed(history(time - lag) if history and lag else u, time - lag) for lag in lags}
-        return [earlier[lag][slices[delay.species]] for delay, lag in zip(self.model.delays, lags, strict=True)]
+        if isinstance(history, Unchanging) and self.is_autonomous:
+            return other.undelayed(self.with_fixed(history.state, time))
+
+        def ago(age: float) -> Floats:
+            return self.with_fixed(history(time - age) if history and age else u, time - age)
+
+        def remembered(memory: DistributedDelay, weights: Weights) -> Floats:
+            return weighted_mean(weights, lambda age: other.remembered(memory)(time - age, ago(age)))
+
+        lags = model.weights_at(time)[: len(model.delays)]
+        earlier = {lag: ago(mean_of(lag)) for lag in lags}
+        delayed = [earlier[lag][slices[delay.species]] for delay, lag in zip(model.delays, lags, strict=True)]
+        return delayed + list(map(remembered, model.memories, model.weights))
 
     def _derivative_through_delays(self, time: float, u: Floats, parameter: Symbol, history: History | None) -> Floats:
-        """What a parameter changes by making a delay longer. The history's slope is a central difference."""
-        value = self.model.values[parameter]
-        step = difference_step(value)
-        trials = {p: self.model.with_parameters({parameter.name: p}).lags for p in (value - step, value, value + step)}
-        low, *_, high = (p for p, lags in trials.items() if min(lags) >= 0)
+        """What a parameter changes by a delay's length, or by a memory's kernel or operand: a central difference."""
+        value, trials = self.model.values[parameter], dict[float, Problem]()
+        for p in (value - difference_step(value), value, value + difference_step(value)):
+            with suppress(ScenarioError):  # as for a negative mean
+                model = self.model.with_parameters({parameter.name: p})
+                if min(map(mean_of, model.weights_at(time))) >= 0:
+                    trials[p] = self.with_parameters(model, {**self.coefficients[0].constants, **model.values})
+        if len(trials) < 2:
+            raise ScenarioError(f"the problem has no derivative by {parameter}, which can be neither more nor less")
+        (low, *_, high), past = trials, self.model.past_symbols
+        terms = [term for term in self.terms if not (term.is_implicit and term.symbols.isdisjoint(past))]
         below, above = (
-            self.load(self.explicit_terms, time, self.with_fixed(u, time), self._delayed(time, u, history, trials[p]))
+            self.load(terms, time, self.with_fixed(u, time), self._delayed(time, u, history, trials[p]))
             for p in (low, high)
         )
         return (above - below) / (high - low)

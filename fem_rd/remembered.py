@@ -1,6 +1,7 @@
 """The formulas whose past a memory weights, as values at a state."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from sympy import Expr, Symbol
@@ -11,6 +12,16 @@ from fem_rd.model.evaluation import formulas
 from fem_rd.model.jumps import averaged
 from fem_rd.model.symbols import TIME
 from fem_rd.terms.coefficients import Coefficients
+
+
+@dataclass(frozen=True, eq=False)
+class Unchanging:
+    """The history of a state that has never changed, whose memories need no quadrature."""
+
+    state: Floats
+
+    def __call__(self, time: float) -> Floats:
+        return self.state
 
 
 class RememberedFormula:

@@ -22,7 +22,7 @@ from fem_rd.mesh.coordinates import CARTESIAN, Coordinates
 from fem_rd.mesh.mesh import Grid, Mesh
 from fem_rd.model.measured import Handle, Measurements
 from fem_rd.model.model import Model, NodalField
-from fem_rd.model.past_weights import weights_of
+from fem_rd.model.past_weights import reach_of, weights_of
 
 if TYPE_CHECKING:
     import shapely
@@ -413,6 +413,9 @@ class Scenario:
         histories = [
             (self.initial[delay.species].value, lag) for delay, lag in zip(model.delays, model.lags, strict=True)
         ]
+        for memory in model.all_memories:
+            parts = [memory.operand, *(self.initial[species].value for species in model.species_in(memory.operand))]
+            histories += [(part, reach_of(weights_of(memory, model.values))) for part in parts]
         for each in self.measurements:
             lags = [lag for history, lag in histories if isinstance(history, Expr) and history.has(Handle(each))]
             start = self.time.start - max(lags, default=0)
@@ -431,7 +434,7 @@ class Scenario:
             raise ScenarioError("noise needs a fixed step", "Give `time.step` a number.", self.time.place)
 
     def require_no_delay_for_steady(self) -> None:
-        if self.time.steady and any(self.model.lags):
+        if self.time.steady and self.model.reach:
             raise ScenarioError(
                 "`steady` cannot judge stability with a delay", "Remove `time.steady`.", self.time.place
             )

@@ -172,7 +172,7 @@ class Simulation:
         self._refuse_in_callback("reset")
         began, values = clock.perf_counter(), read_parameters(self.scenario, {**(parameters or {}), **named})
         prepared = changed_parameters(self._loop.agenda.undone(), values, starts=True).checked_start()
-        if prepared.space is not self._loop.prepared.space or prepared.problem.model.lags != self.problem.model.lags:
+        if prepared.space is not self._loop.prepared.space or prepared.problem.model.reach != self.problem.model.reach:
             require_memory_for(prepared, in_memory=True)
         self._loop.begin(prepared, MemoryStore(prepared.space, self._loop.store.contents.for_next_run()), None, began)
         self._loop.use(prepared)

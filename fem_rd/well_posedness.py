@@ -16,6 +16,7 @@ from sympy import Expr, Symbol
 
 from fem_rd.arrays import Floats
 from fem_rd.constraints import eliminated
+from fem_rd.delayed_diffusion import refuse_unopposed_delay
 from fem_rd.errors import ScenarioError, point_text
 from fem_rd.fem.boundaries import whole_edge
 from fem_rd.fem.space import Space
@@ -60,6 +61,7 @@ class _Frozen(NamedTuple):
 
 def refuse_ill_posed(problem: Problem, values: Floats, time: float) -> None:
     """Check the equations at these values of the species, and the boundary conditions of their higher derivatives."""
+    refuse_unopposed_delay(problem, values, time)
     model = problem.model
     if not (model.constrained or model.gradient_terms):
         return
@@ -166,8 +168,9 @@ def _freeze(problem: Problem, values: Floats, time: float, space: Space) -> _Fro
     coefficients = problem.coefficients[own[0]]
     nonlinear = [term for term in problem.terms if isinstance(term, NonlinearGradient) and term.species in own]
     sites, inputs = nonlinear[0].sites if nonlinear else space.flux_sites, problem.layout.split(values)
+    inputs += problem.undelayed(values, time)
     (count, axes), n = sites.points.shape, len(model.species)
-    state = {u: sites.values @ space.on_nodes(part) for u, part in zip(model.symbols, inputs, strict=True)}
+    state = {u: sites.values @ space.on_nodes(part) for u, part in zip(model.inputs, inputs, strict=False)}
 
     def row(factor: Expr, carried: Expr, slopes: dict[Symbol, Floats]) -> dict[int, Floats]:
         entries = _row(factor, carried, model.symbols)

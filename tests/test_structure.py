@@ -33,6 +33,7 @@ LAYERS = [
     "remembered",
     "initial",
     "problem",
+    "delayed_diffusion",
     "well_posedness",
     "diagnostics",
     "resolution",

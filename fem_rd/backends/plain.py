@@ -1,7 +1,7 @@
 """The plain back end: a scheme's own `step`, with SciPy's sparse LU. The compiled ones are tested against it."""
 
 from collections.abc import Callable
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +14,7 @@ from fem_rd.timestep.backend import Backend
 from fem_rd.timestep.history import NEAR_END, DelayWeights
 from fem_rd.timestep.implicit import ImplicitSolver, guess_and_slope
 from fem_rd.timestep.schemes.scheme import Scheme, Step
+from fem_rd.timestep.short_delays import iterate_on_own_past, reaches_into_step
 from fem_rd.timestep.state import State
 
 _PREFIX = "scheme."  # of the scheme's own entries in the state's memory
@@ -54,16 +55,25 @@ class PlainBackend(Backend):
         history, lags = state.history, problem.model.lags
         delayed = history.read(problem, delays)
 
-        def delayed_at(share: float) -> list[Floats]:
-            ends = history.read(problem, history.weights_at_end(lags, delays, step))
-            return [start + share / NEAR_END * (end - start) for start, end in zip(delayed, ends, strict=True)]
+        @cache
+        def at_end() -> list[Floats]:
+            return history.read(problem, history.weights_at_end(lags, delays, step), NEAR_END * step)
 
-        self._implicit.delayed = delayed_at(NEAR_END) if self.scheme.solves_reactions else ()
+        def delayed_at(share: float) -> list[Floats]:
+            return [start + share / NEAR_END * (end - start) for start, end in zip(delayed, at_end(), strict=True)]
+
+        self._implicit.delayed = delayed_at(NEAR_END) if self._implicit.reads_history else ()
         given = Step(t=t, dt=step, u=u, delayed=delayed, noise=noise, delayed_at=delayed_at)
-        with np.errstate(all="ignore"):
-            state.level(1)[:], memory = self.scheme.step(problem, self._solve, given, memory)
-        self._tried |= {_PREFIX + name: kept for name, kept in memory.items()}
-        return self._finish_attempt()
+
+        def take_step() -> None:
+            with np.errstate(all="ignore"):
+                state.level(1)[:], later = self.scheme.step(problem, self._solve, given, memory)
+            self._tried |= {_PREFIX + name: kept for name, kept in later.items()}
+
+        take_step()
+        if reaches_into_step(problem, t, step):
+            iterate_on_own_past(self._implicit, step, take_step)
+        return self._finish_attempt(step)
 
     def _solve(self, time: float, weight: float, right: Floats) -> Floats:
         """The u with M u − weight·I(time, u) = right."""

@@ -26,6 +26,8 @@ class StencilBackend(Backend):
 
     @staticmethod
     def supports(problem: Problem, scheme: Scheme, step: float | None) -> bool:
+        if problem.model.has_delayed_transport or not problem.model.has_fixed_lags_only:
+            return False
         return type(scheme) is Euler and step is not None and has_formulas(problem)
 
     def kernel_source(self) -> str:

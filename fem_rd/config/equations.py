@@ -70,12 +70,13 @@ def read_model(scenario: Entry, sections: Mapping[str, Entry], shape: Domain | N
 
     right_sides, auxiliary = _read_right_sides([*equations.values(), *constraints.values()], scope)
     memories = read_memories(right_sides, len(equations), scope)
+    past = [*scope.delays, *(memory.symbol for memory in memories.stored)]
     right_sides, reactions, terms = memories.right_sides, [], list[Spatial]()
     for index, (entry, right_side) in enumerate(right_sides):
         with at(entry.place):
             own, reaction = split(index, right_side, scope.values)
-        if any(part.has(*scope.delays) for term in own for part in term.parts):
-            raise entry.error("a delayed value stands in a transport term", "Delays can be used in reactions only.")
+        if any(part.has(*past) for term in own if isinstance(term, OperatorTerm) for part in term.parts):
+            raise entry.error("a delayed value stands in a term of your own", "Use it in reactions and transport only.")
         reactions.append(reaction)
         terms += own
 
@@ -86,7 +87,7 @@ def read_model(scenario: Entry, sections: Mapping[str, Entry], shape: Domain | N
         tuple(reactions),
         tuple(term for term in terms if isinstance(term, Transport)),
         dict(scope.constants),
-        tuple(delay for symbol, delay in scope.delays.items() if any(r.has(symbol) for r in reactions)),
+        tuple(delay for symbol, delay in scope.delays.items() if any(side.has(symbol) for _, side in right_sides)),
         dict(scope.fields),
         signed.union(auxiliary, memories.signed(species, signed)),
         guess and memories.guess(guess, species) + (sympy.S.Zero,) * len(auxiliary),
@@ -123,9 +124,14 @@ def _read_right_sides(entries: list[Entry], scope: Scope) -> tuple[list[tuple[En
 
 
 def _check_delays(model: Model, species: int, right_side: Expr, entry: Entry) -> None:
+    for memory in (
+        memory for memory in model.memories if species in model.constrained and right_side.has(memory.symbol)
+    ):
+        remedy = "There a memory needs a whole shape and a mean above 0. Any other belongs in second-order `equations`."
+        raise entry.error(f"{memory.symbol} stands in a constraint or a third or fourth derivative", remedy)
     for delay in (delay for delay in model.delays if right_side.has(delay.symbol)):
         if species in model.constrained:
-            remedy = "Delays can be used only in the reactions of species under `equations`."
+            remedy = "Delays can be used only under `equations`, and in derivatives up to the second."
             raise entry.error(f"the delayed value {delay.symbol} stands in a constraint or a derivative", remedy)
         if delay.species >= model.stages.start:  # it was read before there were stages
             problem = f"{model.declared[delay.species]} is given by a constraint, and so has no history to delay"

@@ -144,6 +144,7 @@ def _require_changeable(parameter: Symbol, entry: Entry, model: Model, setting: 
     if not dependents.isdisjoint(setting.scope.settled):
         problem = f"{parameter} also sets a number outside the equations, such as a size, a step or an event's time"
         raise entry.error(problem, "Write that number out.")
-    if any(delay.lag.has(*dependents) for delay in model.delays):
+    numbers = [number for memory in model.memories for number in vars(memory.kernel).values()]
+    if any(part.has(*dependents) for part in (*(delay.lag for delay in model.delays), *numbers)):
         remedy = "Write both delays, as in where(late, u(t - 2), u(t - 1)), and set `late`."
         raise entry.error(f"{parameter} sets a delay, which an event cannot change", remedy)

@@ -17,6 +17,7 @@ from fem_rd.config.entries import Entry, from_python
 from fem_rd.config.equations import ModelSection, parameter_names, read_model
 from fem_rd.config.events import read_events
 from fem_rd.config.habitat_measure import measure_for
+from fem_rd.config.memory import with_span_of_run
 from fem_rd.config.method import read_method
 from fem_rd.config.numbers import read_whole_number
 from fem_rd.config.output import read_output
@@ -59,13 +60,14 @@ def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario
     sections |= reading.keys | {"initial": with_default_starts(sections["initial"], model, declared)}
     domain = setting.domain and replace(setting.domain, parameters=frozenset(scope.settled))
     time, points = setting.time, tuple(setting.places.named.values())
+    model = with_span_of_run(model, time)
     parts: dict[str, Any] = {
         "boundary": read_boundary(sections["boundary"], setting),
         "initial": read_starts(sections["initial"], model, setting),
         "seed": read_whole_number(given["seed"], scope, 0) if "seed" in given else 0,
         "noise": read_noise(sections["noise"], scope),
         "forms": read_forms(sections["forms"], model),
-        "method": read_method(sections["method"], domain, time, has_constraints=bool(model.constrained)),
+        "method": read_method(sections["method"], domain, time, has_constraints=model.needs_implicit_steps),
         "output": read_output(sections["output"], setting),
         "events": read_events(sections["events"], model, setting),
     }
@@ -181,6 +183,9 @@ def _refuse_conflicts_with_constraints(scenario: Scenario) -> None:
     if model.constrained and (scheme.keeps_positive or not scheme.is_implicit):
         what = "a third or fourth derivative" if model.auxiliary_count else "a constraint"
         raise ScenarioError(f"`{method.scheme}` cannot take {what}", "Use `sbdf2`, or name no scheme.", method.place)
+    if model.has_delayed_transport and (scheme.keeps_positive or not scheme.is_implicit):
+        problem = f"`{method.scheme}` cannot take a delayed value in a transport term"
+        raise ScenarioError(problem, "Use `sbdf2`, or name no scheme.", method.place)
     added = [(each.species, each.place) for each in scenario.noise] + [(f.species, f.place) for f in scenario.forms]
     for species, place in added:
         if species in model.constrained:

@@ -1,7 +1,7 @@
 """The functions memory and window."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from sympy import Expr, Symbol
@@ -13,9 +13,11 @@ from fem_rd.model import syntax
 from fem_rd.model.chains import Chain, stage_count
 from fem_rd.model.limits import with_limits
 from fem_rd.model.memory import DistributedDelay, GammaKernel, WindowKernel
+from fem_rd.model.model import Model
 from fem_rd.model.past_weights import weights_of
 from fem_rd.model.reductions import Reduction
 from fem_rd.model.symbols import COORDINATES, TIME, SpatialOperator, as_written
+from fem_rd.scenario import Time
 
 if TYPE_CHECKING:
     from fem_rd.config.scope import Scope
@@ -97,6 +99,14 @@ def read_memories(right_sides: RightSides, evolving: int, scope: "Scope") -> Mem
             stored.append(memory)
     scope.positions |= {name: scope.positions[name] + len(stages) for name in scope.species[evolving:]}
     return Memories(tuple(chains), tuple(stored), [*right_sides[:evolving], *stages, *right_sides[evolving:]])
+
+
+def with_span_of_run(model: Model, time: Time) -> Model:
+    """The model, with the times over which its varying delays must be 0 or more and have a bound."""
+    delays = [replace(d, span=(time.start, time.end)) if d.lag.has(TIME) else d for d in model.delays]
+    model = replace(model, delays=tuple(delays))
+    _ = model.lags  # which refuses them if not
+    return model
 
 
 def _names(expression: Expr, scope: "Scope") -> set[Symbol]:

@@ -367,13 +367,18 @@ class Scope:
         lag = TIME - time
         if lag.is_zero:
             return Symbol(species)
-        if not lag.free_symbols <= self.values.keys():
+        if not lag.free_symbols <= {TIME, *self.values} or lag.has(SpatialOperator, Reduction):
             raise ScenarioError(
-                f"{species}({as_written(time)}) is not {species} at a constant delay",
-                f"Write {species}(t - tau) with a constant tau, or {species}*({as_written(time)}) for a product.",
+                f"{species}({as_written(time)}) is not {species} at a delay that depends at most on the time",
+                f"Write {species}(t - tau), where tau names no place and no species, "
+                f"or {species}*({as_written(time)}) for a product.",
             )
-        value = float(evaluate(lag, self.values))
-        if not 0 <= value < math.inf:
+        if not any((part / TIME).is_positive for part in sympy.Add.make_args(time)):  # such as u(1 - t) or u(sin(t))
+            raise ScenarioError(
+                f"{species}({as_written(time)}) is not written as a delay",
+                f"Write {species}(t - tau) with a parameter tau, or {species}*({as_written(time)}) for a product.",
+            )
+        if not (lag.has(TIME) or 0 <= (value := float(evaluate(lag, self.values))) < math.inf):
             raise ScenarioError(f"the delay {as_written(lag)} is {value:g}", "A delay must be 0 or more.")
         symbol = Symbol(f"{species}(t - {as_written(lag) if not lag.is_Add else f'({as_written(lag)})'})")
         self.delays[symbol] = Delay(symbol, self.species.index(species), lag)

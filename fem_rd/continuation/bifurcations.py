@@ -57,7 +57,9 @@ def bifurcations_between(constraint: ArclengthConstraint, first: SteadyState, la
     segment = BranchSegment(constraint, first, last)
     if segment.turns_twice:
         raise NotConverged("two folds lie too close together to be told apart")
-    if (first.spectrum.why_incomplete or last.spectrum.why_incomplete) and any(constraint.problem.scenario.model.lags):
+    if (
+        first.spectrum.why_incomplete or last.spectrum.why_incomplete
+    ) and constraint.problem.scenario.model.past_symbols:
         ends = [examine(segment.constraint, end.position, with_delays=False) for end in (first, last)]
         segment = BranchSegment(constraint, ends[0], ends[1], with_delays=False)
         return [

@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from fem_rd.analysis.delay_history import legendre_history, terms_needed
 from fem_rd.arrays import Floats
 from fem_rd.balancing import balanced, rescaled
 from fem_rd.constraints import regular_solver
 from fem_rd.continuation.bordered_lu import BorderedLU
 from fem_rd.continuation.equations import SteadyLinearisation
 from fem_rd.continuation.metric import Metric
+from fem_rd.continuation.past_states import past_states
 from fem_rd.continuation.problem import NeutralModes
-from fem_rd.newton import NotConverged
+from fem_rd.model.past_weights import growth_factor
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +58,9 @@ def eigenproblem(
         return sparse.csr_array((entries, matrix.indices, matrix.indptr), matrix.shape)
 
     def eigenvalue_bound() -> float:
-        pasts = [matrix * np.exp(min(-abscissa * lag, 100)) for lag, matrix in delayed]
-        return _eigenvalue_bound(present + linear.dissipation, pasts, metric) - abscissa
+        pasts = [matrix * growth_factor(lag, abscissa) for lag, matrix in delayed]
+        found = _eigenvalue_bound(present + linear.dissipation, pasts, metric) - abscissa
+        return min(found, linear.rate_bound(abscissa)) if linear.rate_bound else found
 
     def shifted(matrix: sparse.csr_array, mass: sparse.csr_array) -> Eigenproblem:
         return Eigenproblem(
@@ -81,22 +82,21 @@ def eigenproblem(
         if unknowns.space.lumped:  # or else the mass is no longer symmetric, as the bound needs
             bound = min(bound, eigenvalue_bound())
     columns, rows = [(mass @ modes.T).T], [modes @ mass]
+    delayed = [(lag, matrix) for lag, matrix in delayed if isinstance(lag, float) or matrix.nnz]
     if not delayed:
         return shifted(present, mass)
 
     blocks = [[present] + [None] * len(delayed) for _ in range(len(delayed) + 1)]
     for index, (lag, matrix) in enumerate(delayed, start=1):
-        if (terms := terms_needed((bound - abscissa) * lag)) is None:
-            raise NotConverged("the delay is too long beside the fastest rates")
-        history, constant = legendre_history(terms), np.eye(1, terms)
+        past = past_states(lag, bound - abscissa)
         delayed_unknowns = np.unique(matrix.indices)
         selection = sparse.eye_array(unknowns.size, format="csr")[delayed_unknowns]
-        blocks[0][index] = sparse.kron(history.weights()[None], matrix[:, delayed_unknowns])
-        blocks[index][0] = sparse.kron(history.inflow[:, None] / lag, selection)
-        blocks[index][index] = sparse.kron(history.generator / lag, sparse.eye_array(len(delayed_unknowns)))
-        # A neutral mode has a constant past, and a conserved total includes what is in transit: lag × its mean.
-        columns.append(np.kron(constant, modes[:, delayed_unknowns]))
-        rows.append(np.kron(lag * constant, is_total * (modes @ matrix)[:, delayed_unknowns]))
+        blocks[0][index] = sparse.kron(past.output[None], matrix[:, delayed_unknowns])
+        blocks[index][0] = sparse.kron(past.inflow[:, None], selection)
+        blocks[index][index] = sparse.kron(past.generator, sparse.eye_array(len(delayed_unknowns)))
+        # A neutral mode has a constant past, and a conserved total includes what is in transit.
+        columns.append(np.kron(past.constant[None], modes[:, delayed_unknowns]))
+        rows.append(np.kron(past.in_transit[None], is_total * (modes @ matrix)[:, delayed_unknowns]))
     whole = sparse.block_array(blocks, format="csr")
     return shifted(whole, sparse.block_diag([mass, sparse.eye_array(whole.shape[0] - unknowns.size)], format="csr"))
 

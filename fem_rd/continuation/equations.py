@@ -1,7 +1,8 @@
 """The steady equations F(u) = 0 of the problem M du/dt = F(u) that a run steps, and their exact Jacobian."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 from scipy import sparse
@@ -11,9 +12,13 @@ from fem_rd.arrays import Floats, Ints
 from fem_rd.constraints import regular_solver
 from fem_rd.errors import ScenarioError, point_text
 from fem_rd.model.measured import Measured
+from fem_rd.model.past_weights import Weights
 from fem_rd.model.symbols import TIME
 from fem_rd.newton import NotConverged
 from fem_rd.problem import Problem
+from fem_rd.remembered import Unchanging
+from fem_rd.timestep.delayed_rates import rate_bound
+from fem_rd.timestep.frozen_coefficients import frozen_coefficients
 
 
 def require_steady_states(problem: Problem) -> None:
@@ -21,6 +26,10 @@ def require_steady_states(problem: Problem) -> None:
     if problem.noise:
         remedy = "Remove it with --set noise=null, for the steady states of the equations without it."
         raise ScenarioError("with noise there is no steady state", remedy, problem.noise[0].place)
+    for symbol in (symbol for symbol, part in problem.model.past_formulas if part.has(TIME)):
+        what = "the delay in" if symbol in problem.model.past_symbols[: len(problem.model.delays)] else "the formula in"
+        reason = f"{what} {symbol} varies in time, so a steady state has no fixed stability"
+        raise ScenarioError(reason, "Make it constant, or use `run`.", problem.model.place_of(symbol))
     places = [term.place for term in problem.terms if not term.is_autonomous]
     places += [fixed.condition.place for fixed in problem.dirichlet.conditions if fixed.condition.expression.has(TIME)]
     if places:
@@ -92,8 +101,9 @@ class SteadyLinearisation:
     """The equations linearised about a steady state: M dδ/dt = present·δ(t) + Σ matrix·δ(t − lag)."""
 
     present: sparse.csr_array
-    delayed: tuple[tuple[float, sparse.csr_array], ...]
+    delayed: tuple[tuple[Weights, sparse.csr_array], ...]  # a kernel in place of a lag stands for a weighted mean
     dissipation: sparse.csr_array  # the symmetric positive semidefinite part of −present that is plain diffusion
+    rate_bound: Callable[[float], float] | None = None  # of growing modes, for an abscissa, if transport is delayed
 
     @cached_property
     def jacobian(self) -> sparse.csr_array:
@@ -115,12 +125,12 @@ class SteadyEquations:
         return self.problem.layout.stacked(self.problem.with_fixed(state, 0.0))
 
     def residual(self, state: Floats) -> Floats:
-        residual = self.problem.residual(0.0, state, history=lambda _: state)
+        residual = self.problem.residual(0.0, state, history=Unchanging(state))
         self._require_finite(np.flatnonzero(~np.isfinite(residual)), "has no finite value")
         return residual
 
     def parameter_derivative(self, state: Floats, name: str) -> Floats:
-        derivative = self.problem.parameter_derivative(0.0, state, name, history=lambda _: state)
+        derivative = self.problem.parameter_derivative(0.0, state, name, history=Unchanging(state))
         self._require_finite(np.flatnonzero(~np.isfinite(derivative)), f"has no derivative by {name}")
         return derivative
 
@@ -132,11 +142,17 @@ class SteadyEquations:
             problem.restrict(matrices.pop(0.0)),
             tuple((lag, problem.restrict(matrix)) for lag, matrix in matrices.items()),
             problem.restrict(problem.dissipation),
+            cache(partial(self._rate_bound, values)) if problem.model.has_delayed_transport else None,
         )
         if not np.isfinite(linear.jacobian.data).all():
             entries = linear.jacobian.tocoo()
             self._require_finite(entries.row[~np.isfinite(entries.data)], "has no finite derivative")
         return linear
+
+    def _rate_bound(self, values: Floats, abscissa: float) -> float:
+        """With a margin, since the coefficients are frozen."""
+        frozen = frozen_coefficients(self.problem, 0.0, values, self.problem.undelayed(values))
+        return 2 * rate_bound(self.problem, frozen, 0.0, abscissa=abscissa)
 
     def is_smooth(self, state: Floats, scales: Floats) -> bool:
         """Whether the reactions are differentiable where species are absent.

@@ -166,7 +166,7 @@ class SteadyProblem:
         try:
             constants = constants_of(needed, starts=bool(len(self._total_weights)))
             problem = problem.with_parameters(model, {**problem.coefficients[0].constants, **constants})
-            _ = problem.stiffness, problem.dissipation
+            _ = problem.stiffness, problem.dissipation, model.weights
             return SteadyEquations(problem, self.unknowns)
         except ScenarioError as error:
             raise NotConverged(f"at {self.parameter.name} = {value:g} {error.problem}") from None
@@ -185,7 +185,7 @@ class SteadyProblem:
         """Refuses a parameter that the steady equations do not contain."""
         model, dependent = self.scenario.model, self.scenario.model.dependents(parameter.symbol)
         named = [symbol for term in self.generic.problem.terms for symbol in term.symbols]
-        parts = [*named, *(delay.lag for delay in model.delays), *self.first_problem.dirichlet.expressions]
+        parts = [*named, *(part for _, part in model.past_formulas), *self.first_problem.dirichlet.expressions]
         if len(self._total_weights):
             parts += [*(expression for expression, _ in self.scenario.expressions), *(model.guess or ())]
         if not any(part.has(*dependent) for part in parts):

@@ -98,7 +98,8 @@ def _candidate_motions(problem: Problem) -> Iterator[tuple[Motion, Callable[[Flo
 
 def _preserves_equations(problem: Problem, motion: Motion) -> bool:
     """Whether every term and every boundary value is the same after the motion."""
-    fixed = are_invariant(problem.dirichlet.expressions, problem.habitat, motion)
+    remembered = [memory.operand for memory in problem.model.memories]
+    fixed = are_invariant([*problem.dirichlet.expressions, *remembered], problem.habitat, motion)
     return fixed and all(term.is_invariant(motion) for term in problem.terms)
 
 

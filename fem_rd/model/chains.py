@@ -57,5 +57,6 @@ class Chain:
 def stage_count(memory: DistributedDelay, values: Mapping[Symbol, float]) -> int:
     """The length of its chain at these values of the constants, and 0 if it has none."""
     weights = weights_of(memory, values)
-    is_chain = isinstance(weights, GammaWeights) and weights.shape.is_integer() and weights.shape <= MOST_STAGES
-    return int(weights.shape) if is_chain else 0
+    if isinstance(weights, GammaWeights) and weights.shape.is_integer() and weights.shape <= MOST_STAGES:
+        return int(weights.shape)
+    return 0

@@ -1,5 +1,6 @@
 """A model: species, their reactions and their transport, as symbols."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -9,28 +10,34 @@ import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
-from fem_rd.errors import Place, ScenarioError
+from fem_rd.errors import Place, ScenarioError, at
 from fem_rd.model.chains import Chain
 from fem_rd.model.compartments import Compartment
 from fem_rd.model.evaluation import evaluate, number_of
 from fem_rd.model.gradients import GradientTerm
 from fem_rd.model.memory import DistributedDelay
 from fem_rd.model.non_local import NonLocalValue
+from fem_rd.model.past_weights import Weights, reach_of, weights_of
 from fem_rd.model.reductions import Reduction
 from fem_rd.model.symbols import COORDINATES, TIME
 from fem_rd.model.transport import Advection, Diffusion, OperatorTerm, Transport
 from fem_rd.model.uniform_values import at_uniform_state
+from fem_rd.model.varying_delays import lag_after, longest_lag
 
 OTHER_REGIONS = "default"  # stands for the cells that lie in none of the regions named
 
 
 @dataclass(frozen=True)
 class Delay:
-    """A delayed value: `symbol` stands for a species `lag` earlier. The lag is a formula of constants, and may be 0."""
+    """A delayed value: `symbol` stands for a species `lag` earlier. The lag may be 0.
+
+    It is a formula of constants and perhaps of the time, which then runs over the `span`.
+    """
 
     symbol: Symbol
     species: int
     lag: Expr
+    span: tuple[float, float] = (0.0, math.inf)
 
 
 class Field:
@@ -175,6 +182,11 @@ class Model:
             term.is_flux if isinstance(term, GradientTerm) else term.parts[-1].has(*constrained) for term in own
         )
 
+    def has_plain_second_order(self, species: int) -> bool:
+        """Whether its transport holds no constrained species, through which short waves could be damped."""
+        own = [term for term in (*self.transport, *self.gradient_terms) if term.species == species]
+        return not any(part.has(*self.symbols[len(self.evolving) :]) for term in own for part in term.parts[-1:])
+
     def is_of_higher_order(self, species: int) -> bool:
         """Whether its equation holds a third or fourth derivative."""
         own = [term for term in (*self.transport, *self.gradient_terms) if term.species == species]
@@ -186,13 +198,53 @@ class Model:
 
     @cached_property
     def inputs(self) -> tuple[Symbol, ...]:
-        """What the equations read of the solution: each species now, and then each delayed value."""
-        return (*self.symbols, *(delay.symbol for delay in self.delays))
+        """What the equations read of the solution: each species now, each delayed value, and each memory."""
+        return (*self.symbols, *self.past_symbols)
 
     @cached_property
     def input_species(self) -> tuple[int, ...]:
-        """The species that each input is a value of."""
-        return (*range(len(self.species)), *(delay.species for delay in self.delays))
+        """The species that each input is a value of. For a memory it is the first in its operand."""
+        remembered = ([*self.species_in(memory.operand), 0][0] for memory in self.memories)
+        return (*range(len(self.species)), *(delay.species for delay in self.delays), *remembered)
+
+    @cached_property
+    def further_operands(self) -> tuple[tuple[int, int], ...]:
+        """(memory, species) for each other species in an operand. A slope by one is listed after those by inputs."""
+        return tuple((m, i) for m, memory in enumerate(self.memories) for i in self.species_in(memory.operand)[1:])
+
+    @cached_property
+    def slope_species(self) -> tuple[int, ...]:
+        return *self.input_species, *(species for _, species in self.further_operands)
+
+    @cached_property
+    def past_symbols(self) -> tuple[Symbol, ...]:
+        """The inputs that are read from the history."""
+        return *(delay.symbol for delay in self.delays), *(memory.symbol for memory in self.memories)
+
+    @cached_property
+    def past_formulas(self) -> tuple[tuple[Symbol, Expr], ...]:
+        """Each of those with what it depends on: a lag, or an operand and the numbers of a kernel."""
+        remembered = ((m.symbol, part) for m in self.memories for part in (m.operand, *vars(m.kernel).values()))
+        return *((delay.symbol, delay.lag) for delay in self.delays), *remembered
+
+    @cached_property
+    def has_delayed_transport(self) -> bool:
+        terms = (*self.transport, *self.gradient_terms)
+        return any(part.has(*self.past_symbols) for term in terms for part in term.parts)
+
+    @property
+    def needs_implicit_steps(self) -> bool:
+        return bool(self.constrained) or self.has_delayed_transport
+
+    @cached_property
+    def has_fixed_lags_only(self) -> bool:
+        """Whether all that is read from the history lies a constant time ago."""
+        return not (self.memories or any(delay.lag.has(TIME) for delay in self.delays))
+
+    def as_present(self, expression: Expr) -> Expr:
+        """With what is read from the history taken at the present time."""
+        present = {delay.symbol: self.symbols[delay.species] for delay in self.delays}
+        return expression.xreplace(present | {memory.symbol: memory.operand for memory in self.memories})
 
     @cached_property
     def values(self) -> dict[Symbol, float]:
@@ -204,8 +256,35 @@ class Model:
 
     @cached_property
     def lags(self) -> tuple[float, ...]:
-        """The length of each delay."""
-        return tuple(float(evaluate(delay.lag, self.values)) for delay in self.delays)
+        """The length of each delay. For one that varies it is an upper bound."""
+        return tuple(map(self._longest, self.delays))
+
+    def _longest(self, delay: Delay) -> float:
+        if not delay.lag.has(TIME):
+            return float(evaluate(delay.lag, self.values))
+        with at(self.place_of(delay.symbol)):
+            return longest_lag(delay.lag, self.values, delay.span)
+
+    def lags_at(self, time: float) -> tuple[float, ...]:
+        """For a step that begins at this time."""
+        pairs = zip(self.delays, self.lags, strict=True)
+        return tuple(lag_after(d.lag, self.values, time, lag) if d.lag.has(TIME) else lag for d, lag in pairs)
+
+    @cached_property
+    def weights(self) -> tuple[Weights, ...]:
+        """The kernel of each of the `memories`."""
+        return tuple(weights_of(memory, self.values) for memory in self.memories)
+
+    def weights_at(self, time: float, *, of_slopes: bool = False) -> tuple[Weights, ...]:
+        """The lag or the kernel of each input after the species, and with `of_slopes` of the `further_operands`."""
+        pairs = zip(self.delays, self.lags, strict=True)
+        lags = (float(evaluate(d.lag, {**self.values, TIME: time})) if d.lag.has(TIME) else lag for d, lag in pairs)
+        return *lags, *self.weights, *(self.weights[memory] for memory, _ in self.further_operands * of_slopes)
+
+    @cached_property
+    def reach(self) -> float:
+        """How far back the history is read."""
+        return max([0.0, *self.lags, *map(reach_of, self.weights)])
 
     @cached_property
     def undelayed(self) -> tuple[Expr, ...]:
@@ -248,12 +327,12 @@ class Model:
         """
         if isinstance(term, Advection) and (self.is_literal(term) or term.species in self.auxiliary):
             return False
-        return term.outer == 1 or any(part.has(self.symbols[term.species]) for part in term.parts[1:])
+        return term.outer == 1 or any(self.as_present(p).has(self.symbols[term.species]) for p in term.parts[1:])
 
     def is_literal(self, term: Transport) -> bool:
         """Whether the factor outside the derivative varies along it, so that it could not as well stand inside."""
         axes = [term.axis] if isinstance(term, Advection) else term.axes[:1] if term.axes else range(3)
-        return bool(term.outer.has(*self.symbols, *self.fields, *(COORDINATES[axis] for axis in axes)))
+        return bool(term.outer.has(*self.inputs, *self.fields, *(COORDINATES[axis] for axis in axes)))
 
     def is_taxis(self, term: Diffusion) -> bool:
         """Whether the term moves a species along the gradient of something else, in proportion to its density."""

@@ -1,7 +1,7 @@
 """The kernels of distributed delays, with numbers for their formulas. An age is how long ago a time lies."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -102,3 +102,49 @@ def mean_of(weights: Weights) -> float:
 def transform_of(weights: Weights, rates: np.ndarray) -> np.ndarray:
     """The factor by which the weighted past of exp(rate·t) exceeds its present value."""
     return np.exp(-rates * weights) if isinstance(weights, float) else weights.transform(rates)
+
+
+def growth_factor(weights: Weights, abscissa: float) -> float:
+    """The greatest modulus of the transform where the real part of the rate is `abscissa` or more."""
+    if isinstance(weights, GammaWeights) and abscissa <= -weights.rate:
+        return math.exp(100)
+    with np.errstate(all="ignore"):
+        return float(np.fmin(abs(transform_of(weights, np.array(abscissa))), math.exp(100)))
+
+
+def share_within(weights: Weights, age: float) -> float:
+    """The weight of the ages below this one."""
+    return float(weights < age if isinstance(weights, float) else weights.between(np.array([0, age]))[0][0])
+
+
+def spread_of(weights: Weights) -> float:
+    """The standard deviation of the ages."""
+    if isinstance(weights, WindowWeights):
+        return (weights.reach - weights.nearest) / 12**0.5
+    return 0.0 if isinstance(weights, float) else weights.mean / weights.shape**0.5
+
+
+def edges_of(weights: Weights) -> tuple[float, ...]:
+    """The ages at which the kernel begins or ends abruptly."""
+    if isinstance(weights, WindowWeights):
+        return weights.nearest, weights.reach
+    return (weights,) if isinstance(weights, float) else ()
+
+
+def weighted_mean(weights: Weights, at_age: Callable[[float], Floats]) -> Floats:
+    """Of a function of the age, by adaptive quadrature. For a gamma kernel that is over the logit of the quantile."""
+    if isinstance(weights, float):
+        return at_age(weights)
+    from scipy.integrate import quad_vec
+    from scipy.special import expit, gammainccinv
+
+    if isinstance(weights, WindowWeights):
+        total = quad_vec(at_age, weights.nearest, weights.reach, epsrel=1e-11, norm="max", limit=500)[0]
+        return total / (weights.reach - weights.nearest)
+
+    def weighted(logit: float) -> Floats:
+        return expit(logit) * expit(-logit) * at_age(gammainccinv(weights.shape, expit(-logit)) / weights.rate)
+
+    limit = -math.log(TAIL)
+    inner = quad_vec(weighted, -limit, limit, epsrel=1e-11, norm="max", limit=500, points=(-3, 0, 3))[0]
+    return inner + expit(-limit) * (at_age(0.0) + at_age(weights.reach))

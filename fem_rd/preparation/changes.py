@@ -56,9 +56,9 @@ def changed_parameters(prepared: PreparedRun, values: Mapping[str, Any], *, star
     changed = load(scenario, {f"parameters.{name}": value for name, value in {**kept, **values}.items()})
     if starts:
         return prepare_on(changed, space_of(changed) if settled else space)
-    if changed.model.species != scenario.model.species:
-        problem = "the stages that stand for a memory cannot change their number, or take a mean of 0, during a run"
-        raise ScenarioError(problem, "Pass it to `reset`.")
+    if (changed.model.species, len(changed.model.memories)) != (scenario.model.species, len(scenario.model.memories)):
+        reason = "during a run, a memory of whole shape keeps that shape and a mean above 0, and no other becomes one"
+        raise ScenarioError(reason, "Pass it to `reset`.")
     problem = build_problem(changed, space, under_way=prepared.problem)
     return replace(prepared, scenario=changed, problem=problem, sampler=SeriesSampler(problem, changed.output))
 
@@ -69,8 +69,10 @@ def changed_under_way(
     """For a run that has these values at this time: those from which it goes on, and its checked problem."""
     changed = changed_parameters(prepared, parameters, starts=False)
     problem = changed.problem
-    if max(problem.model.lags, default=0) > max(prepared.problem.model.lags, default=0):
+    if problem.model.reach > prepared.problem.model.reach:
         raise ScenarioError("the stored history is too short for a longer delay", "Pass it to `reset`.")
+    if problem.model.has_fixed_lags_only != prepared.problem.model.has_fixed_lags_only:
+        raise ScenarioError("a delay cannot begin or cease to vary in time during a run", "Pass it to `reset`.")
     values = problem.consistent(time, problem.with_fixed(values[prepared.problem.free], time))
     return values, changed.checked(values, time)
 
@@ -91,7 +93,8 @@ def unused_warnings(prepared: PreparedRun, names: Iterable[str]) -> list[str]:
     """For each of these parameters that only the start names, and that therefore does nothing to a run under way."""
     scenario, model = prepared.scenario, prepared.scenario.model
     later = [expression for expression, _ in replace(scenario, initial=()).expressions]
-    later += [symbol for term in prepared.problem.terms for symbol in term.symbols] + [d.lag for d in model.delays]
+    later += [symbol for term in prepared.problem.terms for symbol in term.symbols]
+    later += [part for _, part in model.past_formulas]
     return [
         f"{name} stands only in the start, so `set` does nothing with it until `reset`."
         for name in names

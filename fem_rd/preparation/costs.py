@@ -38,7 +38,7 @@ def estimate_costs(prepared: PreparedRun) -> Costs:
     every, sample = output.frame_interval(time), output.sample_interval(time)
     species, nodes = len(model.species), len(space.points)
     values = 8.0 * species * nodes
-    history = 8.0 * nodes * len(delayed_species(model)) * slots_needed(model, spacing)
+    history = 8.0 * nodes * (len(delayed_species(model)) + len(model.memories)) * slots_needed(model, spacing)
     history *= 1 if time.step else 2  # the coarse run that estimates the error has its own
     working = 8 * values + 100 * nodes
     if backend_of(prepared) is not StencilBackend:

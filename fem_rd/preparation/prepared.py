@@ -19,6 +19,7 @@ from fem_rd.io.tracks import TraceSampler
 from fem_rd.mesh.mesh import Mesh
 from fem_rd.model.constants import equilibrium_values
 from fem_rd.model.model import equilibrium_symbol
+from fem_rd.model.past_weights import mean_of
 from fem_rd.model.symbols import as_written
 from fem_rd.preparation.advection_choice import chosen_problem, require_bounded_step, with_advection
 from fem_rd.preparation.compartments import absences, require_species_present
@@ -36,6 +37,7 @@ from fem_rd.terms.diffusion import LinearDiffusion
 from fem_rd.terms.exchange import with_conservative_exchange
 from fem_rd.terms.noise import NoiseTerm
 from fem_rd.terms.reaction import Reaction
+from fem_rd.timestep.past_of_start import PastOfStart
 from fem_rd.timestep.schemes import SCHEMES
 from fem_rd.timestep.schemes.scheme import Scheme
 from fem_rd.timestep.stepper import stable_limit
@@ -215,7 +217,11 @@ def require_finite_start(problem: Problem) -> None:
     """Refuse a start at which some term has no value."""
     problem = problem.unlimited
     model, layout, values, now = problem.model, problem.layout, problem.initial_values, problem.start_time
-    delayed = [problem.start_at(delay.species, now - lag) for delay, lag in zip(model.delays, model.lags, strict=True)]
+    times = [now - mean_of(lag) for lag in model.weights_at(now)]
+    delayed = [problem.start_at(delay.species, then) for delay, then in zip(model.delays, times, strict=False)]
+    delayed += [
+        PastOfStart(problem, m, values)(then) for m, then in zip(model.memories, times[len(delayed) :], strict=True)
+    ]
     inputs = [*layout.split(values), *delayed]
     for term in (term for term in problem.terms if not isinstance(term, LinearDiffusion)):  # assembly checks that
         space, is_reaction = term.space, isinstance(term, Reaction)
@@ -269,7 +275,8 @@ def _scenario_warnings(scenario: Scenario) -> list[str]:
             and event.timetable.next_time(scenario.time.start) > end * (1 + ROUNDING)
         ):
             warnings.append(f"The event {event.name} has no time within the run, and never happens.")
-    for species in sorted({delay.species for delay, lag in zip(model.delays, model.lags, strict=True) if lag}):
+    remembered = {species for memory in model.all_memories for species in model.species_in(memory.operand)}
+    for species in sorted(remembered | {d.species for d, lag in zip(model.delays, model.lags, strict=True) if lag}):
         if isinstance(scenario.initial[species].value, EarlierResult):
             warnings.append(
                 f"The history of {model.species[species]} before t = {scenario.time.start:g} is held at the earlier "

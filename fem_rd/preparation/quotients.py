@@ -55,9 +55,11 @@ def _formulas(problem: Problem, time: float) -> Iterator[tuple[Expr, int, Facets
     for species, start in enumerate(problem.start.starts):
         parts = [part for term in model.transport if term.species == species for part in term.parts]
         starts = [start] if isinstance(start, Expr) and time == 0 else []
-        yield from ((part, species, ()) for part in (model.reactions[species], *parts, *starts))
+        operands = {memory.symbol: memory.operand for memory in model.memories}
+        yield from ((part.xreplace(operands), species, ()) for part in (model.reactions[species], *parts, *starts))
     yield from (
-        (each.condition.expression, each.condition.species, each.facets) for each in problem.boundary_conditions
+        (model.as_present(each.condition.expression), each.condition.species, each.facets)
+        for each in problem.boundary_conditions
     )
     yield from ((formula, 0, ()) for formula in model.constants.values())
 

@@ -1,5 +1,7 @@
 """Puts together the state and the stepper that a scenario calls for."""
 
+import sys
+
 from fem_rd.backends.choice import choose_backend
 from fem_rd.errors import Warn
 from fem_rd.preparation.prepared import PreparedRun
@@ -22,11 +24,13 @@ def first_state(prepared: PreparedRun, backend: str = "compiled") -> State:
     problem, time = prepared.problem, prepared.scenario.time
     lengths = backend_of(prepared, backend).ring_lengths(time.step)
     spacing = history_spacing(problem, time, prepared.scheme.order)
-    if time.step:
+    if time.step and problem.model.has_fixed_lags_only:
         return State.at_start(problem, lengths, History.at_start(problem, spacing))
     # Linear interpolation errs by about the square of the share of its range that a function covers between two slots.
-    history = resolved_history(problem, spacing, share=max(time.tolerance**0.5, 1e-3))
+    history = resolved_history(problem, spacing, share=0.5 if time.step else max(time.tolerance**0.5, 1e-3))
     state = State.at_start(problem, lengths, history)
+    if time.step:  # the history is then always read by its times
+        state.uneven_until = sys.float_info.max
     state.breakpoints = history.breakpoints(problem)
     return state
 

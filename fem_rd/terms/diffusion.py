@@ -99,7 +99,7 @@ class GradientFlux(Integral):
 
     def __init__(self, scenario: Scenario, coefficients: Coefficients, term: Diffusion) -> None:
         model, space, place = scenario.model, coefficients.space, scenario.model.places[term.species]
-        if not (model.is_flux(term) or any(part.has(*model.symbols) for part in term.parts[1:])):
+        if not (model.is_flux(term) or any(part.has(*model.inputs) for part in term.parts[1:])):
             problem = "a second derivative of a given function has no value on the boundary"
             raise ScenarioError(problem, "Write the derivative out, or use the form div(u*grad(K)).", place)
         if scenario.method.space == "fd" and term.axes and term.axes[0] != term.axes[1]:
@@ -123,7 +123,9 @@ def diffusion_terms(scenario: Scenario, coefficients: Coefficients) -> Iterator[
     for term in model.transport:
         if isinstance(term, Diffusion) and not model.is_taxis(term):
             own = model.symbols[term.species]
-            is_own = term.potential.has(own, *model.auxiliary_symbols) and len(set(term.axes or ())) < 2
+            is_own = (
+                model.as_present(term.potential).has(own, *model.auxiliary_symbols) and len(set(term.axes or ())) < 2
+            )
             average = partial(averaged_diffusivity if is_own else averaged, constants=coefficients.constants)
             mean = replace(term, outer=average(term.outer), coefficient=average(term.coefficient))
             yield _as_linear_diffusion(model, coefficients, mean) or GradientFlux(scenario, coefficients, mean)
@@ -131,9 +133,9 @@ def diffusion_terms(scenario: Scenario, coefficients: Coefficients) -> Iterator[
 
 def _as_linear_diffusion(model: Model, coefficients: Coefficients, term: Diffusion) -> LinearDiffusion | None:
     """The term as a constant stiffness matrix, if it is one."""
-    if term.axes or (term.outer * term.coefficient).has(TIME, *model.symbols):
+    if term.axes or (term.outer * term.coefficient).has(TIME, *model.inputs):
         return None
-    scale, trial = term.potential.as_independent(TIME, *model.symbols, *coefficients.spatial, as_Add=False)
+    scale, trial = term.potential.as_independent(TIME, *model.inputs, *coefficients.spatial, as_Add=False)
     if trial not in model.symbols:
         return None
     index, diffusivity = model.symbols.index(trial), term.coefficient * scale

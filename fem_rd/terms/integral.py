@@ -62,7 +62,7 @@ class Integral(Term):
         self._given = at_sites or {}
         self._inputs = {j: symbol for j, symbol in enumerate(model.inputs) if symbol in self.symbols}
         self._order = (*model.symbols, *coefficients.constants)
-        self.is_linear = is_linear_in(self.expressions, model.inputs)
+        self.is_linear = is_linear_in(self.expressions, model.inputs) and self.symbols.isdisjoint(model.past_symbols)
         self.is_first_order = potential is None or all(test is None for test, _ in axes)
 
     def residual(self, time: float, inputs: Inputs) -> Floats:

@@ -175,6 +175,8 @@ def can_be_limited(term: Term) -> bool:
     model = term.coefficients.model
     if not isinstance(term, Advection | FirstDerivative | Taxis) or term.species in model.constrained:
         return False
+    if not term.symbols.isdisjoint(model.past_symbols):  # an explicit step would be unstable for it
+        return False
     own = model.symbols[term.species]
     if isinstance(term, FirstDerivative):
         return (term.expressions[1] / own).free_symbols <= term.coefficients.constants.keys()

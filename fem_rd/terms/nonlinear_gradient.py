@@ -46,12 +46,12 @@ class NonlinearGradient(Term):
         self._nodal = (averaged(written.outer, coefficients.constants), *(s.potential for s in self._slopes.values()))
         self._nodal = tuple(map(coefficients.finite_outside, self._nodal))
         super().__init__(coefficients, written.species, model.places[written.species], self._integrands + self._nodal)
-        self._inputs = {j: symbol for j, symbol in enumerate(model.symbols) if symbol in self.symbols}
+        self._inputs = {j: symbol for j, symbol in enumerate(model.inputs) if symbol in self.symbols}
         self._order = (*model.symbols, *coefficients.constants)
         self.is_mild = self.is_first_order = not written.is_flux
         living = [symbol for symbol, slope in self._slopes.items() if slope.potential.has(*model.symbols)]
         self.is_linear = (
-            TIME not in self.symbols
+            self.symbols.isdisjoint((TIME, *model.past_symbols))
             and all(is_linear_in([self._nodal[0], part], [*model.symbols, *living]) for part in self._integrands)
             and all(is_linear_in([potential], model.symbols) for potential in self._nodal[1:])
         )

@@ -76,7 +76,9 @@ def _sloped(
 ) -> boundaries.Facets:
     """The facets of a side across which the data or the species in a signal may have a gradient."""
     flat = () if term.potential.has(*model.fields) else side.facets
-    for species in (index for index, symbol in enumerate(model.symbols) if term.potential.has(symbol)):
+    for species in (
+        index for index, symbol in enumerate(model.symbols) if model.as_present(term.potential).has(symbol)
+    ):
         own = [each for each in located if each.condition.species == species]
         if any(flow.species == species for flow in flows):  # which piles it up at a wall
             opened = [block for each in own if each.condition.kind == "zero-gradient" for block in each.facets]

@@ -18,6 +18,7 @@ from scipy import sparse
 
 from fem_rd.arrays import Floats
 from fem_rd.errors import SimulationError, Warn, point_text
+from fem_rd.model.past_weights import mean_of
 from fem_rd.newton import NotConverged
 from fem_rd.problem import Problem
 from fem_rd.scenario import Time
@@ -68,12 +69,18 @@ def resolution(order: int, tolerance: float) -> float:
 
 def history_spacing(problem: Problem, time: Time, order: int) -> float:
     """How finely the history before the start is stored. With automatic steps it is finer where it changes fast."""
-    if time.step or not problem.model.delays:
+    if time.step or not problem.model.past_symbols:
         return time.step or 1.0
     values = problem.initial_values
     rates = linear_rates(problem, time.start, values, problem.undelayed(values))
-    longest = rates.implicit_step(resolution(order, time.tolerance), shortest_delay=min(problem.model.lags))
-    return min(longest, max(problem.model.lags) / 64 or 1.0)
+    longest = rates.implicit_step(
+        resolution(order, time.tolerance), shortest_delay=_shortest_delay(problem, time.start)
+    )
+    return min(longest, problem.model.reach / 64 or 1.0)
+
+
+def _shortest_delay(problem: Problem, time: float) -> float:
+    return min(map(mean_of, problem.model.weights_at(time)), default=math.inf)
 
 
 class AutomaticStepper(Stepper):
@@ -346,7 +353,7 @@ class AutomaticStepper(Stepper):
     def _longest(self, rates: Rates, rare: float = 0) -> tuple[float, float]:
         """The longest step for the rates apart from any flow, and that for the modes which a flow carries along."""
         order, resolution = self.scheme.order, self._scheme_resolution
-        still = rates.resolving_step(order, resolution, has_delays=bool(self.problem.model.delays), rare=rare)
+        still = rates.resolving_step(order, resolution, has_delays=bool(self.problem.model.past_symbols), rare=rare)
         return still, rates.drift_step(order, self._resolution**order)
 
     def _mesh_rate(self, stiffness: sparse.csr_array) -> float:
@@ -370,7 +377,7 @@ class AutomaticStepper(Stepper):
         still, drifting = self._longest(rates, rare)
         bounded, wait = automatic_limit(problem, self.scheme, state, step_of(control.exponent))
         drifting = min(drifting, bounded)
-        delay = min(problem.model.lags, default=math.inf)
+        delay = _shortest_delay(problem, state.time)
         solved = rates.implicit_step(self._scheme_resolution, shortest_delay=delay, rare=rare)
         explicit, implicit = (min(each, drifting, self._longest_stable) for each in (still, max(still, solved)))
         if self.choice.follow_stiffness(control, exponent_below(explicit), exponent_below(implicit)):
@@ -418,7 +425,8 @@ class AutomaticStepper(Stepper):
         """One over which transport changes the values by about the root of the tolerance."""
         problem, layout, time, values = self.problem, self.problem.layout, self.state.time, self.state.level()
         with np.errstate(all="ignore"):
-            change = (problem.implicit(time, values) - problem.source(time)) / problem.mass_at(time).diagonal()
+            transport = problem.implicit(time, values, problem.undelayed(values, time))
+            change = (transport - problem.source(time)) / problem.mass_at(time).diagonal()
             rates = layout.maxima(np.abs(change)) / layout.maxima(np.abs(values))
         fastest = float(np.max(rates, initial=0, where=np.isfinite(rates)))
         longest = min(longest / 4, 0.5 * self._tolerance**0.5 / fastest) if fastest else longest / 4

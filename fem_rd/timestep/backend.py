@@ -86,7 +86,9 @@ class Backend(ABC):
     def last_step(self) -> Step:
         """What the latest of automatic steps was given."""
         state, lags = self.state, np.array(self.problem.model.lags)
-        delayed = state.history.read(self.problem, state.history.weights_by_time(lags + state.last_step))
+        delayed = state.history.read(
+            self.problem, state.history.weights_by_time(lags + state.last_step), -state.last_step
+        )
         return Step(t=state.time - state.last_step, dt=state.last_step, u=state.level(-1), delayed=delayed, noise=0.0)
 
     def prepare(self, step: float) -> None:  # noqa: B027 - there may be nothing to do
@@ -128,8 +130,8 @@ class Backend(ABC):
         deviations[self.problem.dirichlet.indices] = 0
         return deviations
 
-    def _finish_attempt(self) -> bool:
+    def _finish_attempt(self, step: float) -> bool:
         """Store the step that has been tried in the history, and return whether it is valid."""
         tried = self.state.level(1)
-        self.state.history.write_next(self.problem, tried)
+        self.state.history.write_next(self.problem, tried, self.state.time + step)
         return bool(np.isfinite(tried).all() and (self.problem.layout.minima(tried) >= self.state.floors).all())

@@ -142,7 +142,8 @@ def _fast_reactions(problem: Problem, scheme: Scheme, step: float, time: float, 
         extremes = [layout.argmin(side, i) - layout.slices[i].start for i in group for side in (values, -values)]
         nodes = np.unique(np.r_[_scattered_nodes(space.size), extremes])
         inputs = {j: model.inputs[j] for j, species in enumerate(model.input_species) if species in group}
-        reactions = tuple(model.reactions[i] * int(i in explicit) for i in group)
+        operands = {memory.symbol: memory.operand for memory in model.memories}
+        reactions = tuple(model.reactions[i].xreplace(operands) * int(i in explicit) for i in group)
         given = {**coefficients.known_at(reactions, space.node_of[nodes]), TIME: time}
         given |= {symbol: parts[model.input_species[j]][nodes] for j, symbol in inputs.items()}
         entries = formulas(reactions, model.inputs, tuple(inputs.values()))(given)

@@ -13,6 +13,7 @@ from fem_rd.problem import Problem
 from fem_rd.terms.boundary import BoundaryFlux
 from fem_rd.timestep.forcing import Forcing, distinct_times, forcings
 from fem_rd.timestep.history import History, delayed_species
+from fem_rd.timestep.past_of_start import PastOfStart
 
 _APPROACH = 0.25  # the share of the way to a finer stretch that one step may cover
 _LEAST_SHARE = 0.02  # of a function's range; error control sees a change that is followed so closely
@@ -29,6 +30,10 @@ def forcings_of(problem: Problem, end: float) -> Iterator[Forcing]:
         condition, nodes = each.condition, nodes_of(each.facets)
         coefficients = problem.coefficients[condition.species]
         yield from forcings([condition.expression], coefficients, nodes, span=span, place=condition.place)
+    operands = {memory.symbol: problem.remembered(memory).coefficients for memory in problem.model.memories}
+    for symbol, formula in problem.model.past_formulas:
+        coefficients, place = operands.get(symbol, problem.coefficients[0]), problem.model.place_of(symbol)
+        yield from forcings([formula], coefficients, coefficients.space.node_of, span=span, place=place)
 
 
 def forcings_of_history(problem: Problem) -> Iterator[Forcing]:
@@ -41,13 +46,15 @@ def forcings_of_history(problem: Problem) -> Iterator[Forcing]:
             yield from forcings(
                 [start.starts[species]], coefficients, coefficients.space.node_of, span=span, place=place
             )
+    for memory in problem.model.memories:
+        yield from PastOfStart(problem, memory, problem.initial_values).forcings()
 
 
 def resolved_history(problem: Problem, spacing: float, share: float) -> History:
     """The history before the start, with slots at most `spacing` apart, and more where it changes fast or jumps."""
     if not (found := list(forcings_of_history(problem))):
         return History.at_start(problem, spacing)
-    longest, start = max(problem.model.lags), problem.start_time
+    longest, start = problem.model.reach, problem.start_time
     jumps, margin = distinct_times(forcing.jumps for forcing in found) - start, 1e-11 * (longest + start)
     jumps = np.minimum(jumps[jumps > margin - longest], 0)
     jumps = np.where(jumps > -margin, 0, jumps)[np.diff(jumps, append=np.inf) > 4 * margin]

@@ -7,8 +7,9 @@ fixed gives the rate of each Fourier mode near that node, as in von Neumann's an
 (2003), Numerical Solution of Time-Dependent Advection-Diffusion-Reaction Equations, chapter I.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -43,13 +44,24 @@ def frozen_coefficients(problem: Problem, time: float, values: Floats, delayed: 
     problem = problem.unlimited
     pointwise = [term for term in problem.explicit_terms if term.is_pointwise]
     slopes = {key: _finite(slope) for key, slope in problem.reaction_slopes(pointwise, time, values, delayed).items()}
-    total = frozen_transport(problem, time, values) + FrozenCoefficients(explicit=slopes, reaction=slopes)
+    total = frozen_transport(problem, time, values, delayed) + FrozenCoefficients(explicit=slopes, reaction=slopes)
     others = _of_terms(
         problem, [t for t in problem.explicit_terms if not t.is_pointwise], time, values, delayed=delayed
     )
     total += others + FrozenCoefficients(explicit=others.reaction)
     exchange = _in_boundary_layers(others.boundary, total.diffusivity, problem)
-    return total + FrozenCoefficients(explicit=exchange, reaction=exchange)
+    total += FrozenCoefficients(explicit=exchange, reaction=exchange)
+    return _through_operands(total, problem.operand_slopes(time, values)) if problem.model.memories else total
+
+
+def _through_operands(frozen: FrozenCoefficients, slopes: Mapping[int, Mapping[int, Any]]) -> FrozenCoefficients:
+    """With those of each memory made coefficients of the species in its operand."""
+
+    def chained(entries: Pointwise) -> Pointwise:
+        pairs = (((i, k), entry * by) for (i, j), entry in entries.items() for k, by in slopes.get(j, {j: 1}).items())
+        return {key: _finite(entry) for key, entry in pairs}
+
+    return FrozenCoefficients(*(chained(getattr(frozen, each.name)) for each in fields(frozen)))
 
 
 def _in_boundary_layers(boundary: Pointwise, diffusivity: Pointwise, problem: Problem) -> Pointwise:
@@ -67,11 +79,13 @@ def _in_boundary_layers(boundary: Pointwise, diffusivity: Pointwise, problem: Pr
     return rates
 
 
-def frozen_transport(problem: Problem, time: float, values: Floats) -> FrozenCoefficients:
+def frozen_transport(
+    problem: Problem, time: float, values: Floats, delayed: Sequence[Floats] = ()
+) -> FrozenCoefficients:
     """Those of the implicit terms alone."""
     if problem not in _OF_LINEAR_TERMS:
         _OF_LINEAR_TERMS[problem] = _of_terms(problem, problem.linear_terms, time, values, delayed=())
-    return _OF_LINEAR_TERMS[problem] + _of_terms(problem, problem.nonlinear_terms, time, values, delayed=())
+    return _OF_LINEAR_TERMS[problem] + _of_terms(problem, problem.nonlinear_terms, time, values, delayed=delayed)
 
 
 def matrices_at(

@@ -3,10 +3,12 @@
 Between two stored steps the value is interpolated linearly. That is of second order, as much as any scheme
 needs, and it cannot turn a density negative. See Bellen and Zennaro (2003), Numerical Methods for Delay
 Differential Equations, for stepping with an interpolated history and for landing on its discontinuities.
+
+After the delayed species, a slot holds the operand of each memory that is no chain of stages.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from typing import NamedTuple
@@ -14,11 +16,18 @@ from typing import NamedTuple
 import numpy as np
 
 from fem_rd.arrays import Floats, Ints
+from fem_rd.errors import SimulationError
 from fem_rd.model.model import Model
+from fem_rd.model.past_weights import edges_of, reach_of
+from fem_rd.model.symbols import TIME
+from fem_rd.model.varying_delays import times_reaching
 from fem_rd.problem import Problem
+from fem_rd.timestep.past_of_start import PastOfStart
+from fem_rd.timestep.weighted_history import slot_weights, weighted_sum
 
 SPARE = 16  # slots that a kernel may write ahead
 NEAR_END = 1 - 1e-6  # the share of a step at which its last delayed values are read; a jump may lie at the very end
+BESIDE_JUMP = 1e-12  # the share of its time by which an operand is evaluated before a slot, or after a jump
 
 
 class DelayWeights(NamedTuple):
@@ -44,7 +53,7 @@ def stored_positions(model: Model) -> Ints:
 
 def slots_needed(model: Model, step: float) -> int:
     """The slots that equal steps of this size need."""
-    return math.ceil(min(max(model.lags) / step, 1e18)) + 1 + SPARE if model.delays else 1
+    return math.ceil(min(model.reach / step, 1e18)) + 1 + SPARE if model.past_symbols else 1
 
 
 @dataclass
@@ -59,12 +68,13 @@ class History:
     def at_start(problem: Problem, step: float) -> "History":
         """The starts, at the start, a step before it, two steps before it and so on."""
         slots, columns = slots_needed(problem.model, step), _columns(problem)
-        history = History(_aligned((slots, max((part.stop for part in columns.values()), default=0))), np.zeros(slots))
+        history = History(_aligned((slots, _width(problem))), np.zeros(slots))
         history.set_even_times(problem.start_time, step)
         for species, part in columns.items():
             history.ring[:, part] = problem.initial_values[problem.layout.slices[species]]
             for back in range(1, slots - SPARE) if problem.start.varies_in_time(species) else ():
                 history.ring[-back, part] = problem.start_at(species, problem.start_time - back * step)
+        history._remember_start(problem, np.maximum(history.times, problem.start_time - (slots - SPARE - 1) * step))
         return history
 
     @staticmethod
@@ -72,30 +82,84 @@ class History:
         """The starts at these ascending times, which are counted from the start and end at 0. They are filed under
         `stamps`, in which the two sides of a jump have one time."""
         columns, slots = _columns(problem), len(times) + SPARE
-        ring = _aligned((slots, max(part.stop for part in columns.values())))
+        ring = _aligned((slots, _width(problem)))
         for species, part in columns.items():
             ring[:, part] = problem.initial_values[problem.layout.slices[species]]
             for slot, time in enumerate(times[:-1]) if problem.start.varies_in_time(species) else ():
                 ring[SPARE + slot, part] = problem.start_at(species, problem.start_time + time)
         ring[:SPARE] = ring[SPARE]
-        return History(ring, problem.start_time + np.r_[stamps[0] * np.arange(SPARE + 1, 1, -1), stamps], slots - 1)
+        history = History(ring, problem.start_time + np.r_[stamps[0] * np.arange(SPARE + 1, 1, -1), stamps], slots - 1)
+        history._remember_start(problem, problem.start_time + np.r_[[times[0]] * SPARE, times])
+        return history
 
-    def slots_of(self, problem: Problem, species: int, slots: Ints) -> Floats:
-        """(slots, unknowns): the stored values of one species."""
-        return self.ring[slots, _columns(problem)[species]]
+    def _remember_start(self, problem: Problem, times: Floats) -> None:
+        """Fill in the operands. One is held at its value in the first slot that its memory does not reach."""
+        for memory, part in zip(problem.model.memories, _operand_columns(problem), strict=True):
+            past = PastOfStart(problem, memory, problem.initial_values)
+            past.require_fading()
+            oldest = np.max(times, where=times <= problem.start_time - reach_of(past.weights), initial=times.min())
+            self.ring[:, part] = past(oldest)
+            for slot in np.flatnonzero(times > oldest) if past.varies else ():
+                self.ring[slot, part] = past(times[slot])
 
-    def read(self, problem: Problem, weights: DelayWeights) -> list[Floats]:
-        """The values for each of the model's delays."""
-        columns, found = _columns(problem), []
-        for delay, back, weight in zip(problem.model.delays, weights.back, weights.weights, strict=True):
-            after, before = (self.ring[(self.slot - k) % len(self.ring), columns[delay.species]] for k in back)
-            found.append(after + weight * (before - after))
+    def slots_of(self, problem: Problem, index: int, slots: Ints) -> Floats:
+        """(slots, unknowns): the stored values for one of the delays or, after those, of the memories."""
+        return self.ring[slots, _columns_of_inputs(problem)[index]]
+
+    def read(self, problem: Problem, weights: DelayWeights, ahead: float = 0.0) -> list[Floats]:
+        """The values for each of the model's delays and memories. `weights` are for so long `ahead` of the present."""
+        model, columns = problem.model, _columns_of_inputs(problem)
+        if model.has_fixed_lags_only:
+            return [self._between(*each) for each in zip(columns, weights.back, weights.weights, strict=True)]
+        now = self.times[self.slot]
+        ages = now + ahead - self.times[(self.slot - np.arange(len(self.times) - 1)) % len(self.times)]
+        found, lags = [], model.lags_at(now + ahead)
+        for symbol, part, kernel in zip(model.past_symbols, columns, (*lags, *model.weights), strict=True):
+            if not isinstance(kernel, float):
+                found.append(weighted_sum(self.ring[:, part], self.slot, slot_weights(kernel, ages)))
+            elif -1e-9 * (now + model.reach) <= kernel <= max(ages[-1], model.reach):
+                after, weight = locate(self.times, self.slot, kernel - ahead)
+                found.append(self._between(part, (after, after + (weight != 0)), weight))
+            else:
+                remedy = "It must be 0 or more." if kernel < 0 else "Start again with a later `time.end`."
+                reason = "" if kernel < 0 else ", which is more than the stored history"
+                raise SimulationError(f"At t = {now + ahead:g} the delay in {symbol} is {kernel:g}{reason}. {remedy}")
         return found
 
-    def write_next(self, problem: Problem, values: Floats) -> None:
-        """Store the values of a step that has been tried, in the slot after the present."""
+    def _between(self, columns: slice, back: Iterable[int], weight: float) -> Floats:
+        after, before = (self.ring[(self.slot - k) % len(self.ring), columns] for k in back)
+        return after + weight * (before - after)
+
+    def write_next(self, problem: Problem, values: Floats, time: float) -> None:
+        """Store the values of a step that has been tried and ends at this time, in the slot after the present."""
+        row = self.ring[(self.slot + 1) % len(self.ring)]
         for species, part in _columns(problem).items():
-            self.ring[(self.slot + 1) % len(self.ring), part] = values[problem.layout.slices[species]]
+            row[part] = values[problem.layout.slices[species]]
+        for memory, part in zip(problem.model.memories, _operand_columns(problem), strict=True):
+            row[part] = problem.remembered(memory)(time * (1 - BESIDE_JUMP), values)
+
+    def write_jump(self, problem: Problem, values: Floats, time: float) -> None:
+        """Store these values as the later side of a jump at the present time."""
+        if self.times[self.slot - 1] == self.times[self.slot]:  # it has jumped already
+            self.advance(-1)
+        self.make_room(problem.model.reach)
+        self.write_next(problem, values, time * (1 + 2 * BESIDE_JUMP))
+        self.advance(1)
+        self.times[self.slot] = time
+
+    def has_operand_jumped(self, problem: Problem, values: Floats, time: float) -> bool:
+        """Whether one is no longer what is stored, by more than a smooth change through time or rounding explains."""
+        for memory, part in zip(problem.model.memories, _operand_columns(problem), strict=True):
+            now, later = (problem.remembered(memory)(time * (1 + k * BESIDE_JUMP), values) for k in (1, 3))
+            if (abs(now - self.ring[self.slot, part]) > 10 * abs(later - now) + 1e-12 * abs(now)).any():
+                return True
+        return False
+
+    def with_tried(self, time: float) -> "History":
+        """As it would be if the step that has been tried up to this time were accepted. It shares the ring."""
+        later = History(self.ring, self.times.copy(), (self.slot + 1) % len(self.ring))
+        later.times[later.slot] = time
+        return later
 
     def stacked(self, unknowns: int) -> Floats:
         """A view of the ring as (slots, delayed species, unknowns), where the species share a space."""
@@ -122,9 +186,15 @@ class History:
 
     def breakpoints(self, problem: Problem) -> list[float]:
         """In ascending order, the times after the start at which the delays reach back to a jump."""
-        lags, start = problem.model.lags, problem.start_time
-        jumps = self.times[self.times == np.roll(self.times, 1)].tolist() if lags else []
-        return sorted({jump + lag for jump in jumps for lag in lags if jump + lag - start > 1e-11 * (start + lag)})
+        model, start = problem.model, problem.start_time
+        jumps = self.times[self.times == np.roll(self.times, 1)].tolist() if model.past_symbols else []
+        ages = [age for weights in model.weights for age in edges_of(weights)]
+        found = {(jump + age, age) for jump in jumps for age in ages}
+        for delay, lag in zip(model.delays, model.lags, strict=True):
+            for jump in jumps:
+                times = times_reaching(delay.lag, model.values, jump, lag) if delay.lag.has(TIME) else [jump + lag]
+                found |= {(float(time), lag) for time in times}
+        return sorted({time for time, lag in found if time - start > 1e-11 * (start + lag)})
 
     def make_room(self, longest: float) -> None:
         """Double the ring if the next two slots hold times that a delay may still reach."""
@@ -174,6 +244,24 @@ def _columns(problem: Problem) -> dict[int, slice]:
     species = delayed_species(problem.model).tolist()
     ends = accumulate((problem.layout.spaces[index].size for index in species), initial=0)
     return {index: slice(*pair) for index, pair in zip(species, pairwise(ends), strict=True)}
+
+
+def _operand_columns(problem: Problem) -> list[slice]:
+    """Likewise for the operand of each memory."""
+    if not problem.model.memories:
+        return []
+    first = max((part.stop for part in _columns(problem).values()), default=0)
+    ends = accumulate((problem.remembered(memory).space.size for memory in problem.model.memories), initial=first)
+    return [slice(*pair) for pair in pairwise(ends)]
+
+
+def _columns_of_inputs(problem: Problem) -> list[slice]:
+    columns = _columns(problem)
+    return [columns[delay.species] for delay in problem.model.delays] + _operand_columns(problem)
+
+
+def _width(problem: Problem) -> int:
+    return max((part.stop for part in _columns_of_inputs(problem)), default=0)
 
 
 def _aligned(shape: tuple[int, ...]) -> Floats:

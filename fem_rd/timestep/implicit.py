@@ -49,6 +49,7 @@ class ImplicitSolver:
         self.problem, self.state, self.solves_reactions = problem, state, solves_reactions
         self.terms = iterated_terms(problem, solves_reactions=solves_reactions)
         self.delayed: Sequence[Floats] = ()  # at the end of the step; the back end sets them
+        self.reads_history = solves_reactions or problem.model.has_delayed_transport
         self._point: Floats | None = None
 
     @property
@@ -63,7 +64,9 @@ class ImplicitSolver:
             return problem.stiffness
         if "linearised" not in memory:
             values, is_coupled = self.state.level(), self.solves_reactions or problem.model.constrained
-            self._keep(values, self.state.time, _COUPLED if is_coupled else _STIFF, problem.undelayed(values))
+            self._keep(
+                values, self.state.time, _COUPLED if is_coupled else _STIFF, problem.undelayed(values, self.state.time)
+            )
         if memory["linearised"] is not self._point:
             self._point, time = memory["linearised"], float(memory["linearised at"])
             terms = [term for term in self.terms if self._extent > _STIFF or not term.is_mild]
@@ -183,14 +186,15 @@ class ImplicitSolver:
     def _keep(self, values: Floats, time: float, extent: int, delayed: Sequence[Floats] = ()) -> None:
         self.state.memory |= {"linearised": values.copy(), "linearised at": np.array(time)}
         self.state.memory["coupled"] = np.array(float(extent))
-        if self.solves_reactions:
+        if self.reads_history:
             delayed = delayed or self.delayed
             self.state.memory |= {f"linearised delay {d}": each.copy() for d, each in enumerate(delayed)}
+        if self.solves_reactions:
             self.state.memory["linearisations"] = np.array(self.state.memory.get("linearisations", 0.0) + 1)
 
     @property
     def _delayed_then(self) -> list[Floats]:
-        delays = range(len(self.problem.model.delays) * self.solves_reactions)
+        delays = range(len(self.problem.model.past_symbols) * self.reads_history)
         return [self.state.memory[f"linearised delay {d}"] for d in delays]
 
 

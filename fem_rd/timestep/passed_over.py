@@ -20,6 +20,7 @@ from fem_rd.model.evaluation import formulas
 from fem_rd.model.intervals import enclose
 from fem_rd.model.jumps import averaged
 from fem_rd.model.measured import Measured, measured_maps
+from fem_rd.model.past_weights import mean_of, spread_of
 from fem_rd.problem import Problem
 from fem_rd.terms.operations import Operand, combined, formula
 from fem_rd.timestep.backend import LEAST_SCALE
@@ -68,7 +69,7 @@ class PassedOver:
     def error(self, step: float, shares: Floats) -> float:
         """The greatest missed change, relative to the value there but to no less than `shares` of the largest."""
         problem, state, layout = self.problem, self.state, self.problem.layout
-        if not (self._sharp_rates or problem.model.delays):
+        if not (self._sharp_rates or problem.model.past_symbols):
             return 0.0
         sizes = np.maximum(abs(state.level()), abs(state.level(1)))
         sizes = np.maximum(sizes, layout.repeat(shares * layout.maxima(sizes) + LEAST_SCALE))
@@ -86,7 +87,7 @@ class PassedOver:
         """The delayed values at so long after the present. Beyond the history's end they are the present ones."""
         problem, history = self.problem, self.state.history
         lags = np.maximum(np.array(problem.model.lags) - ahead, 0)
-        return history.read(problem, history.weights_by_time(lags)) if len(lags) else []
+        return history.read(problem, history.weights_by_time(lags), ahead)
 
     def _in_sharp_rates(self, step: float, delayed: list[Floats], sizes: Floats) -> Iterator[Floats]:
         """How far each is from linear, on the straight line from the old state to the new."""
@@ -94,10 +95,12 @@ class PassedOver:
             return
         problem, state, model = self.problem, self.state, self.problem.model
         old, new = (problem.layout.split(state.level(k)) for k in (0, 1))
-        late = [  # just short of the step's end, where a jump may lie; a short delay reaches into the step itself
-            stored + max(1 - lag / step, 0) * (new[delay.species] - old[delay.species])
-            for delay, lag, stored in zip(model.delays, model.lags, self._delayed(step * NEAR_END), strict=True)
-        ]
+        late = self._delayed(step * NEAR_END)  # just short of the step's end, where a jump may lie
+        if model.has_fixed_lags_only:  # a short delay reaches into the step itself; any other has been extrapolated
+            late = [
+                stored + max(1 - lag / step, 0) * (new[delay.species] - old[delay.species])
+                for delay, lag, stored in zip(model.delays, model.lags, late, strict=True)
+            ]
         ends = list(zip(model.inputs, old + delayed, new + late, strict=True))
         for rate in self._sharp_rates:
             at, size = rate.unknowns, sizes[problem.layout.slices[rate.species]][rate.unknowns]
@@ -117,22 +120,28 @@ class PassedOver:
     def _in_history(self, step: float, delayed: list[Floats], sizes: Floats) -> Iterator[Floats]:
         """How far the reactions are from what the step assumed, where the history is stored more finely than it."""
         problem, state, history = self.problem, self.state, self.state.history
-        lags = np.array(problem.model.lags)
-        ahead = history.times[None] - (state.time - lags[:, None])
+        kernels, later = (problem.model.weights_at(state.time + span) for span in (0, step))
+        lags, later_lags = (np.array(list(map(mean_of, each))) for each in (kernels, later))
+        ahead = (history.times[None] - (state.time - lags[:, None])) / (1 - (later_lags - lags)[:, None] / step)
         inside = (ahead > 1e-12 * (state.time + lags[:, None])) & (ahead < step)
+        inside[np.array([spread_of(kernel) > step / 4 for kernel in kernels], dtype=bool)] = False  # it hides no pulse
         inside[:, (history.slot + 1) % len(history.times)] = False  # it holds the step that has been tried
         if not len(lags) or inside.sum(axis=1).max() < 2:
             return
         before = self._delayed(-state.last_step)
         stored, assumed = list(delayed), list(delayed)
         for index in np.flatnonzero(inside.any(axis=1)):
-            values = history.slots_of(problem, problem.model.delays[index].species, np.flatnonzero(inside[index]))
+            values = history.slots_of(problem, int(index), np.flatnonzero(inside[index]))
             slope = (delayed[index] - before[index]) / (state.last_step or np.inf)
             expected = delayed[index] + ahead[index, inside[index], None] * slope
             worst = abs(values - expected).argmax(axis=0)[None]
             stored[index], assumed[index] = (np.take_along_axis(each, worst, 0)[0] for each in (values, expected))
         true, used = (problem.reaction_rates(state.time, state.level(), each) for each in (stored, assumed))
         yield abs(true - used) / (2 * sizes)
+        if problem.model.has_delayed_transport:  # what a step makes of a change, of which diffusion takes a part
+            true, used = (problem.implicit(state.time, state.level(), each) for each in (stored, assumed))
+            inertia = problem.mass_at(state.time).diagonal() + step * problem.stiffness.diagonal()
+            yield np.where(inertia > 0, abs(true - used) / (2 * sizes * inertia), 0)
 
 
 def bend_operations(

@@ -15,6 +15,7 @@ from fem_rd.arrays import Floats, Ints
 from fem_rd.fem.space import Space
 from fem_rd.problem import Pointwise, Problem
 from fem_rd.timestep.constrained_rates import fastest_drift, reduced_symbols, without_constraints
+from fem_rd.timestep.delayed_rates import delayed_transport_rate
 from fem_rd.timestep.frozen_coefficients import FrozenCoefficients, frozen_coefficients, matrices_at
 
 RARE = 0.01  # below this share of a species' largest value, its relative error is left to the rates
@@ -108,11 +109,13 @@ def linear_rates(
     frozen, layout, species_of = (
         frozen_coefficients(problem, time, values, delayed),
         problem.layout,
-        problem.model.input_species,
+        problem.model.slope_species,
     )
+    carried = delayed_transport_rate(problem, frozen, time) if problem.model.has_delayed_transport else 0.0
     if problem.model.constrained:
-        return _constrained_rates(problem, frozen, at_every_node=at_every_node)
-    fastest, mode, drifting = 0.0, 0.0, []
+        rates = _constrained_rates(problem, frozen, at_every_node=at_every_node)
+        return rates._replace(fastest=max(rates.fastest, carried), mode=max(rates.mode, carried))
+    fastest, mode, drifting = 0.0, carried, []
     for group in layout.groups:
         first, space = values[layout.slices[group[0]]], layout.spaces[group[0]].habitat
         radii = spectral_radii(frozen.explicit, group, species_of, space.size)
@@ -148,7 +151,7 @@ def linear_rates(
 def _constrained_rates(problem: Problem, frozen: FrozenCoefficients, *, at_every_node: bool) -> Rates:
     """Those of the species that have a time derivative, which the others follow at once."""
     model, space = problem.model, problem.layout.space
-    radii = spectral_radii(frozen.explicit, model.evolving, model.input_species, space.size)
+    radii = spectral_radii(frozen.explicit, model.evolving, model.slope_species, space.size)
     nodes = [*sample_nodes(space.size)[:3], int(radii.argmax())]
     if at_every_node:
         uniform = matrices_at(frozen.reaction, range(len(model.species)), np.arange(space.size))

@@ -7,6 +7,7 @@ import numpy as np
 
 from fem_rd.arrays import Floats
 from fem_rd.errors import ScenarioError, SimulationError, Warn
+from fem_rd.model.symbols import TIME
 from fem_rd.newton import NotConverged
 from fem_rd.problem import Problem
 from fem_rd.scenario import Time
@@ -79,7 +80,8 @@ class Stepper(ABC):
     def delayed_at(self, time: float) -> list[Floats]:
         """The delayed values for a time at which `values_at` has the present ones."""
         lags = np.array(self.problem.model.lags) + self.state.time - time
-        return self.state.history.read(self.problem, self._weights_of(lags)) if len(lags) else []
+        weights = self._weights_of(lags) if len(lags) else NO_DELAYS
+        return self.state.history.read(self.problem, weights, time - self.state.time)
 
     def end_step_at(self, time: float) -> None:
         """Keep only the part of the latest step, or of the shortened one, up to this time. A restart must follow."""
@@ -87,11 +89,11 @@ class Stepper(ABC):
         self.is_steady = False
         if self.shortened:
             state.level(1)[:], self.shortened = values, time
-            history.write_next(self.problem, values)
+            history.write_next(self.problem, values, time)
             return
         self._keep_history_times()
         history.advance(-1)
-        history.write_next(self.problem, values)
+        history.write_next(self.problem, values, time)
         history.advance(1)
         state.level()[:], state.last_step = values, state.last_step - (state.time - time)
         state.time = history.times[history.slot] = time
@@ -109,17 +111,13 @@ class Stepper(ABC):
         parts, model = problem.layout.slices, problem.model
         if any(not np.array_equal(values[parts[i]], state.level()[parts[i]]) for i in delayed_species(model)):
             self._keep_history_times()
-            if history.times[history.slot - 1] == history.times[history.slot]:  # it has jumped already
-                history.advance(-1)
-            history.make_room(max(model.lags))
-            history.write_next(problem, values)
-            history.advance(1)
-            history.times[history.slot] = state.time
+            history.write_jump(problem, values, state.time)
         state.levels[:], self.is_steady = values, False
         self._forget_steps()
 
     def find_breakpoints(self) -> None:
         """Note when each delay will reach back to a jump in the history. The scheme restarts there too."""
+        self._store_jump_of_operands()
         breakpoints = self.state.history.breakpoints(self.problem)
         self.state.breakpoints = [time for time in breakpoints if not self.has_reached(time)]
 
@@ -161,11 +159,19 @@ class Stepper(ABC):
         self.state.history.times[self.state.history.slot] = time
 
     def _weights_by_time(self) -> DelayWeights:
-        lags, history = self.problem.model.lags, self.state.history
-        if not lags:
+        model, history = self.problem.model, self.state.history
+        if not model.past_symbols:
             return NO_DELAYS
-        history.make_room(max(lags))
-        return history.weights_by_time(lags)
+        if any(memory.operand.has(TIME) for memory in model.memories):
+            self._store_jump_of_operands()
+        history.make_room(model.reach)
+        return history.weights_by_time(model.lags)
+
+    def _store_jump_of_operands(self) -> None:
+        """New values or parameters make one, and so can the time."""
+        state = self.state
+        if state.history.has_operand_jumped(self.problem, state.level(), state.time):
+            state.history.write_jump(self.problem, state.level(), state.time)
 
     def _weights_of(self, lags: Floats) -> DelayWeights:
         return self.state.history.weights_by_time(lags)
@@ -243,7 +249,7 @@ class FixedStepper(Stepper):
 
     def _keep_history_times(self) -> None:
         state, lags = self.state, self.problem.model.lags
-        if lags:
+        if lags and self.problem.model.has_fixed_lags_only:
             if state.time >= state.uneven_until:
                 state.history.set_even_times(state.time, self.step)
             state.uneven_until = state.time + max(lags) + 3 * self.step

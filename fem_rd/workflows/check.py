@@ -28,7 +28,7 @@ def check(scenario: Source, *, kernel: bool = False) -> dict[str, Any]:
     prepared, time = prepare(scenario), scenario.runnable()[1]
     problem, space, advice, start = prepared.problem, prepared.space, prepared.advice, prepared.problem.initial_values
     costs = require_memory_for(prepared, in_memory=False)
-    limit, steps = math.inf if problem.model.constrained else _euler_limit(problem), None
+    limit, steps = math.inf if problem.model.needs_implicit_steps else _euler_limit(problem), None
     bounded = advection_choice.step_limit(scenario, problem)
     warnings = [*prepared.warnings, *peclet_warnings(problem, start, time.start)]
     if time.step:

@@ -112,6 +112,7 @@ def _is_homogeneous(base: PreparedRun) -> bool:
     scenario, model = base.scenario, base.scenario.model
     has_history = model.has_past and any(map(base.problem.start.varies_in_time, range(len(model.species))))
     parts = [part for term in base.problem.terms for part in term.expressions]
+    parts += [part for _, part in model.past_formulas]
     parts += [formula for event in scenario.events for formula in event.species.values()]
     varies = any(part.has(*COORDINATES, *model.fields) for part in parts)
     is_forced = base.problem.boundary_conditions or scenario.noise or scenario.forms or has_history
