@@ -53,9 +53,14 @@ def surface_triangles(cells: Cells, points: Floats) -> Triangles:
 
 
 def curve_triangles(cells: Cells, points: Floats, width: float) -> Triangles:
-    """Line cells, widened into a band. A longer copy behind each one fills the wedge that a bend leaves open."""
+    """Line cells, widened into a band. A longer copy behind each one fills the wedge that a bend leaves open.
+
+    A vertex becomes a square.
+    """
+    is_point = cells.kind.dimension == 0
+    cells = Cells("line", cells.nodes.repeat(2, axis=1)) if is_point else cells
     nodes, ends, reference = _split(cells, points, cells.name)
-    along = (ends[:, 1] - ends[:, 0]) * (1, 1, 0)
+    along = (ends[:, 1] - ends[:, 0]) * (1, 1, 0) + (is_point, 0, 0)
     along *= width / 2 / np.maximum(np.linalg.norm(along, axis=1, keepdims=True), 1e-300)
     across = along[:, [1, 0, 2]] * (-1, 1, 0)
     longer = ends + np.stack([-along, along], axis=1) - (0, 0, width)
@@ -106,14 +111,21 @@ class PixelInterpolation:
 
 
 def rasterise(
-    groups: Sequence[Triangles], nodes: int, bounds: Floats, shape: tuple[int, int], *, creases: bool = False
+    groups: Sequence[Triangles],
+    nodes: int,
+    bounds: Floats,
+    shape: tuple[int, int],
+    *,
+    creases: bool = False,
+    hiding: Sequence[Floats] = (),
 ) -> PixelInterpolation:
     """The map from nodes to the pixels of an image of `shape`, (rows, columns), that shows the nearest triangles.
 
     `bounds` is (low and high, right and up). With `creases`, sharp edges and contours are left blank. They stand in
-    for shading, which would make a pixel's colour differ from the scale's.
+    for shading, which would make a pixel's colour differ from the scale's. `hiding` has the corners of further
+    triangles, which are blank and hide what lies behind them.
     """
-    corners = np.vstack([group.corners for group in groups])
+    corners = np.vstack([*(group.corners for group in groups), *hiding])
     pitch = (bounds[1] - bounds[0]) / shape[::-1]
     x, y = ((corners[..., axis].T - bounds[0, axis]) / pitch[axis] - 0.5 for axis in (0, 1))
     pixel, triangle, barycentric = _pixels_inside(x, y, shape)
@@ -121,7 +133,7 @@ def rasterise(
     depth = np.einsum("pc,pc->p", barycentric, corners[triangle, :, 2])
     nearest, seen = np.full(shape[0] * shape[1], -np.inf), np.full(shape[0] * shape[1], -1)
     np.maximum.at(nearest, pixel, depth)
-    in_front = np.flatnonzero(depth == nearest[pixel])
+    in_front = np.flatnonzero((depth == nearest[pixel]) & (triangle < len(corners) - sum(map(len, hiding))))
     seen[pixel[in_front]] = in_front
     covered, kept = (seen >= 0).reshape(shape), seen[seen >= 0]
     pixel, triangle, barycentric = pixel[kept], triangle[kept], barycentric[kept]

@@ -22,6 +22,7 @@ from fem_rd.plotting.time_labels import TimeLabels
 from fem_rd.scenario import Scenario
 
 _REPORT_PIXELS, _NOTEBOOK_PIXELS = 6_000_000, 2_000_000
+_SETTINGS = ("domain", "compartments", "boundary", "initial", "noise", "time")
 _LISTED_TIMES = 12  # of one event
 _LONGEST_SETTING = 2000  # characters
 _log = logging.getLogger("fem_rd")
@@ -112,7 +113,7 @@ def _details(summary: dict[str, Any], scenario: Scenario, advice: Advice) -> dic
 
 
 def _settings(summary: dict[str, Any], scenario: Scenario) -> list[tuple[str, str]]:
-    given = {key: scenario.sections[key].plain() for key in ("domain", "boundary", "initial", "noise", "time")}
+    given = {key: scenario.sections[key].plain() for key in _SETTINGS}
     given["boundary"] = given["boundary"] or "zero-flux"
     method = summary["method"]
     if method["space"] == "fd":
