@@ -1,6 +1,5 @@
 """The `compartments` section."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 from fem_rd.config.entries import Entry
@@ -11,9 +10,13 @@ from fem_rd.model.model import Model
 
 
 def with_compartments(model: Model, entry: Entry) -> Model:
-    """The auxiliary field of a third or fourth derivative lives where its equation holds."""
-    if not (compartments := _read(entry, model.declared)):
+    """The auxiliary field of a third or fourth derivative lives where its equation holds, and the stages of a memory
+    where its operand does."""
+    if not (compartments := _read(entry, model)):
         return model
+    for chain in model.chains:
+        named = [compartments[i] for i in model.species_in(chain.memory.operand) if i in compartments]
+        compartments |= dict.fromkeys(chain.stages, max(named, key=lambda each: each.is_membrane)) if named else {}
     terms = (*model.transport, *model.gradient_terms, *model.operator_terms)
     formulas = [*enumerate(model.reactions), *((term.species, part) for term in terms for part in term.parts)]
     for symbol in reversed(model.auxiliary_symbols):  # an outer one comes after those within it
@@ -27,12 +30,12 @@ def with_compartments(model: Model, entry: Entry) -> Model:
     return replace(model, compartments=compartments)
 
 
-def _read(entry: Entry, species: Sequence[str]) -> dict[int, Compartment]:
+def _read(entry: Entry, model: Model) -> dict[int, Compartment]:
     compartments = {}
-    for name, item in entry.map(species, "species").items():
+    for name, item in entry.map(model.declared, "species").items():
         given = item.map(("region", "boundary")) if item.is_map else {}
         if not (key := only_one(given, "region", "boundary")):
             remedy = "Write {region: NAME}, {boundary: NAME}, or for the border of two regions {boundary: A/B}."
             raise item.error(f"this does not say where {name} lives", remedy)
-        compartments[species.index(name)] = Compartment(given[key].text(), key == "boundary", given[key].place)
+        compartments[model.species.index(name)] = Compartment(given[key].text(), key == "boundary", given[key].place)
     return compartments

@@ -34,7 +34,7 @@ class SeriesSampler:
         if repeated := [name for name, count in Counter(self.columns).items() if count > 1]:
             place = (output.fluxes or output.integrals or output.probes)[0].place
             raise ScenarioError(f"two columns of series.csv would be named '{repeated[0]}'", "Rename one.", place)
-        self._shown = slice(len(model.declared))
+        self._shown = model.shown
         points = np.reshape([probe.point for probe in output.probes], (-1, spaces[0].points.shape[1]))
         self._probes = PointValues(problem.declared_spaces, points, dict(enumerate(p.place for p in output.probes)))
         self._output, self._level_sets = output, {}

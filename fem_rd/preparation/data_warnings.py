@@ -24,7 +24,7 @@ def data_warnings(scenario: Scenario, problem: Problem) -> Iterator[str]:
 def _lost_releases(scenario: Scenario, problem: Problem, point: Symbol) -> Iterator[str]:
     """For each species that is given a part of this point's mass on nodes whose values are held."""
     model, layout = problem.model, problem.layout
-    for species, name in enumerate(model.declared):
+    for species, name in zip(model.shown, model.declared, strict=True):
         formulas = [scenario.initial[species].value, model.reactions[species]]
         formulas += [event.species.get(species) for event in scenario.events]
         if not any(isinstance(formula, Expr) and formula.has(point) for formula in formulas):
