@@ -22,6 +22,7 @@ from fem_rd.mesh.coordinates import CARTESIAN, Coordinates
 from fem_rd.mesh.mesh import Grid, Mesh
 from fem_rd.model.measured import Handle, Measurements
 from fem_rd.model.model import Model, NodalField
+from fem_rd.model.past_weights import reach_of, weights_of
 
 if TYPE_CHECKING:
     import shapely
@@ -415,6 +416,9 @@ class Scenario:
         histories = [
             (self.initial[delay.species].value, lag) for delay, lag in zip(model.delays, model.lags, strict=True)
         ]
+        for memory in model.all_memories:
+            parts = [memory.operand, *(self.initial[species].value for species in model.species_in(memory.operand))]
+            histories += [(part, reach_of(weights_of(memory, model.values))) for part in parts]
         for each in self.measurements:
             lags = [lag for history, lag in histories if isinstance(history, Expr) and history.has(Handle(each))]
             start = self.time.start - max(lags, default=0)
@@ -433,7 +437,7 @@ class Scenario:
             raise ScenarioError("noise needs a fixed step", "Give `time.step` a number.", self.time.place)
 
     def require_no_delay_for_steady(self) -> None:
-        if self.time.steady and any(self.model.lags):
+        if self.time.steady and self.model.reach:
             raise ScenarioError(
                 "`steady` cannot judge stability with a delay", "Remove `time.steady`.", self.time.place
             )
@@ -482,6 +486,8 @@ class Scenario:
         for delay, lag in zip(model.delays, model.lags, strict=True):
             if not 0 <= lag < math.inf:
                 raise ScenarioError(f"the delay in {delay.symbol} is {lag:g}", "A delay must be 0 or more.")
+        for memory in model.all_memories:
+            weights_of(memory, model.values)
         return self.variant(model=model)
 
     def settles(self, name: str) -> bool:

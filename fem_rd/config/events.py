@@ -48,7 +48,7 @@ def _read_event(name: str, entry: Entry, model: Model, setting: Setting) -> Even
     species, parameters = {}, {}
     for target, item in (given["set"].map() if "set" in given else {}).items():
         formula = scope.read(item, _ALLOWED)
-        if target in model.declared[len(model.evolving) :]:
+        if target in model.declared[model.stages.start :]:
             raise item.error(f"{target} is given by its constraint", "Set the species that it follows from.")
         if target in model.declared:
             species[model.species.index(target)] = formula
@@ -144,6 +144,7 @@ def _require_changeable(parameter: Symbol, entry: Entry, model: Model, setting: 
     if not dependents.isdisjoint(setting.scope.settled):
         problem = f"{parameter} also sets a number outside the equations, such as a size, a step or an event's time"
         raise entry.error(problem, "Write that number out.")
-    if any(delay.lag.has(*dependents) for delay in model.delays):
+    numbers = [number for memory in model.memories for number in vars(memory.kernel).values()]
+    if any(part.has(*dependents) for part in (*(delay.lag for delay in model.delays), *numbers)):
         remedy = "Write both delays, as in where(late, u(t - 2), u(t - 1)), and set `late`."
         raise entry.error(f"{parameter} sets a delay, which an event cannot change", remedy)

@@ -132,8 +132,9 @@ def _patterned_on_round_membranes(base: PreparedRun, result: Result) -> list[str
 def _names_places(base: PreparedRun) -> bool:
     """Whether a formula, a history, noise or a form may differ from place to place."""
     scenario, model = base.scenario, base.scenario.model
-    has_history = bool(model.delays) and any(map(base.problem.start.varies_in_time, range(len(model.species))))
+    has_history = model.has_past and any(map(base.problem.start.varies_in_time, range(len(model.species))))
     parts = [*(part for term in base.problem.terms for part in term.expressions), *base.problem.dirichlet.expressions]
+    parts += [part for _, part in model.past_formulas]
     parts += [formula for event in scenario.events for formula in event.species.values()]
     varies = any(part.has(*COORDINATES, *model.fields) for part in parts)
     return bool(varies or scenario.noise or scenario.forms or has_history)
