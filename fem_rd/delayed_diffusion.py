@@ -67,7 +67,7 @@ def _findings(problem: Problem, values: Floats, time: float) -> Iterator[_Findin
         for axis in range(space.points.shape[1]):
             # Under each kernel, (nodes, species, species). A delayed flow counts as it does for very short waves.
             parts: dict[Weights, Floats] = {0.0: np.zeros((space.size, count, count))}
-            for (i, j), block in blocks.items():
+            for (i, j), block in (each for each in blocks.items() if each[0][1] not in problem.non_local.parts):
                 memory, weights = memories.get(model.inputs[j]), pasts.get(j, 0.0)
                 slopes = problem.remembered(memory).slopes(time, values) if memory else {model.input_species[j]: 1.0}
                 for species in (species for species in slopes if i in own and species in own):

@@ -144,6 +144,7 @@ def peclet_warnings(problem: Problem, values: Floats, time: float) -> list[str]:
 def _at_sites(problem: Problem, species: int, formula: Expr, *, sites: Sites, values: Floats, time: float) -> Floats:
     """A formula of one species' equation, at some sites of that species' space."""
     formula = problem.model.as_present(formula)
-    nodal = zip(problem.model.symbols, problem.layout.fields(values).values(), strict=True)
+    nodal = list(zip(problem.model.symbols, problem.layout.fields(values).values(), strict=True))
+    nodal += problem.non_local_fields(time, values, [formula]).items()
     named = {symbol: sites.values @ row for symbol, row in nodal if formula.has(symbol)}
     return problem.coefficients[species].evaluate(formula, sites, {**named, TIME: time})

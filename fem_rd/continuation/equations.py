@@ -11,6 +11,7 @@ from scipy.sparse.linalg import SuperLU, splu
 from fem_rd.arrays import Floats, Ints
 from fem_rd.constraints import regular_solver
 from fem_rd.errors import ScenarioError, point_text
+from fem_rd.fem.coupled_matrix import stored_entries
 from fem_rd.model.measured import Measured
 from fem_rd.model.past_weights import Weights
 from fem_rd.model.symbols import TIME
@@ -19,6 +20,7 @@ from fem_rd.problem import Problem
 from fem_rd.remembered import Unchanging
 from fem_rd.timestep.delayed_rates import rate_bound
 from fem_rd.timestep.frozen_coefficients import frozen_coefficients
+from fem_rd.timestep.non_local_rates import NonLocalResponses
 
 
 def require_steady_states(problem: Problem) -> None:
@@ -144,15 +146,16 @@ class SteadyEquations:
             problem.restrict(problem.dissipation),
             cache(partial(self._rate_bound, values)) if problem.model.has_delayed_transport else None,
         )
-        if not np.isfinite(linear.jacobian.data).all():
-            entries = linear.jacobian.tocoo()
-            self._require_finite(entries.row[~np.isfinite(entries.data)], "has no finite derivative")
+        if not all(np.isfinite(entries).all() for entries in stored_entries(linear.jacobian)):
+            with np.errstate(all="ignore"):
+                sums = abs(linear.jacobian) @ np.ones(len(state))
+            self._require_finite(np.flatnonzero(~np.isfinite(sums)), "has no finite derivative")
         return linear
 
     def _rate_bound(self, values: Floats, abscissa: float) -> float:
         """With a margin, since the coefficients are frozen."""
-        frozen = frozen_coefficients(self.problem, 0.0, values, self.problem.undelayed(values))
-        return 2 * rate_bound(self.problem, frozen, 0.0, abscissa=abscissa)
+        at = self.problem, 0.0, values, self.problem.undelayed(values)
+        return 2 * rate_bound(self.problem, frozen_coefficients(*at), NonLocalResponses(*at), 0.0, abscissa=abscissa)
 
     def is_smooth(self, state: Floats, scales: Floats) -> bool:
         """Whether the reactions are differentiable where species are absent.

@@ -123,9 +123,8 @@ def diffusion_terms(scenario: Scenario, coefficients: Coefficients) -> Iterator[
     for term in model.transport:
         if isinstance(term, Diffusion) and not model.is_taxis(term):
             own = model.symbols[term.species]
-            is_own = (
-                model.as_present(term.potential).has(own, *model.auxiliary_symbols) and len(set(term.axes or ())) < 2
-            )
+            is_own = model.as_present(term.potential).has(own, *model.auxiliary_symbols)
+            is_own &= len(set(term.axes or ())) < 2
             average = partial(averaged_diffusivity if is_own else averaged, constants=coefficients.constants)
             mean = replace(term, outer=average(term.outer), coefficient=average(term.coefficient))
             yield _as_linear_diffusion(model, coefficients, mean) or GradientFlux(scenario, coefficients, mean)
