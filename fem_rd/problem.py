@@ -166,7 +166,7 @@ class Problem:
     def remembered(self, memory: DistributedDelay) -> RememberedFormula:
         """The operand of a memory, which lives where all of its species do."""
         if memory not in self._remembered:
-            coefficients = self.coefficients_for(memory.operand, self.model.place_of(memory.symbol))
+            coefficients = self.coefficients_for(memory.operand)
             self._remembered[memory] = RememberedFormula(memory.operand, coefficients, self.layout)
         return self._remembered[memory]
 

@@ -81,9 +81,8 @@ class SteadyOutput:
     def write(self, first: FirstPoint, store: Store) -> Result:
         """Stores the frame, one row of each series, and the summary."""
         problem, values = self._problem, self._problem.values(first.point.position)
-        row = self._sampler.row(
-            problem.scenario.time.start, values, statistics_of(problem.first_problem.layout, values.ravel())
-        )
+        layout, delayed = problem.first_problem.layout, problem.first_problem.undelayed(values.ravel())
+        row = self._sampler.row(problem.scenario.time.start, values, statistics_of(layout, values.ravel()), delayed)
         values, now = values[problem.scenario.model.shown], np.array([problem.scenario.time.start])
         store.append(file_names.SERIES, csv_line(self._sampler.columns).encode() + row)
         store.append(file_names.TRACES, self._tracker.trace_rows(now, values[None, :, self._tracker.traced]))

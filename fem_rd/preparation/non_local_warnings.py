@@ -16,7 +16,7 @@ def kernel_warnings(scenario: Scenario, problem: Problem) -> list[str]:
     """For each kernel that is too narrow to keep its own width."""
     warnings = []
     for value in kernels_of(scenario):
-        size, space = size_of(value, problem.model.values), problem.coefficients_for(value.operand, value.place).space
+        size, space = size_of(value, problem.model.values), problem.coefficients_for(value.operand).space
         lattice = problem.weighted_means.lattice(value, space)
         cells = _LEAST_CELLS[not lattice.is_grid]
         if size < cells * lattice.spacing * (1 - 1e-9):

@@ -137,7 +137,7 @@ class NonLocalInputs:
         rates = tuple((model.symbols[term.species], sympy.Mul(*term.expressions)) for term in readers)
         feeding = _feeding(rates, model.non_local)
         self.parts = {
-            index: NonLocalInput(value, coefficients_for(value.operand, value.place), means, feeds=value in feeding)
+            index: NonLocalInput(value, coefficients_for(value.operand), means, feeds=value in feeding)
             for index, value in enumerate(model.non_local, self.first)
         }
 
