@@ -16,7 +16,7 @@ from fem_rd.model.compartments import Compartment
 from fem_rd.model.evaluation import evaluate, number_of
 from fem_rd.model.gradients import GradientTerm
 from fem_rd.model.memory import DistributedDelay
-from fem_rd.model.non_local import NonLocalValue
+from fem_rd.model.non_local import NonLocalValue, with_operands
 from fem_rd.model.past_weights import Weights, reach_of, weights_of
 from fem_rd.model.reductions import Reduction
 from fem_rd.model.symbols import COORDINATES, TIME
@@ -173,6 +173,7 @@ class Model:
         """Where an equation first names a delayed value or a memory."""
         terms = (*self.transport, *self.gradient_terms, *self.operator_terms)
         parts = [*enumerate(self.reactions), *((term.species, part) for term in terms for part in term.parts)]
+        parts = [(i, inner) for i, part in parts for inner in with_operands([part], self.non_local)]
         return self.places[min((i for i, part in parts if part.has(symbol) and i not in self.stages), default=0)]
 
     def has_plain_diffusion(self, species: int) -> bool:
@@ -199,12 +200,12 @@ class Model:
 
     @cached_property
     def inputs(self) -> tuple[Symbol, ...]:
-        """What the equations read of the solution: each species now, each delayed value, and each memory."""
-        return (*self.symbols, *self.past_symbols)
+        """What the equations read of the solution: each species now, each delay, memory and non-local value."""
+        return (*self.symbols, *self.past_symbols, *(value.symbol for value in self.non_local))
 
     @cached_property
     def input_species(self) -> tuple[int, ...]:
-        """The species that each input is a value of. For a memory it is the first in its operand."""
+        """The species that each input is a value of, up to the non-local ones. A memory's is its operand's first."""
         remembered = ([*self.species_in(memory.operand), 0][0] for memory in self.memories)
         return (*range(len(self.species)), *(delay.species for delay in self.delays), *remembered)
 
@@ -215,7 +216,8 @@ class Model:
 
     @cached_property
     def slope_species(self) -> tuple[int, ...]:
-        return *self.input_species, *(species for _, species in self.further_operands)
+        """As `input_species`, then −1 for each non-local value, and then the `further_operands`."""
+        return *self.input_species, *[-1] * len(self.non_local), *(species for _, species in self.further_operands)
 
     @cached_property
     def past_symbols(self) -> tuple[Symbol, ...]:
@@ -231,7 +233,8 @@ class Model:
     @cached_property
     def has_delayed_transport(self) -> bool:
         terms = (*self.transport, *self.gradient_terms)
-        return any(part.has(*self.past_symbols) for term in terms for part in term.parts)
+        parts = with_operands((part for term in terms for part in term.parts), self.non_local)
+        return any(part.has(*self.past_symbols) for part in parts)
 
     @property
     def needs_implicit_steps(self) -> bool:
@@ -277,10 +280,11 @@ class Model:
         return tuple(weights_of(memory, self.values) for memory in self.memories)
 
     def weights_at(self, time: float, *, of_slopes: bool = False) -> tuple[Weights, ...]:
-        """The lag or the kernel of each input after the species, and with `of_slopes` of the `further_operands`."""
+        """The lag or the kernel of each of the `past_symbols`, and with `of_slopes` of the later `slope_species`."""
         pairs = zip(self.delays, self.lags, strict=True)
         lags = (float(evaluate(d.lag, {**self.values, TIME: time})) if d.lag.has(TIME) else lag for d, lag in pairs)
-        return *lags, *self.weights, *(self.weights[memory] for memory, _ in self.further_operands * of_slopes)
+        further = [0.0] * len(self.non_local) + [self.weights[memory] for memory, _ in self.further_operands]
+        return *lags, *self.weights, *(further if of_slopes else ())
 
     @cached_property
     def reach(self) -> float:
@@ -302,7 +306,8 @@ class Model:
         symbols = formula.xreplace({part: sympy.Dummy() for part in formula.atoms(Reduction)}).free_symbols
         named = {index for index, symbol in enumerate(self.symbols) if symbol in symbols}
         named |= {delay.species for delay in self.delays if delay.symbol in symbols}
-        return named.union(*(self.named_locally(each.operand) for each in self.memories if each.symbol in symbols))
+        weighted = (*self.memories, *(value for value in self.non_local if value.size is not None))
+        return named.union(*(self.named_locally(each.operand) for each in weighted if each.symbol in symbols))
 
     def home_of(self, species: int) -> str:
         """Where it lives, in words."""
@@ -333,7 +338,9 @@ class Model:
     def is_literal(self, term: Transport) -> bool:
         """Whether the factor outside the derivative varies along it, so that it could not as well stand inside."""
         axes = [term.axis] if isinstance(term, Advection) else term.axes[:1] if term.axes else range(3)
-        return bool(term.outer.has(*self.inputs, *self.fields, *(COORDINATES[axis] for axis in axes)))
+        kernels = (value.symbol for value in self.non_local if value.size is not None)
+        varying = *self.symbols, *self.past_symbols, *kernels, *self.fields
+        return bool(term.outer.has(*varying, *(COORDINATES[axis] for axis in axes)))
 
     def is_taxis(self, term: Diffusion) -> bool:
         """Whether the term moves a species along the gradient of something else, in proportion to its density."""

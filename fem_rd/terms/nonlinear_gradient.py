@@ -51,7 +51,8 @@ class NonlinearGradient(Term):
         self.is_mild = self.is_first_order = not written.is_flux
         living = [symbol for symbol, slope in self._slopes.items() if slope.potential.has(*model.symbols)]
         self.is_linear = (
-            self.symbols.isdisjoint((TIME, *model.past_symbols))
+            TIME not in self.symbols
+            and not (self.is_non_local or self.is_delayed)
             and all(is_linear_in([self._nodal[0], part], [*model.symbols, *living]) for part in self._integrands)
             and all(is_linear_in([potential], model.symbols) for potential in self._nodal[1:])
         )
