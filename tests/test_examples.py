@@ -460,3 +460,21 @@ def test_fish_that_stay_where_they_are_follow_the_weather_and_are_spared_in_the_
     overrides = {"D": 0, "initial.N": 5, "time.end": 600, "time.tolerance": 1e-5, "domain.spacing": 1}
     series = run(name, overrides | {"output.probes": ["jetty", "hatchery"]}).series
     assert [series["jetty.N"][-1], series["hatchery.N"][-1]] == pytest.approx(N, rel=1e-3)
+
+
+@pytest.mark.long
+@checks("wave-pinning-cell")
+def test_a_cell_s_wave_stalls_at_the_equal_area_rule(name):
+    """A front of a bistable equation stands still where its reaction integrates to 0 between the two states."""
+
+    def states(b):
+        return np.sort(np.roots([-1, 1.067 * b, -1, 0.067 * b]).real)[[0, 2]]
+
+    def area(b):
+        return np.diff([1.067 * b * a - b * np.arctan(a) - a**2 / 2 for a in states(b)])[0]
+
+    result, pinned = run(name, {"domain.spacing": 0.25}), brentq(area, 1.76, 1.99)
+    total = result.series["active"] + result.series["inactive"]
+    assert result.summary["species"]["b"]["mean"] == pytest.approx(pinned, rel=1e-3)
+    assert [np.nanmin(result["a"]), np.nanmax(result["a"])] == pytest.approx(states(pinned), rel=0.01)
+    assert np.ptp(total) < 1e-11 * total[0]

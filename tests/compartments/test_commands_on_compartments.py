@@ -38,9 +38,9 @@ def test_a_species_is_read_and_assigned_in_its_compartment():
 
 
 def test_an_event_moves_a_total_from_one_compartment_to_another():
-    release = {"when": "mean(m) > 1.2", "set": {"u": "u + integral(m)/2/integral(1)", "m": "m/2"}}
+    release = {"when": "mean(m) > 1.1", "set": {"u": "u + integral(m)/2/integral(1)", "m": "m/2"}}
     result = run(LINEAR, {"events.release": release})
-    assert result.summary["events"] and result.series["m.mean"].max() < 1.2 + 1e-9 and drift(result) < 1e-13
+    assert result.summary["events"] and result.series["m.mean"].max() < 1.1 + 1e-9 and drift(result) < 1e-13
 
 
 def test_a_result_starts_a_run_on_another_mesh():

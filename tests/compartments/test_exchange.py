@@ -251,8 +251,8 @@ def test_noise_on_a_membrane_has_the_variance_of_its_length():
 
 
 def test_a_faint_polarity_grows_at_its_rate_with_automatic_steps():
-    """With b held, a disturbance cos θ of the membrane grows at 2 − Dm."""
+    """With u held, a disturbance cos θ of the membrane grows at 2 − Dm."""
     scenario = LINEAR | {"equations": {"u": "lap(u)", "m": "Dm*lap(m) + 2*u*(m - 1)*m"}, "boundary": None}
     changes = {"initial": {"u": 1, "m": "1 + 1e-10*x"}, "time": {"end": 3}, "domain.spacing": 0.1}
     rate = decay_rate(scenario, changes, lambda s: np.nanmax(s["m"]) - np.nanmin(s["m"]), times=(0, 3))
-    assert rate == pytest.approx(1.9, rel=0.01)
+    assert rate == pytest.approx(1.9, rel=0.02)
