@@ -15,6 +15,7 @@ from fem_rd.model.equilibria import equilibrium, format_state, formulas_of
 from fem_rd.model.equilibrium_search import neutral_directions
 from fem_rd.model.kinetics import Kinetics, newton
 from fem_rd.model.model import Model
+from fem_rd.model.written_form import kept_species, without_stages
 
 NODES_PER_WAVELENGTH = 6  # with fewer, the discrete k² is more than 9% short
 STEPS_PER_PERIOD = 20
@@ -49,6 +50,8 @@ def advise(
     `start` is (species, nodes). `closed` means zero-flux or periodic sides only, and no noise. A habitat that is
     `moving` is taken as it is at the start, and nothing is predicted of it.
     """
+    if model.chains:
+        model, start = without_stages(model), start[kept_species(model)]
     if cause := _obstacle(model):
         return Advice(f"{cause}, so linear theory does not apply.")
     is_inert = all(reaction == 0 for reaction in model.reactions) and not inputs_of(model)

@@ -176,8 +176,10 @@ def _wave_peaks(stability: Stability) -> list[Mode]:
         return []
     if stability.linear.pasts and stability.growing_count:  # its many roots have peaks that change no regime
         return []
-    found = peaks(stability.linear, oscillating=True) if stability.linear.isotropic else stability.peaks
-    return found[:1] if stability.linear.kernels or stability.linear.has_delayed_transport else found
+    linear = stability.linear
+    if linear.kernels or linear.has_delayed_transport:  # there may be no end of peaks, and only the highest counts
+        return (peaks(linear, oscillating=True, most=2) if linear.isotropic else stability.peaks)[:1]
+    return peaks(linear, oscillating=True) if linear.isotropic else stability.peaks
 
 
 def _peak_value(stability: Stability) -> TestValue:
@@ -203,7 +205,8 @@ def _classify_peak(before: Stability, at: Stability, after: Stability) -> Onset 
     if bool(unbounded[0]) != bool(unbounded[1]):
         mode = (unbounded[0] or unbounded[1])[0]
     else:
-        modes = [m for m in _wave_peaks(at) if abs(m.root.real) <= 1e-8 * _rate_beside(at, m)]
+        slack = {m: 1e-6 if at.linear.weighted and math.isinf(m.k) else 1e-8 for m in _wave_peaks(at)}  # extrapolated
+        modes = [m for m in slack if abs(m.root.real) <= slack[m] * _rate_beside(at, m)]
         if not modes:
             return None
         mode = min(modes, key=lambda m: abs(m.root.real))

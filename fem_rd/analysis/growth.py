@@ -16,6 +16,7 @@ from fem_rd.errors import Place, ScenarioError
 from fem_rd.model.evaluation import evaluate
 from fem_rd.model.model import Model
 from fem_rd.model.symbols import TIME
+from fem_rd.model.written_form import without_stages
 from fem_rd.scenario import Scenario
 
 
@@ -25,8 +26,8 @@ def is_moving(scenario: Scenario) -> bool:
 
 
 def analysed_model(scenario: Scenario) -> Model:
-    """The scenario's model, with dilution among its reactions. Refuses one that has no theory of uniform states."""
-    model = scenario.model
+    """The scenario's model as written, with dilution among its reactions. Refuses one that has no theory of uniform states."""
+    model = without_stages(scenario.model)
     if is_moving(scenario):
         rate = dilution(scenario)
         losses = [rate * symbol * int(index in model.evolving) for index, symbol in enumerate(model.symbols)]

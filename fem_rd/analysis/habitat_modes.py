@@ -22,6 +22,7 @@ from fem_rd.mesh.mesh import Mesh
 from fem_rd.model.constants import equilibrium_values
 from fem_rd.model.evaluation import evaluate
 from fem_rd.model.model import equilibrium_symbol
+from fem_rd.model.written_form import kept_species, without_stages
 from fem_rd.scenario import Condition, Scenario
 
 _LISTED = 12
@@ -153,13 +154,14 @@ def held_parts(scenario: Scenario) -> set[str]:
 
 def meets_boundary(scenario: Scenario, equilibrium: Equilibrium, parameters: Mapping[str, float] | None = None) -> bool:
     """Whether an equilibrium has the values that the sides hold, where some `parameters` are not the scenario's."""
-    model, conditions = scenario.model.with_parameters(parameters or {}), _conditions(scenario)
+    model, conditions = without_stages(scenario.model).with_parameters(parameters or {}), _conditions(scenario)
+    state = dict(zip(kept_species(scenario.model), equilibrium.state, strict=True))
     values = dict(model.values)
     if any(condition.expression.has(*map(equilibrium_symbol, model.species)) for condition in conditions):
         with suppress(ScenarioError):
             values |= equilibrium_values(model)
     return all(
         c.expression.free_symbols <= values.keys()
-        and math.isclose(evaluate(c.expression, values), equilibrium.state[c.species], rel_tol=1e-6)
+        and math.isclose(evaluate(c.expression, values), state[c.species], rel_tol=1e-6)
         for c in conditions
     )

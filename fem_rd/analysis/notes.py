@@ -13,6 +13,7 @@ from fem_rd.analysis.transforms import SPACES
 from fem_rd.analysis.weighted_inputs import inputs_of, is_kernel
 from fem_rd.model.equilibria import format_state
 from fem_rd.model.evaluation import number_of
+from fem_rd.model.written_form import without_stages
 from fem_rd.scenario import Scenario
 
 
@@ -76,7 +77,7 @@ def notes_on_modes(scenario: Scenario) -> Iterator[str]:
 def notes_on_ranges(scenario: Scenario, ranges: Sequence[Range]) -> Iterator[str]:
     """Where a varied parameter changes the habitat, and the analysis does not follow."""
     for name in (over.parameter for over in ranges):
-        if sets_sides(scenario, name) and not enters_equations(scenario.model, name):
+        if sets_sides(scenario, name) and not enters_equations(without_stages(scenario.model), name):
             yield f"The domain keeps its numbers as {name} varies. To vary its size, stretch it with `scale: {name}`."
         elif stretches(scenario, name) and len(ranges) > 1:
             yield f"A diagram allows every wavenumber. Vary {name} alone for the thresholds of the habitat's own modes."

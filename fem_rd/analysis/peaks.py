@@ -59,16 +59,23 @@ def leading_roots(linear: UniformLinearisation, wavevectors: Floats, oscillating
     found = roots(linear, wavevectors)
     if oscillating:
         found = np.where(found.imag != 0, found, -np.inf)
-    return found[np.arange(len(found)), found.real.argmax(-1)]
+    # Under delayed transport, short waves have many roots whose real parts only rounding tells apart.
+    heights = found.real - 1e-12 * abs(found.imag) if linear.has_delayed_transport else found.real
+    return found[np.arange(len(found)), heights.argmax(-1)]
 
 
 def peaks(
-    linear: UniformLinearisation, hints: Sequence[float] = (), oscillating: bool = False, rough: bool = False
+    linear: UniformLinearisation,
+    hints: Sequence[float] = (),
+    oscillating: bool = False,
+    rough: bool = False,
+    *,
+    most: int = _REFINED,
 ) -> list[Mode]:
     """The local maxima of the growth rate at k > 0, the highest first.
 
-    They are found on a logarithmic grid, to which `hints` adds values of k, and then refined. With `oscillating` only
-    complex roots count, and `rough` settles for 1% in k.
+    They are found on a logarithmic grid, to which `hints` adds values of k, and the `most` highest are refined. With
+    `oscillating` only complex roots count, and `rough` settles for 1% in k.
     """
     low, high = natural_wavenumbers(linear)
     low, high = min([low / 50, *(k / 2 for k in hints)]), max([high * 20, *(k * 4 for k in hints)])
@@ -95,7 +102,7 @@ def peaks(
             oscillating=oscillating,
             rough=rough,
         )
-        for i in sorted(tops, key=lambda i: -growth[i])[:_REFINED]
+        for i in sorted(tops, key=lambda i: -growth[i])[:most]
     ]
     if oscillating:
         found = [mode for mode in found if _is_smooth_maximum(linear, mode)]
@@ -160,7 +167,7 @@ def _short_wave_limit(linear: UniformLinearisation, k: float, direction: Floats,
     if not np.isfinite([second, third]).all():
         return _mode(math.inf, direction, complex(leading_roots(linear, k * direction[None], oscillating)[0]))
     limit = third + (third - second) / 3  # the distance to it falls as 1/k²
-    if abs(limit.real) < 0.01 * abs(third.real):
+    if abs(limit.real) < 0.01 * abs(third.real) and not any(term.past.lag and term.moves for term in linear.weighted):
         limit = 1j * limit.imag
     is_advected = abs(third.imag) > 1.5 * abs(second.imag)  # by a flow
     return _mode(math.inf, direction, complex(limit.real, third.imag * math.inf if is_advected else limit.imag))

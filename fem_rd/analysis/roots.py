@@ -14,6 +14,7 @@ from fem_rd.arrays import Floats
 
 _RESOLVED = 6
 _SEEDS = 200  # along the imaginary axis, at most
+_FAR = 3000  # the ωτ from which they are spaced logarithmically too, as short waves need under delayed transport
 
 
 def roots(linear: UniformLinearisation, wavevectors: Floats) -> Complexes:
@@ -90,11 +91,15 @@ def _delayed_roots(matrices: Floats | Complexes, delayed: Remembered) -> Complex
     if (reach := np.maximum(high, -low).max() * longest) > _RESOLVED:
         low, high = np.where(real, 0, low - (high - low) / 4), high + (high - low) / 4
         count = int(min((high - low).max() * longest + 2, _SEEDS))
-        seeds.append(1j * np.linspace(low, high, count, axis=1))
+        if real and reach > _FAR:
+            seeds.append(1j * np.geomspace(1 / longest, high + 1 / longest, int(4 * np.log10(reach)), axis=1))
+        seeds.append(1j * np.linspace(low, high, count // 4 if real and reach > _FAR else count, axis=1))
     found = _distinct(_newton(matrices, delayed, np.concatenate(seeds, axis=1)), real)
 
     # A long delay strings roots 2π/τ apart along smooth curves: climb to the top of the highest.
     width = reach * 8 / _SEEDS
+    if real and reach > _FAR:  # the guesses lay closer together at low frequencies
+        width = min(4 * width, abs(found[:, 0].imag).max() * longest)
     while width > np.pi:
         near = found[:, :1] + 1j * np.linspace(-1, 1, 41) * max(width, 20 * np.pi) / longest
         found = _distinct(np.concatenate([found, _newton(matrices, delayed, near)], axis=1), real)

@@ -18,6 +18,7 @@ from fem_rd.model.evaluation import evaluate
 from fem_rd.model.kinetics import Kinetics, newton
 from fem_rd.model.model import Model
 from fem_rd.model.non_local import INTEGRAL
+from fem_rd.model.written_form import with_stages, without_stages
 
 _STARTS = 96
 _MAX_LISTED = 8
@@ -25,6 +26,8 @@ _MAX_LISTED = 8
 
 def equilibrium(model: Model) -> Floats:
     """The equilibrium nearest to the model's guess, or else the one with every density positive."""
+    if model.chains:
+        return with_stages(model, equilibrium(without_stages(model)))
     kinetics = _uniform_kinetics(model)
     if model.guess is not None:
         return _nearest_equilibrium(model, kinetics, guess_of(model))

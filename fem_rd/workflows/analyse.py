@@ -14,6 +14,7 @@ from fem_rd.analysis.theory import Theory, linear_theory
 from fem_rd.analysis.thresholds import Range
 from fem_rd.config.loading import Source, load
 from fem_rd.errors import Place, ScenarioError, suggest
+from fem_rd.model.written_form import without_stages
 from fem_rd.plotting.theory_text import describe
 from fem_rd.scenario import Scenario
 
@@ -111,7 +112,10 @@ def _range(scenario: Scenario, key: str, ends: Sequence[float]) -> Range:
             raise ScenarioError(
                 f"at {name} = {end:g}, {error.problem}", f"{error.remedy} Narrow the range.", _VARY
             ) from None
-        if stretches(scenario, name) and (scales_of(scenario, scenario.model.with_parameters({name: end})) <= 0).any():
+        if (
+            stretches(scenario, name)
+            and (scales_of(scenario, without_stages(scenario.model).with_parameters({name: end})) <= 0).any()
+        ):
             raise ScenarioError(f"at {name} = {end:g}, `domain.scale` is not above 0", "Narrow the range.", _VARY)
     require_variable(scenario, name, _VARY)
     return Range(name, low, high)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from sympy import Expr
 
 from fem_rd.analysis.equilibrium_branches import Equilibrium
-from fem_rd.analysis.linearise import require_uniform
+from fem_rd.analysis.growth import analysed_model, require_variable
 from fem_rd.analysis.thresholds import Range
 from fem_rd.config.entries import Entry
 from fem_rd.config.loading import load
@@ -159,7 +159,6 @@ class EntryOptions:
     def equilibrium(self) -> Equilibrium:
         """The model's uniform equilibrium, which must have a Jacobian."""
         with at(self.entry.place):
-            require_uniform(self.scenario.model)
             state = self.variant.equilibrium
         if state.stability is None:
             raise self.entry.error("the model has no Jacobian at its equilibrium", "Choose other parameters.")
@@ -171,12 +170,13 @@ class EntryOptions:
         given = vary.map([symbol.name for symbol in self.scenario.model.constants], "parameter")
         if len(given) != count:
             raise vary.error(f"this varies {len(given)} parameters", f"Give {count}, as in S: [0.5, 1.5].")
-        require_uniform(self.scenario.model)
+        analysed_model(self.scenario)
         model = {
             key: self.scenario.sections[key] for key in ("equations", "constraints", "define", "parameters", "signed")
         }
         ranges = [Range(name, *self.span(entry)) for name, entry in given.items()]
         for over in ranges:
+            require_variable(self.scenario, over.parameter, vary.place)
             for end in (over.low, over.high):
                 load(model, {f"parameters.{over.parameter}": vary.child(over.parameter, end)})
         return ranges

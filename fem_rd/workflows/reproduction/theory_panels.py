@@ -80,7 +80,7 @@ def _chart(options: EntryOptions) -> list[Subplot]:
     (over,), k = options.ranges(1), np.linspace(*options.span(required_entry(options.entry, "k")), 5 * _CHART_POINTS)
 
     def growth(value: float) -> Floats:
-        model = options.scenario.model.with_parameters({over.parameter: value})
+        model = options.variant.model.with_parameters({over.parameter: value})
         try:
             stability = Equilibrium(model, equilibrium(model), options.variant.axes).stability
         except ScenarioError:

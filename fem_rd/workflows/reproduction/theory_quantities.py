@@ -24,7 +24,7 @@ def stability_of(state: Equilibrium) -> Stability:
 
 
 def _equilibrium(options: EntryOptions) -> Measurement:
-    state, index = options.equilibrium(), options.scenario.model.species.index(options.species())
+    state, index = options.equilibrium(), options.variant.model.species.index(options.species())
     return Measurement(lambda _: float(state.state[index]))
 
 
@@ -32,7 +32,7 @@ def _coexistence(options: EntryOptions) -> Measurement:
     """Whether any equilibrium has every species positive."""
 
     def compute(_: RunCache) -> Value:
-        census = find_equilibria(options.scenario.model)
+        census = find_equilibria(options.variant.model)
         if any((state > 0).all() for state in census.states):
             return "possible"
         if not census.complete:

@@ -8,12 +8,14 @@ from pathlib import Path
 
 from fem_rd.analysis.diagram import Diagram, diagram
 from fem_rd.analysis.equilibrium_branches import Equilibrium
+from fem_rd.analysis.growth import analysed_model
 from fem_rd.analysis.linearise import axes_named
 from fem_rd.analysis.thresholds import Range, Scan, scan
 from fem_rd.config.entries import Entry
 from fem_rd.config.loading import load
 from fem_rd.errors import Place
 from fem_rd.model.equilibria import equilibrium
+from fem_rd.model.model import Model
 from fem_rd.scenario import Scenario
 from fem_rd.timestep.schemes import SCHEMES
 
@@ -56,20 +58,25 @@ class Variant:
         return self.scenario.domain.axes if self.scenario.domain else axes_named(self.scenario.model)
 
     @cached_property
+    def model(self) -> Model:
+        """The model whose linear theory is taken."""
+        return analysed_model(self.scenario)
+
+    @cached_property
     def equilibrium(self) -> Equilibrium:
         """The equilibrium that N_eq names."""
-        return Equilibrium(self.scenario.model, equilibrium(self.scenario.model), self.axes)
+        return Equilibrium(self.model, equilibrium(self.model), self.axes)
 
     def scan(self, over: Range) -> Scan:
         """The thresholds along one parameter, computed once."""
         if over not in self._scans:
-            self._scans[over] = scan(self.scenario.model, over, self.axes)
+            self._scans[over] = scan(self.model, over, self.axes)
         return self._scans[over]
 
     def diagram(self, across: Range, up: Range) -> Diagram:
         """The regimes in a plane of two parameters, computed once."""
         if (across, up) not in self._diagrams:
-            self._diagrams[across, up] = diagram(self.scenario.model, (across, up), self.axes)
+            self._diagrams[across, up] = diagram(self.model, (across, up), self.axes)
         return self._diagrams[across, up]
 
 

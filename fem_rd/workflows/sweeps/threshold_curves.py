@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem_rd.analysis.diagram import diagram
-from fem_rd.analysis.growth import is_moving, require_variable
-from fem_rd.analysis.linearise import axes_named, require_uniform
+from fem_rd.analysis.growth import analysed_model, is_moving, require_variable
+from fem_rd.analysis.linearise import axes_named
 from fem_rd.analysis.thresholds import Range, scan
 from fem_rd.arrays import Floats
 from fem_rd.config.equations import MODEL_KEYS
@@ -64,7 +64,7 @@ def _require_theory(scenario: Scenario, tile_axes: Sequence[TileAxis]) -> None:
         raise ScenarioError("linear theory does not see the scenario's own weak forms")
     if is_moving(scenario):
         raise ScenarioError("the habitat moves, so no wave keeps its growth rate")
-    require_uniform(scenario.model)
+    analysed_model(scenario)
     constants = {f"parameters.{symbol.name}" for symbol in scenario.model.constants}
     axes = [tile_axis.axis for tile_axis in tile_axes if changes_model(tile_axis.axis) and len(tile_axis) > 1]
     if not axes:
@@ -98,7 +98,7 @@ def _valid_range(scenario: Scenario, tile_axis: TileAxis) -> _TileRange:
 
 
 def _curves(scenario: Scenario, tile_axes: Sequence[TileAxis]) -> list[tuple[str, Floats]]:
-    model = scenario.model
+    model = analysed_model(scenario)
     axes = scenario.domain.axes if scenario.domain else axes_named(model)
     ranges = {
         index: _valid_range(scenario, tile_axis)
