@@ -34,7 +34,7 @@ def schema() -> Schema:
     sites = _either(_one_or_list(_TEXT), _map(location), _record(dict.fromkeys((*TABLE_KEYS, *SITE_KEYS), values)))
     methods = {key: _choice(keys.CHOICES[key]) for key in keys.METHOD}
     shapes = dict.fromkeys((*keys.DOMAIN, "disk"), point) | {"mesh": _TEXT, "outline": _TEXT, "mask": _TEXT}
-    shapes |= {"where": _map(point), "regions": _map(_record(polygon)), "finer": _map(_FORMULA)}
+    shapes |= {"where": _map(point), "regions": _map(_either(_FORMULA, _record(polygon))), "finer": _map(_FORMULA)}
     shapes |= dict.fromkeys(("interval", "rectangle", "box"), _one_or_list(point))
     noise = {"amplitude": _FORMULA, "length": _FORMULA, "interpretation": _choice(keys.CHOICES["interpretation"])}
     flag = {"type": ["boolean", "string"]}

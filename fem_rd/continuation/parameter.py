@@ -91,4 +91,5 @@ def _geometry(scenario: Scenario) -> object:
     domain = scenario.domain
     rasters = [source.placing for source in scenario.sources.values() if isinstance(source, RasterSource)]
     finer = [(focus.geometry, focus.spacing) for focus in (domain.finer if domain else ())]
-    return domain and (domain.sizes, domain.origin, domain.spacing, domain.refine, domain.grid), finer, rasters
+    parts = finer, [region.condition for region in (domain.regions if domain else ())]
+    return domain and (domain.sizes, domain.origin, domain.spacing, domain.refine, domain.grid), parts, rasters

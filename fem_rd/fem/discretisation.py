@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from fem_rd.arrays import Ints
-from fem_rd.errors import at
+from fem_rd.errors import ScenarioError, at
 from fem_rd.fem.differences import Differences, FiniteDifferences
 from fem_rd.fem.space import Space
 from fem_rd.machine import require_memory
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 # The least that a run needs, checked before the mesh exists. Implicit steps need more from two axes up.
 _BYTES_PER_NODE = {"fd": 150, "fem": 1000}
 _IMPLICIT_BYTES_PER_NODE = 1700
+_CUTTING_BYTES_PER_NODE = (150, 400, 1700)  # to follow the borders of regions, by the number of axes
 
 
 def build_space(scenario: Scenario, mesh: Mesh | None = None, *, is_implicit: bool = True) -> Space:
@@ -39,6 +40,8 @@ def build_space(scenario: Scenario, mesh: Mesh | None = None, *, is_implicit: bo
         nodes = _expected_nodes(domain, order)
         is_heavy = is_implicit and domain.axes > 1
         least = _IMPLICIT_BYTES_PER_NODE if is_heavy else _BYTES_PER_NODE[method.space]
+        if any(region.condition for region in domain.regions):
+            least = max(least, _CUTTING_BYTES_PER_NODE[domain.axes - 1] // order**domain.axes)
         require_memory(nodes * least, f"{nodes:.3g} nodes", "Use a coarser spacing.")
         if method.space == "fd" and domain.grid:
             kind = Differences if domain.coordinates.is_radial else FiniteDifferences

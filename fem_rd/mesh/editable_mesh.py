@@ -46,6 +46,7 @@ class EditableMesh:
         self.points, self.cells = mesh.points.copy(), np.vstack([b.nodes for b in mesh.cells]).astype(np.int64)
         self.parents = np.arange(len(self.cells))  # the original cell of each
         self.images = periodic_images(mesh, periodic)  # the same for partners on periodic sides
+        self.is_edited = np.zeros(len(self.points), dtype=bool)  # whether the cells at a node have changed
         self._period = np.ptp(mesh.points, axis=0)
         named = [(index, b.nodes) for index, blocks in enumerate(mesh.boundaries.values()) for b in blocks]
         self._facets = np.vstack([np.zeros((0, mesh.dimension), dtype=np.int64), *(nodes for _, nodes in named)])
@@ -114,7 +115,7 @@ class EditableMesh:
         rim = Stratum(self._facets[named], self._names[named], named < 0)
         facets = strata[0].rim(self.points, bend) + rim
         if self.is_round:
-            facets = replace(facets, is_exact=self.is_sphere | (self.levels[0].signs(self.points) == 0)[facets.nodes].all(axis=1))
+            facets = replace(facets, is_exact=(self.levels[0].signs(self.points) == 0)[facets.nodes].all(axis=1))
         is_on = np.zeros((len(edges), len(self.levels)), dtype=bool)
         if self.is_round:
             is_on[:, 0] = self.is_sphere or rim.holding(edges) >= 0
@@ -168,12 +169,13 @@ class EditableMesh:
         shifts = np.zeros_like(self.points)
         shifts[self.images[nodes]] = targets - self.points[nodes]
         self.points = self.points + shifts[self.images]
+        self.is_edited |= self.with_twins(nodes)
 
     def merge(self, edges: Ints) -> None:
         """Merge the first node of each edge into its second, and their partners alike."""
         assert self.members is not None
         numbers, twins = np.arange(len(self.points)), self.twins_of(edges)[0]
-        numbers[twins[:, 0]] = twins[:, 1]
+        numbers[twins[:, 0]], self.is_edited[twins[:, 1]] = twins[:, 1], True
         cells, facets = numbers[self.cells], numbers[self._facets]
         is_kept, is_facet = (np.diff(np.sort(each, axis=1), axis=1).all(axis=1) for each in (cells, facets))
         self.cells, self.parents, self.members = cells[is_kept], self.parents[is_kept], self.members[is_kept]
@@ -192,6 +194,7 @@ class EditableMesh:
         lengths = np.linalg.norm(np.diff(self.points[edges], axis=1)[:, 0], axis=1)
         order = np.lexsort((twins, -(lengths[first] / lengths.max()).round(9)))
         self.points, self.images = np.vstack([self.points, points]), np.r_[self.images, numbers[first]]
+        self.is_edited = np.r_[self.is_edited, np.ones(len(edges), dtype=bool)]
         self.cells, source = _bisected(self.cells, edges[order], numbers[order])
         self.parents = self.parents[source]
         self._facets, source = _bisected(self._facets, edges[order], numbers[order])

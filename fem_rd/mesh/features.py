@@ -46,17 +46,27 @@ class Stratum:
 
     def holding(self, edges: Ints) -> Ints:
         """For each edge, a simplex that has it, or −1."""
-        pairs = list(combinations(range(self.nodes.shape[1]), 2))
-        if not (pairs and len(self.nodes)):
-            return np.full(len(edges), -1)
-        return find_node_sets(edges, self.nodes[:, pairs].reshape(-1, 2)) // len(pairs)
+        return _holding(self.nodes, edges)
+
+
+def _holding(simplices: Ints, edges: Ints) -> Ints:
+    pairs = list(combinations(range(simplices.shape[1]), 2))
+    if not (pairs and len(simplices) and len(edges)):
+        return np.full(len(edges), -1)
+    return find_node_sets(edges, simplices[:, pairs].reshape(-1, 2)) // len(pairs)
 
 
 def may_slide(strata: list[Stratum], edges: Ints) -> Bools:
-    """Whether the first node of each edge may move along it: the edge lies in every stratum that the node does."""
-    allowed = np.ones(len(edges), dtype=bool)
-    for stratum in strata[1:]:
-        allowed &= ~np.isin(edges[:, 0], stratum.nodes) | (stratum.holding(edges) >= 0)
+    """Whether the first node of each edge may move along it: the edge lies in every part that the node does.
+
+    `strata` run from the cells down to the corners.
+    """
+    allowed = ~np.isin(edges[:, 0], strata[-1].nodes)
+    for stratum in strata[1:-1]:
+        for label in np.unique(stratum.labels):
+            part = stratum.nodes[stratum.labels == label]
+            touching = np.flatnonzero(np.isin(edges[:, 0], part))
+            allowed[touching] &= _holding(part, edges[touching]) >= 0
     return allowed
 
 

@@ -1,6 +1,6 @@
 """Gives a mesh the regions in which conditions of the place hold, and makes it follow their borders."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import combinations
@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 import sympy
 
-from fem_rd.arrays import Bools, Floats
+from fem_rd.arrays import Bools, Floats, Ints
 from fem_rd.mesh.borders import Level, PlaceFormula, levels_of, on_a_border
 from fem_rd.mesh.cell_order import with_order
 from fem_rd.mesh.curving import curved
@@ -17,7 +17,8 @@ from fem_rd.mesh.editable_mesh import EditableMesh
 from fem_rd.mesh.locate import interpolation
 from fem_rd.mesh.mesh import Mesh
 from fem_rd.mesh.periodic import periodic_images
-from fem_rd.mesh.region_checks import region_warnings, thin_cell_warnings
+from fem_rd.mesh.region_checks import MEASURES, region_warnings, thin_cell_warnings
+from fem_rd.mesh.simplices import Simplices
 from fem_rd.mesh.topology import label_node_sets
 from fem_rd.mesh.triangulation import triangulated
 from fem_rd.model.symbols import COORDINATES
@@ -57,17 +58,29 @@ def with_formula_regions(
     if is_cut:
         warnings += thin_cell_warnings(cut, cutter.moves.quality(editable.points[editable.cells], editable.parents))
 
-    whole = {name: np.unique(parents[cut.regions[name]]) for name in conditions} if not is_cut else {}
-    if is_cut or any(np.isin(parents, cells).sum() > len(cut.regions[name]) for name, cells in whole.items()):
-        if is_file or not mesh.cells[0].kind.is_simplex:
-            warnings.insert(0, _change(mesh, cut))
-        found = _like(mesh, replace(with_order(cut, order), repairs=mesh.repairs))
+    whole = None if is_cut else _whole_cells(cut, conditions, parents)
+    if whole is None:
+        if is_file or not _is_simplicial(mesh):
+            warnings.insert(0, _change(mesh, simplices, cut))
+        found, shifts = _like(mesh, with_order(cut, order))
     else:
         found = with_order(replace(mesh, regions={**mesh.regions, **whole}), order)
-        editable = editable if mesh.order == 1 and found.cell_count == cut.cell_count else None
-    if order == 2 and editable:
-        found = curved(found, _shifts_onto_levels(found, editable), periodic_images(found, periodic))
-    return replace(found, repairs=(*found.repairs, *warnings))
+        shifts = np.zeros_like(found.points)
+    if order == 2 and (whole is None or (mesh.order == 1 and _is_simplicial(mesh))):
+        found = curved(found, shifts + _shifts_onto_levels(found, editable), periodic_images(found, periodic))
+    return replace(found, repairs=(*mesh.repairs, *warnings))
+
+
+def _is_simplicial(mesh: Mesh) -> bool:
+    return all(block.kind.is_simplex for block in mesh.cells)
+
+
+def _whole_cells(simplices: Mesh, names: Iterable[str], parents: Ints) -> dict[str, Ints] | None:
+    """The regions as the cells that the simplices came from, unless a border runs through one of those."""
+    counts = {name: np.bincount(parents[simplices.regions[name]], minlength=parents[-1] + 1) for name in names}
+    if any((count % np.bincount(parents)).any() for count in counts.values()):
+        return None
+    return {name: np.flatnonzero(count) for name, count in counts.items()}
 
 
 def _tolerance(mesh: Mesh, is_file: bool) -> float:
@@ -103,35 +116,44 @@ def _members(mesh: EditableMesh, levels: Sequence[Level], conditions: Mapping[st
     return np.array(members, dtype=bool).reshape(len(conditions), len(mesh.cells)).T
 
 
-def _change(old: Mesh, new: Mesh) -> str:
-    if not all(block.kind.is_simplex for block in old.cells):
-        kinds = ("quadrilaterals into triangles", "hexahedra into tetrahedra")[old.dimension - 2]
-        return f"Split the {kinds}, since only those can be made to follow the borders of the regions."
-    return (
-        f"Moved nodes and split cells to follow the borders of the regions: {old.cell_count:,} cells became "
-        f"{new.cell_count:,}."
+def _change(given: Mesh, before: Mesh, after: Mesh) -> str:
+    """What was done to the given mesh, whose simplices are `before`."""
+    kinds = "quadrilaterals into triangles" if given.dimension == 2 else "hexahedra into tetrahedra"
+    text = "Moved nodes and split cells" if _is_simplicial(given) else f"Split the {kinds}, and cut these,"
+    text += (
+        f" to follow the borders of the regions. The mesh had {given.cell_count:,} cells, and has {after.cell_count:,}."
     )
+    change = Simplices.of(after).sizes.sum() / Simplices.of(before).sizes.sum() - 1
+    if given.order == 1 and abs(change) > 1e-9:
+        text += f" Its {MEASURES[given.dimension - 1]} changed by {100 * change:.2g}%."
+    return text
 
 
-def _like(old: Mesh, new: Mesh) -> Mesh:
-    """The new mesh, with the old one's point data, and curved where that is."""
+def _like(old: Mesh, new: Mesh) -> tuple[Mesh, Floats]:
+    """The new mesh with the old one's point data, and the shifts of its nodes that curve it as the old one is."""
+    shifts, straight = np.zeros_like(new.points), old.points.copy()
     if old.order == 1 and not old.point_data:
-        return new
-    straight = old.points.copy()
+        return new, shifts
     for block in old.cells:
         for node, group in enumerate(block.kind.middles, len(block.kind.corners)):
             straight[block.nodes[:, node]] = old.points[block.nodes[:, group]].mean(axis=1)
-    matrix = interpolation(replace(old, points=straight), new.points)[0]
+    matrix = interpolation(replace(old, points=straight, grid=None), new.points)[0]
     matrix.data[abs(matrix.data) < 1e-12] = 0  # so that a missing value does not spread
     matrix.eliminate_zeros()
-    data = {name: matrix @ values for name, values in old.point_data.items()}
-    return replace(new, points=new.points + matrix @ (old.points - straight), point_data=data)
+    if old.order == 2:
+        shifts = matrix @ old.points - new.points
+        for name in (name for name, blocks in new.boundaries.items() if blocks and old.dimension > 1):
+            nodes, facets = np.unique(new.boundaries[name][0].nodes), Mesh(straight, old.boundaries[name], {})
+            shifts[nodes] = interpolation(facets, new.points[nodes])[0] @ old.points - new.points[nodes]
+    return replace(new, point_data={name: matrix @ values for name, values in old.point_data.items()}), shifts
 
 
 def _shifts_onto_levels(mesh: Mesh, straight: EditableMesh) -> Floats:
     """How far each node of a second-order mesh is from the curved border or rim that its edge follows."""
     kind, shifts = mesh.cells[0].kind, np.zeros_like(mesh.points)
-    is_on = np.any([np.zeros(len(straight.points)), *(lv.signs(straight.points) == 0 for lv in straight.levels)], axis=0)
+    is_on = np.any(
+        [np.zeros(len(straight.points)), *(lv.signs(straight.points) == 0 for lv in straight.levels)], axis=0
+    )
     edges, middles = straight.cells[:, kind.middles], mesh.cells[0].nodes[:, len(kind.corners) :]
     is_chosen = is_on[edges].all(axis=2)
     first = label_node_sets(edges[is_chosen])[1]

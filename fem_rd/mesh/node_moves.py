@@ -10,8 +10,9 @@ from fem_rd.mesh.editable_mesh import Constraints, EditableMesh
 from fem_rd.mesh.features import scrambled
 
 _POOR, _VERY_POOR = 0.5, 0.35  # of the quality that a cell's parent had
-_SWEEPS = 5
+_SWEEPS = 6
 _SHARES = (0.08, 0.25)  # of an edge, by which a node is moved on trial
+_MOST_STRETCH = 1.5  # of the longest edge of a cell's parent
 _GAIN = 1.02
 _FLAT = 1e-6  # radians
 
@@ -21,7 +22,8 @@ class NodeMoves:
 
     def __init__(self, mesh: EditableMesh) -> None:
         self.mesh = mesh
-        shapes = _shapes(mesh.points[mesh.cells])
+        corners = mesh.points[mesh.cells]
+        shapes, self._longest = _shapes(corners), _MOST_STRETCH**2 * _squared_edges(corners).max(axis=0)
         self._inverse_shapes = shapes / (shapes**2).sum(axis=1, keepdims=True)
 
     def quality(self, corners: Floats, parents: Ints) -> Floats:
@@ -72,6 +74,7 @@ class NodeMoves:
         places = mesh.points[corners] + is_moved * (targets - mesh.points[nodes])[move, None]
         after = self.quality(places, mesh.parents[near[local]])
         after[np.where(is_moved, lands_on[move, None], is_on[corners]).all(axis=1).any(axis=1)] = 0
+        after[_squared_edges(places).max(axis=0) > self._longest[mesh.parents[near[local]]]] = 0
         if merged is not None:
             after[(mesh.images[corners] == mesh.images[merged[move], None]).any(axis=1)] = np.inf
         before = self.quality(mesh.points[mesh.cells[near]], mesh.parents[near])[local]
@@ -97,7 +100,9 @@ class NodeMoves:
 
     def _edges_from_cells_below(self, quality: float) -> Ints:
         mesh = self.mesh
-        nodes = np.unique(mesh.cells[self.quality(mesh.points[mesh.cells], mesh.parents) < quality])
+        near = mesh.cells_at(np.flatnonzero(mesh.is_edited))
+        cells = mesh.cells[near]
+        nodes = np.unique(cells[self.quality(mesh.points[cells], mesh.parents[near]) < quality])
         edges = mesh.edges_of(mesh.cells_at(nodes))
         edges = np.vstack([edges, edges[:, ::-1]])
         return edges[np.isin(edges[:, 0], nodes)]
@@ -142,6 +147,10 @@ def _shapes(corners: Floats) -> Floats:
         measure = np.cross(sides[:, 0], sides[:, 1])
     if dimension == 3:
         measure = np.einsum("ij,ij->i", measure, sides[:, 2])[:, None]
-    edges = (corners[:, a] - corners[:, b] for a, b in combinations(range(dimension + 1), 2))
-    squares = np.sum([np.einsum("ij,ij->i", edge, edge) for edge in edges], axis=0)
-    return measure / squares[:, None] ** (dimension / 2)
+    return measure / _squared_edges(corners).sum(axis=0)[:, None] ** (dimension / 2)
+
+
+def _squared_edges(corners: Floats) -> Floats:
+    """(edges, simplices)."""
+    edges = (corners[:, a] - corners[:, b] for a, b in combinations(range(corners.shape[1]), 2))
+    return np.array([np.einsum("ij,ij->i", edge, edge) for edge in edges])

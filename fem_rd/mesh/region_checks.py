@@ -1,5 +1,6 @@
 """Compares the cells of a region with its condition, to find what the mesh is too coarse to hold."""
 
+from functools import reduce
 from itertools import combinations
 
 import numpy as np
@@ -11,21 +12,26 @@ from fem_rd.mesh.mesh import Cells, Mesh
 from fem_rd.mesh.quality import angles
 from fem_rd.mesh.simplices import Simplices
 
-_MOST_PIECES = 20_000
+_MOST_PIECES = 20_000  # that are looked at together
 _HALVINGS = 12  # of a cell's width, in the search for a lost part
 _MOST_ERROR = 0.15  # of a region's measure
 _LEAST_ANGLE = 1.0  # degrees
 _LEAST_LENGTH = 0.01  # of the cell that a line was cut from
-_MEASURES = ("length", "area", "volume")
+MEASURES = ("length", "area", "volume")
 
 
 def region_warnings(name: str, condition: PlaceFormula, mesh: Mesh) -> list[str]:
     """For a mesh of straight simplices. A region with no cell is refused."""
     cells, is_inside = mesh.cells[0].nodes, np.isin(np.arange(mesh.cell_count), mesh.regions[name])
-    is_border = np.isin(np.arange(len(mesh.points)), np.intersect1d(cells[is_inside], cells[~is_inside]))
-    at_border = is_border[cells].any(axis=1)
-    is_far = ~np.isin(cells, cells[at_border]).any(axis=1)
-    lost = _misplaced_point(condition, mesh.points[cells[is_far]], is_inside[is_far])
+
+    def nodes_of(chosen: Bools) -> Bools:
+        return np.bincount(cells[chosen].ravel(), minlength=len(mesh.points)) > 0
+
+    at_border = (nodes_of(is_inside) & nodes_of(~is_inside))[cells].any(axis=1)
+    is_far = ~nodes_of(at_border)[cells].any(axis=1)
+    batches = np.array_split(np.flatnonzero(is_far), 1 + len(cells) // _MOST_PIECES)
+    found = (_misplaced_point(condition, mesh.points[cells[batch]], is_inside[batch]) for batch in batches)
+    lost = next((point for point in found if point is not None), None)
     if not is_inside.any():
         if lost is None:
             remedy = "Check its condition against the domain's coordinates. If it is very thin, use a finer spacing."
@@ -44,7 +50,7 @@ def region_warnings(name: str, condition: PlaceFormula, mesh: Mesh) -> list[str]
     where = point_text(mesh.points[cells[wrong.argmax()]].mean(axis=0))
     return [
         f"The cells of the region '{name}' miss its shape, as at {where}, by {wrong.sum() / (sizes @ is_inside):.0%} "
-        f"of their {_MEASURES[mesh.dimension - 1]}. Use a finer spacing."
+        f"of their {MEASURES[mesh.dimension - 1]}. Use a finer spacing."
     ]
 
 
@@ -80,8 +86,9 @@ def _misplaced_point(condition: PlaceFormula, corners: Floats, is_inside: Bools)
         centres = corners.mean(axis=1)
         if (is_wrong := condition.holds(centres) != is_inside).any():
             return np.asarray(centres[is_wrong.argmax()])
-        inner = corners + 1e-3 * (centres[:, None] - corners)  # a border may run along a facet
-        open_ones = np.flatnonzero(condition.may_vary(inner.min(axis=1), inner.max(axis=1)))
+        low, high = (reduce(extreme, corners.swapaxes(0, 1)) for extreme in (np.minimum, np.maximum))
+        margin = 1e-3 * (high - low)  # since a border may run along a facet
+        open_ones = np.flatnonzero(condition.may_vary(low + margin, high - margin))
         if not len(open_ones):
             break
         kept = open_ones[:: 1 + len(open_ones) // _MOST_PIECES]

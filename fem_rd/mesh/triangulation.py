@@ -14,7 +14,9 @@ def triangulated(mesh: Mesh) -> tuple[Mesh, Ints]:
     if mesh.cells[0].kind.is_simplex and len(mesh.cells) == 1:
         return mesh, np.arange(mesh.cell_count)
     parts = [_simplices(block) for block in mesh.cells]
-    counts = np.repeat([len(new) // len(old) for new, old in zip(parts, mesh.cells, strict=True)], [*map(len, mesh.cells)])
+    counts = np.repeat(
+        [len(new) // len(old) for new, old in zip(parts, mesh.cells, strict=True)], [*map(len, mesh.cells)]
+    )
     parents = np.repeat(np.arange(mesh.cell_count), counts)
     return replace(
         mesh,

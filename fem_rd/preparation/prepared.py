@@ -238,7 +238,7 @@ def habitat_warnings(scenario: Scenario, problem: Problem) -> list[str]:
     """The warnings about a scenario's mesh and equations that hold however these are solved."""
     problem = problem.unlimited
     space, notes = problem.layout.space, scenario.domain.notes if scenario.domain else ()
-    repairs = () if space.grid else space.mesh.repairs
+    repairs = () if space.grid and not (scenario.domain and scenario.domain.regions) else space.mesh.repairs
     data = *scenario.notes, *data_warnings(scenario, problem)
     return [*notes, *repairs, *data, *_equation_warnings(scenario, problem), *peak_warnings(problem)]
 

@@ -87,7 +87,7 @@ def _mesh_key(scenario: Scenario) -> tuple[Any, ...]:
     """All that a run's mesh depends on."""
     domain, method = scenario.runnable()[0], scenario.method
     file = scenario.sections["domain"].map()["mesh"].value if domain.mesh else None
-    return replace(domain, mesh=None), file, method.space, method.element
+    return replace(domain, mesh=None), file, method.space, method.element, scenario.boundary.periodic
 
 
 _caches: dict[tuple[str, str], _SweepCache] = {}  # by worker and sweep
