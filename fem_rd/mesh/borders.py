@@ -1,6 +1,6 @@
 """A condition of the place, and the smooth surfaces on which its border can lie."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice, product
@@ -64,7 +64,7 @@ class Level:
 
     def signs(self, points: Floats) -> Ints:
         """−1 or 1 for the side of each point, or 0 on the surface. Where the function has no value, it is 1."""
-        steps = self.tolerance * np.eye(points.shape[1])
+        steps = self.tolerance * np.eye(points.shape[-1])
         below = np.array([self.function(points + step) < 0 for step in (*steps, *-steps)])
         return np.asarray((~below).all(axis=0).astype(np.int8) - below.all(axis=0))
 
@@ -137,6 +137,11 @@ def _varies_smoothly(function: Expr) -> bool:
     if isinstance(function, (*COMPARISONS, s.Sign, s.Floor)):
         return False
     return function in s.COORDINATES or any(map(_varies_smoothly, function.args))
+
+
+def on_levels(levels: Sequence[Level], points: Floats) -> Bools:
+    """Whether each point lies on each level, (points, levels)."""
+    return np.array([level.signs(points) == 0 for level in levels], dtype=bool).reshape(len(levels), len(points)).T
 
 
 def on_a_border(conditions: Mapping[str, PlaceFormula], points: Floats, tolerance: float) -> Bools:

@@ -9,7 +9,7 @@ import numpy as np
 import sympy
 
 from fem_rd.arrays import Bools, Floats, Ints
-from fem_rd.mesh.borders import Level, PlaceFormula, levels_of, on_a_border
+from fem_rd.mesh.borders import Level, PlaceFormula, levels_of, on_a_border, on_levels
 from fem_rd.mesh.cell_order import with_order
 from fem_rd.mesh.curving import curved
 from fem_rd.mesh.cutting import Cutter
@@ -100,7 +100,7 @@ def _members(mesh: EditableMesh, levels: Sequence[Level], conditions: Mapping[st
     Its corners that are on no level decide, since the centre of a straight cell can lie beyond a curved border.
     If it has none, the middle of its shortest edge from one level to another does, or else its centre.
     """
-    is_on = np.reshape([level.signs(mesh.points) == 0 for level in levels], (len(levels), len(mesh.points))).T > 0
+    is_on = on_levels(levels, mesh.points)
     is_free, pairs = ~is_on.any(axis=1)[mesh.cells], list(combinations(range(mesh.cells.shape[1]), 2))
     centres, bound = mesh.points[mesh.cells].mean(axis=1), np.flatnonzero(~is_free.any(axis=1))
     edges = mesh.cells[bound][:, pairs]
@@ -151,9 +151,7 @@ def _like(old: Mesh, new: Mesh) -> tuple[Mesh, Floats]:
 def _shifts_onto_levels(mesh: Mesh, straight: EditableMesh) -> Floats:
     """How far each node of a second-order mesh is from the curved border or rim that its edge follows."""
     kind, shifts = mesh.cells[0].kind, np.zeros_like(mesh.points)
-    is_on = np.any(
-        [np.zeros(len(straight.points)), *(lv.signs(straight.points) == 0 for lv in straight.levels)], axis=0
-    )
+    is_on = on_levels(straight.levels, straight.points).any(axis=1)
     edges, middles = straight.cells[:, kind.middles], mesh.cells[0].nodes[:, len(kind.corners) :]
     is_chosen = is_on[edges].all(axis=2)
     first = label_node_sets(edges[is_chosen])[1]

@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from fem_rd.arrays import Bools, Floats, Ints
+from fem_rd.mesh.borders import on_levels
 from fem_rd.mesh.editable_mesh import Constraints, EditableMesh
 from fem_rd.mesh.features import scrambled
 
@@ -108,8 +109,8 @@ class NodeMoves:
         return edges[np.isin(edges[:, 0], nodes)]
 
     def _on_levels(self) -> Bools:
-        mesh = self.mesh
-        return np.column_stack([level.signs(mesh.points) == 0 for level in mesh.levels])[:, int(mesh.is_sphere) :]
+        """All of a sphere lies on its own level, which is left out."""
+        return on_levels(self.mesh.levels[self.mesh.is_sphere :], self.mesh.points)
 
     def _merge(self, edges: Ints) -> None:
         mesh, is_on = self.mesh, self._on_levels()

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem_rd.arrays import Floats
-from fem_rd.io.result import ARRIVAL, Result, arrivals_of, start_of
+from fem_rd.io.result import ARRIVAL, Result, arrivals_of, mesh_of, start_of
+from fem_rd.mesh.submesh import submesh
 from fem_rd.plotting.scales import extremes
 from fem_rd.plotting.time_labels import Ticks, TimeLabels
 
@@ -17,6 +18,7 @@ _ISOCHRONES = 8
 class Arrival:
     """The arrival times of one species, ready to be drawn."""
 
+    species: str
     times: Floats  # at the nodes, and NaN where it never arrived
     limits: tuple[float, float]  # of the colour scale
     ticks: Ticks  # of the colour scale; those within it are the isochrones too
@@ -44,12 +46,15 @@ def _arrival(result: Result, species: str, times: Floats) -> Arrival:
         low = start_of(result)
         high = result.time if result.time > low else low + 1
     return Arrival(
+        species=species,
         times=times,
         limits=(low, high),
         ticks=labels.ticks(low, high, _ISOCHRONES),
         title=f"When {species} first passed {front['level']:g}" if front else f"When {species} arrived",
         label=f"arrival {labels.axis}",
-        never=f"never, up to {labels.text(result.time)}" if np.isnan(times).any() else "",
+        never=f"never, up to {labels.text(result.time)}"
+        if np.isnan(times[submesh(mesh_of(result), species).nodes]).any()
+        else "",
         speed=_speed_text(front, labels, is_map=bool(result.crs)) if front else "",
     )
 

@@ -2,24 +2,28 @@
 
 import base64
 import zlib
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from fem_rd.arrays import Bools, Floats
-from fem_rd.io.result import Result, mesh_of
+from fem_rd.arrays import Bools, Floats, Ints
+from fem_rd.io.result import Result, has_moved, mesh_of
 from fem_rd.mesh.mesh import Mesh
+from fem_rd.mesh.submesh import is_membrane
 from fem_rd.plotting import result_data
 from fem_rd.plotting.arrival_data import NEVER_COLOUR, Arrival, arrivals_to_show
+from fem_rd.plotting.framing import Framing, framing_of
 from fem_rd.plotting.map_layers import map_layers, marked_places
 from fem_rd.plotting.scales import Scale, extremes, scale_between, scale_of
 from fem_rd.plotting.time_labels import TimeLabels
-from fem_rd.plotting.views import View, along_interval, is_interval, views
+from fem_rd.plotting.views import BACKDROP_COLOURS, View, along_interval, is_interval, views
 
 Record = dict[str, Any]
 
 _FEWEST_FRAMES, _MOST_FRAMES = 6, 60
 _VALUES_READ = 2 * 10**7  # in all the frames shown, which bounds the time spent reading them
+_MOST_RASTERISED, _CELLS_RASTERISED = 24, 2 * 10**6  # frames, and cells in them, if each needs views of its own
 _GRAPH_POINTS = 2400
 _ARRIVAL_PIXELS = 800
 _NEVER, _ISOCHRONE = 0, 1  # the codes of the marks on an arrival map
@@ -33,18 +37,23 @@ def viewer_data(result: Result, budget: int) -> Record:
     shown = [] if is_interval(mesh) else views(mesh, pixels)
     each = sum(view.shape[0] * view.shape[1] for view in shown) or 6 * _GRAPH_POINTS
     room = min(budget // each, _VALUES_READ // len(mesh.points)) // len(species)
+    if shown and has_moved(result) and (mesh.compartments or not mesh.grid or mesh.dimension == 3):
+        room = min(room, _MOST_RASTERISED, _CELLS_RASTERISED // mesh.cell_count)
     chosen = result_data.evenly_spaced_frames(result, int(np.clip(room, _FEWEST_FRAMES, _MOST_FRAMES)))
+    framing = framing_of(result, chosen)
+
+    @lru_cache(len(species))
+    def views_of(habitat: Mesh, name: str) -> list[View]:
+        return views(habitat, pixels, name, framing) if shown and (name or framing) else shown
 
     frames: dict[str, list[Record]] = {name: [] for name in species}
-    line = None if shown else along_interval(mesh)
+    own_views: dict[str, list[View]] = {}
     for index in chosen:
+        habitat = mesh_of(result, index)
         for name, values in result.frame(index).items():
+            own_views[name] = views_of(habitat, name if name in mesh.compartments else "")
             scale = scale_of(values, past_size=result_data.largest_until(result, name, result.times[index]))
-            frame = _scale(scale) | {"range": extremes(values)}
-            values = scale.shown(values)
-            if line:
-                frame["graph"] = _graph(line[1], values[line[0]])
-            frames[name].append(frame | {"images": [_encode_image(view.image(values), scale) for view in shown]})
+            frames[name].append(_frame(values, scale, own_views[name] or along_interval(habitat, name)))
 
     remarks = []
     if len(chosen) < len(result.times):
@@ -58,16 +67,33 @@ def viewer_data(result: Result, budget: int) -> Record:
         "time_axis": _time_axis(result, labels),
         "map": _map(result),
         "events": [{"name": name, "times": at.tolist()} for name, at in result_data.event_marks(result).items()],
-        "arrivals": [_arrival(mesh, arrival, shown) for arrival in arrivals_to_show(result).values()],
+        "arrivals": [
+            _arrival(mesh, arrival, pixels if len(shown) > 1 else _ARRIVAL_PIXELS)
+            for arrival in arrivals_to_show(result).values()
+        ],
         "never_colour": NEVER_COLOUR,
-        "views": [_view(view) for view in shown],
-        "species": [_species(result, name, frames[name]) for name in species],
+        "backdrop_colours": BACKDROP_COLOURS,
+        "x_range": (framing or Framing.of(mesh)).bounds[:, 0].tolist(),
+        "species": [_species(result, name, frames[name], own_views[name]) for name in species],
         "integrals": [
             _chart(result, result_data.column_label(result, name), {name: name})
             for name in result_data.integral_names(result)
         ],
         "remark": " ".join(remarks),
     }
+
+
+def _frame(values: Floats, scale: Scale, shown: list[View] | tuple[Ints, Floats]) -> Record:
+    """One field in its views, or as a graph over the nodes and places of `along_interval`."""
+    frame, values = _scale(scale) | {"range": extremes(values), "images": []}, scale.shown(values)
+    if isinstance(shown, tuple):
+        return frame | {"graph": _graph(shown[1], values[shown[0]])}
+    return frame | {"images": [_encode_image(view.image(values), scale) for view in shown]} | _backdrops(shown)
+
+
+def _backdrops(shown: list[View]) -> Record:
+    encoded = [_deflated(view.backdrop) for view in shown if view.backdrop is not None]
+    return {"backdrops": encoded} if encoded else {}
 
 
 def _time_axis(result: Result, labels: TimeLabels) -> Record:
@@ -92,20 +118,20 @@ def _map(result: Result) -> Record | None:
     }
 
 
-def _arrival(mesh: Mesh, arrival: Arrival, shown: list[View]) -> Record:
-    scale = Scale(*arrival.limits)
+def _arrival(mesh: Mesh, arrival: Arrival, pixels: int) -> Record:
+    scale, shown = Scale(*arrival.limits), [] if is_interval(mesh) else views(mesh, pixels, arrival.species)
     record: Record = {key: getattr(arrival, key) for key in ("title", "label", "never", "speed", "ticks")}
     record |= {"scale": _scale(scale), "has_isochrones": bool(shown and arrival.isochrones)}
     if not shown:
-        order, x = along_interval(mesh)
+        order, x = along_interval(mesh, arrival.species)
         return record | {"graph": _graph(x, arrival.times[order]), "never": ""}
     record["views"] = []
-    for view in views(mesh, _ARRIVAL_PIXELS) if len(shown) == 1 else shown:
+    for view in shown:
         image = view.image(arrival.times)
         never = np.isnan(image) & ~np.isnan(view.image(np.ones(len(mesh.points))))
         marks = np.select([never, _on_contours(image, arrival.isochrones)], [_NEVER, _ISOCHRONE], _BLANK)
         record["views"].append(_view(view) | {"image": _encode_image(image, scale), "marks": _deflated(marks)})
-    return record
+    return record | _backdrops(shown)
 
 
 def _on_contours(image: Floats, levels: list[float]) -> Bools:
@@ -133,11 +159,12 @@ def _pixels(mesh: Mesh, per_frame: int) -> int:
     return min(most, int(max(400 / panels**0.5, 1.5 * _nodes_across(mesh))))
 
 
-def _species(result: Result, name: str, frames: list[Record]) -> Record:
+def _species(result: Result, name: str, frames: list[Record], shown: list[View]) -> Record:
     whole = scale_between(*extremes(np.array([frame["range"] for frame in frames])))
     columns = {measure: f"{name}.{measure}" for measure in ("min", "max", "mean")}
     columns |= {f"at {probe}": f"{probe}.{name}" for probe in result_data.probe_names(result)}
-    return {"name": name, "scale": _scale(whole), "frames": frames, "chart": _chart(result, name, columns)}
+    record = {"name": name, "scale": _scale(whole), "frames": frames, "chart": _chart(result, name, columns)}
+    return record | {"views": [_view(view) for view in shown], "as_dots": is_membrane(mesh_of(result), name)}
 
 
 def _chart(result: Result, title: str, columns: dict[str, str]) -> Record:

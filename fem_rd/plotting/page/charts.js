@@ -45,11 +45,12 @@ function placed(given, low, high) {
 }
 
 // `xTicks` and `yTicks` replace the round numbers. `events` are times to mark, each set with its colour.
+// `range` fixes the ends of the x axis, and `dots` draws single points.
 // Returns a function that marks one x with a vertical line.
-function chart(parent, { graphs, colours, scale, across, height, xTicks, yTicks, events = [] }) {
+function chart(parent, { graphs, colours, scale, across, height, xTicks, yTicks, events = [], range, dots }) {
   const bottom = height - 36;
-  const first = Math.min(...graphs.map((graph) => graph.x.low));
-  const span = Math.max(...graphs.map((graph) => graph.x.high)) - first || 1;
+  const first = range?.[0] ?? Math.min(...graphs.map((graph) => graph.x.low));
+  const span = (range?.[1] ?? Math.max(...graphs.map((graph) => graph.x.high))) - first || 1;
   const margin = 0.04 * (scale.high - scale.low), low = scale.low - margin, high = scale.high + margin;
   const levels = yTicks ? placed(yTicks, low, high) : ticks(low, high, 6);
   const left = Math.max(LEFT, 12 + 7.5 * Math.max(...levels.map(([, text]) => text.length)));
@@ -76,6 +77,8 @@ function chart(parent, { graphs, colours, scale, across, height, xTicks, yTicks,
       toY((y[i] - low) / (high - low)).toFixed(1));
     const pen = { fill: "none", stroke: colours[index], "stroke-width": 1.5, "stroke-linejoin": "round" };
     add(svg, "path", { class: "graph", d: steps.join(""), ...pen });
+    const marks = steps.filter(Boolean).map((step) => `${step}h0`).join("");
+    if (dots) add(svg, "path", { d: marks, ...pen, "stroke-width": 8, "stroke-linecap": "round" });
   });
   const cursor = add(svg, "path", { stroke: "#1c2128", "stroke-dasharray": "3 3" });
   return (x) => cursor.setAttribute("d", `M${toX(Math.min(1, (x - first) / span))} ${TOP}V${bottom}`);

@@ -11,6 +11,9 @@ const EVENTS = ["#1c2128", "#e69f00", "#cc79a7", "#56b4e9", "#999999"];
 const VIRIDIS = ("440154 481769 472a7a 433d84 3d4e8a 355e8d 2e6d8e 297b8e 23898e 1f978b 21a585 2eb37c " +
   "46c06f 65cb5e 89d548 b0dd2f d8e219 fde725").split(" ").map((hex) => hex.match(/../g).map((c) => parseInt(c, 16)));
 
+const opaque = (hex) => [...hex.match(/\w\w/g).map((part) => parseInt(part, 16)), 255];
+const BACKDROP = new Uint32Array(Uint8Array.from(data.backdrop_colours.flatMap(opaque)).buffer);
+
 function colour(share) {
   const place = Math.min(1, Math.max(0, share)) * (VIRIDIS.length - 1);
   const below = Math.min(Math.floor(place), VIRIDIS.length - 2);
@@ -24,9 +27,9 @@ async function inflate(base64) {
   return codes;
 }
 
-function addPanel(parent, view) {
-  const figure = add(parent, "figure"), several = data.views.length > 1;
-  const tallest = data.views.length > 2 ? 215 : 440, [rows, columns] = view.shape;
+function addPanel(parent, view, count) {
+  const figure = add(parent, "figure"), several = count > 1;
+  const tallest = count > 2 ? 215 : 440, [rows, columns] = view.shape;
   figure.style.width = several ? "calc(50% - 6px)" : "100%";
   const canvas = add(figure, "canvas", { width: columns, height: rows, role: "img" });
   Object.assign(canvas.style, { aspectRatio: 1 / view.aspect, maxWidth: `${tallest / view.aspect}px` });
@@ -42,10 +45,12 @@ function addPanel(parent, view) {
   return canvas;
 }
 
-function paint(canvas, codes, palette) {
+// The habitat's `backdrop`, if there is one, shows where the codes are blank.
+function paint(canvas, codes, palette, backdrop) {
   const image = new ImageData(canvas.width, canvas.height);
   const pixels = new Uint32Array(image.data.buffer), colours = new Uint32Array(palette.buffer);
   for (let i = 0; i < codes.length; i++) pixels[i] = colours[codes[i]];
+  backdrop?.forEach((code, i) => { if (code && codes[i] === BLANK) pixels[i] = BACKDROP[code - 1]; });
   canvas.getContext("2d").putImageData(image, 0, 0);
 }
 
@@ -104,29 +109,33 @@ async function drawArrival(arrival, section) {
   drawScale(section.querySelector(".scale"), arrival.label, scale, arrival.ticks);
   // Two codes of the marks stand for never and for an isochrone. Elsewhere they are blank, and the times show.
   const palette = new Uint8ClampedArray(4 * 256);
-  palette.set([...data.never_colour.match(/\w\w/g).map((hex) => parseInt(hex, 16)), 255, 255, 255, 255, 255]);
-  await Promise.all(arrival.views.map(async (view) => {
-    const canvas = addPanel(parent, view), marks = canvas.cloneNode();
-    paint(canvas, await inflate(view.image), paletteFor(scale, scale));
+  palette.set([...opaque(data.never_colour), 255, 255, 255, 255]);
+  await Promise.all(arrival.views.map(async (view, i) => {
+    const canvas = addPanel(parent, view, arrival.views.length), marks = canvas.cloneNode();
+    const backdrop = arrival.backdrops && await inflate(arrival.backdrops[i]);
+    paint(canvas, await inflate(view.image), paletteFor(scale, scale), backdrop);
     paint(marks, await inflate(view.marks), palette);
     canvas.getContext("2d").drawImage(marks, 0, 0);
   }));
 }
 
-const canvases = data.views.map((view) => addPanel(byId("field"), view));
 const events = data.events.map((event, i) => ({ ...event, colour: EVENTS[i] }));
-let cursors = [], timer = null, latest = 0;
+let canvases = [], shownViews = "", cursors = [], timer = null, latest = 0;
 
 async function drawFrame() {
   const turn = ++latest, index = slider.valueAsNumber, species = data.species[choice.selectedIndex];
   const frame = species.frames[index], scale = shared.checked ? species.scale : frame;
   const images = await Promise.all(frame.images.map(inflate));
+  const backdrops = await Promise.all((frame.backdrops ?? []).map(inflate));
   if (turn !== latest) return; // the slider has moved on, and the labels must stay with their picture
   if (frame.graph) {
     byId("field").replaceChildren();
-    chart(byId("field"), { graphs: [frame.graph], colours: [BLUE], scale, across: "x", height: 300 });
+    chart(byId("field"), {
+      graphs: [frame.graph], colours: [BLUE], scale, across: "x", height: 300,
+      range: data.x_range, dots: species.as_dots,
+    });
   } else {
-    images.forEach((codes, i) => paint(canvases[i], codes, paletteFor(frame, scale)));
+    images.forEach((codes, i) => paint(canvases[i], codes, paletteFor(frame, scale), backdrops[i]));
     drawScale(byId("scale"), species.name, scale);
   }
   byId("note").textContent = frame.note && `${species.name} is ${frame.note}`;
@@ -135,7 +144,12 @@ async function drawFrame() {
 }
 
 function drawSpecies() {
-  const own = data.species[choice.selectedIndex].chart;
+  const { chart: own, views } = data.species[choice.selectedIndex];
+  if (views.length && JSON.stringify(views) !== shownViews) {
+    byId("field").replaceChildren();
+    canvases = views.map((view) => addPanel(byId("field"), view, views.length));
+    shownViews = JSON.stringify(views);
+  }
   const colours = own.graphs.map((_, i) => [GREY, GREY, BLUE][i] ?? PROBES[(i - 3) % PROBES.length]);
   byId("series").replaceChildren();
   cursors = [
