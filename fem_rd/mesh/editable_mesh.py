@@ -1,6 +1,6 @@
 """A mesh of straight simplices whose nodes can be moved and whose edges can be split."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 
@@ -46,6 +46,7 @@ class EditableMesh:
         self.points, self.cells = mesh.points.copy(), np.vstack([b.nodes for b in mesh.cells]).astype(np.int64)
         self.parents = np.arange(len(self.cells))  # the original cell of each
         self.images = periodic_images(mesh, periodic)  # the same for partners on periodic sides
+        self.is_edited = np.zeros(len(self.points), dtype=bool)  # whether the cells at a node have changed
         self._period = np.ptp(mesh.points, axis=0)
         named = [(index, b.nodes) for index, blocks in enumerate(mesh.boundaries.values()) for b in blocks]
         self._facets = np.vstack([np.zeros((0, mesh.dimension), dtype=np.int64), *(nodes for _, nodes in named)])
@@ -107,40 +108,39 @@ class EditableMesh:
 
     def constraints(self, edges: Ints, bend: float = CREASE) -> Constraints:
         """A surface whose formula is unknown has a crease where it bends by more than `bend`, in radians."""
-        near = self.cells_at(edges[:, 0])
-        cells, width = self.cells[near], self.cells.shape[1]
-        strata = [Stratum(cells, self._materials[self.parents[near]], np.full(len(near), self.is_sphere))]
-        named = np.flatnonzero(self.with_twins(edges[:, 0])[self._facets].any(axis=1))
-        rim = Stratum(self._facets[named], self._names[named], named < 0)
-        facets = strata[0].rim(self.points, bend) + rim
+        near, is_on = self.cells_at(edges[:, 0]), np.zeros((len(edges), len(self.levels)), dtype=bool)
+        cells = Stratum(self.cells[near], self._materials[self.parents[near]], np.full(len(near), self.is_sphere))
+        chosen = np.flatnonzero(self.with_twins(edges[:, 0])[self._facets].any(axis=1))
+        named = Stratum(self._facets[chosen], self._names[chosen], np.zeros(len(chosen), dtype=bool))
+        facets = cells.rim(self.points, bend) + named
         if self.is_round:
-            facets = replace(
-                facets, is_exact=self.is_sphere | (self.levels[0].signs(self.points) == 0)[facets.nodes].all(axis=1)
-            )
-        is_on = np.zeros((len(edges), len(self.levels)), dtype=bool)
-        if self.is_round:
-            is_on[:, 0] = self.is_sphere or rim.holding(edges) >= 0
-        if self.members is not None:
-            labels = np.unique(self.members[near], axis=0, return_inverse=True)[1].ravel()
-            between = replace(strata[0], labels=labels).rim(self.points, np.inf).nodes
-        nodes, local = np.unique(cells, return_inverse=True)
-        sides = list(combinations(range(width), width - 1))
-        for index, level in list(enumerate(self.levels))[self.is_round :]:
-            is_zero = (level.signs(self.points[nodes]) == 0)[local.reshape(cells.shape)]
-            found = cells[:, sides][is_zero[:, sides].all(axis=2)]
-            if len(found) and self.members is not None:
-                found = found[find_node_sets(found, between) >= 0]
-            if len(found):
-                found = found[label_node_sets(found)[1]]
-                border = Stratum(found, np.full(len(found), -1 - index), np.ones(len(found), dtype=bool))
-                facets, is_on[:, index] = facets + border, border.holding(edges) >= 0
-        strata.append(facets)
+            facets = replace(facets, is_exact=(self.levels[0].signs(self.points[facets.nodes]) == 0).all(axis=1))
+            is_on[:, 0] = self.is_sphere or named.holding(edges) >= 0
+        for index, border in self._borders(near):
+            facets, is_on[:, index] = facets + border, border.holding(edges) >= 0
+        strata = [cells, facets]
         while strata[-1].nodes.shape[1] > 1:
             strata.append(strata[-1].rim(self.points, bend))
         return Constraints(may_slide(strata, edges), free_directions(strata, self.points, edges), is_on)
 
+    def _borders(self, near: Ints) -> Iterator[tuple[int, Stratum]]:
+        """For each level but the habitat's own: its number, and the facets of these cells that are kept on it."""
+        cells = self.cells[near]
+        if self.members is None:
+            facets = cells[:, list(combinations(range(cells.shape[1]), cells.shape[1] - 1))]
+            facets = facets.reshape(-1, cells.shape[1] - 1)
+        else:
+            labels = np.unique(self.members[near], axis=0, return_inverse=True)[1].ravel()
+            facets = Stratum(cells, labels, labels < 0).rim(self.points, np.inf).nodes
+        nodes, local = np.unique(facets, return_inverse=True)
+        for index in range(self.is_round, len(self.levels)):
+            is_zero = self.levels[index].signs(self.points[nodes]) == 0
+            if len(found := facets[is_zero[local.reshape(facets.shape)].all(axis=1)]):
+                found = found[label_node_sets(found)[1]]
+                yield index, Stratum(found, np.full(len(found), -1 - index), np.ones(len(found), dtype=bool))
+
     def projected(self, points: Floats, constraints: Constraints, edges: Floats) -> Floats:
-        """The nearest points on their levels, by Gauss–Newton steps. One stays if there is none within half its edge."""
+        """The nearest points on their levels, by Gauss–Newton steps. One stays if none is within half its edge."""
         reach = np.linalg.norm(edges, axis=1) / 2
         used, moved = np.flatnonzero(constraints.is_on.any(axis=0)), points.copy()
         if not len(used):
@@ -170,12 +170,13 @@ class EditableMesh:
         shifts = np.zeros_like(self.points)
         shifts[self.images[nodes]] = targets - self.points[nodes]
         self.points = self.points + shifts[self.images]
+        self.is_edited |= self.with_twins(nodes)
 
     def merge(self, edges: Ints) -> None:
         """Merge the first node of each edge into its second, and their partners alike."""
         assert self.members is not None
         numbers, twins = np.arange(len(self.points)), self.twins_of(edges)[0]
-        numbers[twins[:, 0]] = twins[:, 1]
+        numbers[twins[:, 0]], self.is_edited[twins[:, 1]] = twins[:, 1], True
         cells, facets = numbers[self.cells], numbers[self._facets]
         is_kept, is_facet = (np.diff(np.sort(each, axis=1), axis=1).all(axis=1) for each in (cells, facets))
         self.cells, self.parents, self.members = cells[is_kept], self.parents[is_kept], self.members[is_kept]
@@ -194,6 +195,7 @@ class EditableMesh:
         lengths = np.linalg.norm(np.diff(self.points[edges], axis=1)[:, 0], axis=1)
         order = np.lexsort((twins, -(lengths[first] / lengths.max()).round(9)))
         self.points, self.images = np.vstack([self.points, points]), np.r_[self.images, numbers[first]]
+        self.is_edited = np.r_[self.is_edited, np.ones(len(edges), dtype=bool)]
         self.cells, source = _bisected(self.cells, edges[order], numbers[order])
         self.parents = self.parents[source]
         self._facets, source = _bisected(self._facets, edges[order], numbers[order])

@@ -114,13 +114,13 @@ def test_mistakes_are_named():
     for domain, message in [
         (lake(spacing=1, regions={"a": far}), "regions.a: the region 'a' lies outside"),
         (lake(spacing=1, regions={"shore": far}), "meaning of its own"),
-        (lake(spacing=1, regions={"a": "x < 1"}), "no polygons are named"),
+        (lake(spacing=1, regions={"a": {"where": "x < 1"}}), "no polygons are named"),
         (lake(spacing=1, finer={"shores": 0.1}), "Did you mean 'shore'"),
         (lake(spacing=1, finer={"shore": 0}), "greater than 0"),
         (lake(spacing=1, finer={"shore": 1e-9}), "at least 1/10000"),
         (lake(spacing=1, finer={"town": 0.1}), "'town' lies 40 outside"),
-        ({"disc": 30, "spacing": 5, "regions": {"a": far}}, "the disc takes no `regions`"),
-        (box | {"regions": {"a": far}, "cells": "quad"}, "with `regions` or `finer` cannot have quad"),
+        ({"ball": 30, "spacing": 5, "regions": {"a": far}}, "the ball takes no polygons"),
+        (box | {"regions": {"a": far}, "cells": "quad"}, "as `regions`, or with `finer`, cannot have quad"),
     ]:
         with pytest.raises(ScenarioError, match=message):
             loaded(domain, places={"town": [50, 0]})
