@@ -138,7 +138,7 @@ def output_observers(prepared: PreparedRun, store: Store, stepper: Stepper, *, e
         )
 
     def write_frame(now: float, values: Floats) -> None:
-        store.add_frame(now, problem.declared_fields(values) | arrivals.fields(now, values))
+        store.add_frame(now, problem.declared_fields(values) | arrivals.fields(now, values), problem.moved_nodes(now))
         for warning in zero_by_zero_warnings(problem, values, now):
             store.contents.warn(warning, warning.partition(" at (")[0])
         for warning in peclet_warnings(problem, values, now):

@@ -5,6 +5,7 @@ states, stability and continuation all ask the Problem for F and its derivatives
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +17,9 @@ from fem_rd.arrays import Floats, Ints
 from fem_rd.constraints import ConstraintSystem, Singular
 from fem_rd.errors import ScenarioError, suggest
 from fem_rd.fem.layout import Layout
+from fem_rd.fem.space import Space
 from fem_rd.initial import InitialValues
+from fem_rd.mesh.mesh import MovedNodes
 from fem_rd.model.constants import derivatives_of_constants, difference_step
 from fem_rd.model.model import Model
 from fem_rd.model.symbols import TIME
@@ -24,6 +27,7 @@ from fem_rd.newton import NotConverged
 from fem_rd.terms.boundary import BoundaryFlux, Dirichlet, FacetCondition
 from fem_rd.terms.coefficients import Coefficients
 from fem_rd.terms.diffusion import LinearDiffusion
+from fem_rd.terms.dilution import StretchedHabitat
 from fem_rd.terms.limited_flow import LimitedFlow
 from fem_rd.terms.noise import NoiseTerm
 from fem_rd.terms.operations import Operand, total
@@ -39,7 +43,8 @@ class Problem:
     `u` is the vector of unknowns: each species' value at each node in turn, without the nodes that a Dirichlet
     condition fixes, and with the two copies of a periodic node joined. `fields` turns it into nodal values.
     Noise is no part of the residual. A constraint has rows of zeros in the mass. So has the auxiliary field of a third
-    or fourth derivative, whose unknowns follow those of the species.
+    or fourth derivative, whose unknowns follow those of the species. On a stretched habitat the mass is that of the
+    unstretched mesh, and the residual holds the dilution.
 
     `initial`, `mass`, `residual`, `jacobian`, `delayed_jacobians`, `parameter_derivative` and `fields` are public.
     The rest serves the time schemes, whose vectors of `values` hold the fixed nodes too, as `layout` describes.
@@ -65,6 +70,9 @@ class Problem:
         self.structure = object()  # shared by the problems that differ from this one only in their parameters' values
         self.domain_parameters = frozenset[Symbol]()  # those from which the mesh was made
         self.dirichlet = Dirichlet(fixed, self.layout, coefficients)
+        self.stretched = StretchedHabitat(coefficients, self.layout) if self.model.deformations else None
+        self.dilutes = bool(self.stretched and self.stretched.moves)
+        self.grows_unevenly = bool(self.stretched and self.dilutes and not self.stretched.is_even)
         self.implicit_terms = tuple(term for term in self.terms if term.is_implicit)
         self.explicit_terms = tuple(term for term in self.terms if not term.is_implicit)
         self.limited_flows = tuple(term for term in self.terms if isinstance(term, LimitedFlow))
@@ -89,6 +97,8 @@ class Problem:
         residual = self.load(self.terms, t, self.with_fixed(u, t), self._delayed(t, u, history))
         if not self.dirichlet.is_autonomous:  # the fixed values' part of M du/dt moves to this side
             residual -= self.mass_at(t)[:, self.dirichlet.indices] @ self.dirichlet.values(t, TIME)
+        if self.dilutes:
+            residual -= self.expansion(t) * (self.mass_at(t) @ self.with_fixed(u, t))
         return residual[self.free]
 
     def jacobian(self, t: float, u: Floats, history: History | None = None) -> sparse.csr_array:
@@ -119,6 +129,8 @@ class Problem:
                 for lag, matrix in self.jacobians(t, values, delayed).items():
                     total += rate * (matrix[:, fixed.indices] @ fixed.values(t - lag, constant))
                 total -= rate * (self.mass_at(t)[:, fixed.indices] @ fixed.values(t, TIME, constant))
+        if self.stretched and self.dilutes:
+            total -= self.stretched.expansion_derivative(t, Symbol(str(name))) * (self.mass_at(t) @ values)
         if any(delay.lag.has(*self.model.dependents(Symbol(str(name)))) for delay in self.model.delays):
             total += self._derivative_through_delays(t, u, Symbol(str(name)), history)
         return total[self.free]
@@ -229,6 +241,23 @@ class Problem:
     def _mass(self) -> sparse.csr_array:
         return self.layout.matrix((i, i, self.layout.spaces[i].mass) for i in self.model.evolving)
 
+    def dilution(self, earlier: float, later: float) -> Floats | float:
+        """The factor by which the habitat's growth between two times thins each value: see `terms/dilution.py`."""
+        habitat = self.stretched
+        return habitat.volumes(earlier) / habitat.volumes(later) if habitat and self.dilutes else 1.0
+
+    def expansion(self, time: float) -> Floats | float:
+        """The rate per head of that dilution."""
+        return self.stretched.expansion(time) if self.stretched and self.dilutes else 0.0
+
+    def space_at(self, time: float, species: int = 0) -> Space:
+        """A species' space with the points and weights of this time."""
+        return self.stretched.space_at(time, species) if self.stretched else self.layout.spaces[species]
+
+    def moved_nodes(self, time: float) -> MovedNodes | None:
+        """For the frame of this time."""
+        return self.stretched.moved_nodes(time) if self.stretched else None
+
     def load(self, terms: Iterable[Term], time: float, values: Floats, delayed: Sequence[Floats] = ()) -> Floats:
         """The sum of some of the terms. `delayed` has the values of one species for each of the model's delays."""
         inputs = self._inputs(values, delayed)
@@ -264,6 +293,8 @@ class Problem:
         """The derivative of F by the values at each delay. The present is under 0."""
         self.require_jacobian()
         matrices = self.derivatives((*self.nonlinear_terms, *self.explicit_terms), time, values, delayed)
+        if self.dilutes:
+            matrices[0.0] -= sparse.diags_array(self.expansion(time)) @ self.mass_at(time)
         return matrices | {0.0: matrices[0.0] - self.stiffness}
 
     def derivatives(
@@ -364,7 +395,7 @@ class Problem:
 
     @cached_property
     def is_autonomous(self) -> bool:
-        return self.dirichlet.is_autonomous and all(term.is_autonomous for term in self.terms)
+        return not self.dilutes and self.dirichlet.is_autonomous and all(term.is_autonomous for term in self.terms)
 
     @property
     def boundary_conditions(self) -> list[FacetCondition]:
@@ -377,6 +408,8 @@ class Problem:
 
     def with_parameters(self, model: Model, constants: Mapping[Symbol, float]) -> "Problem":
         """The problem of a model that differs only in its parameters' values. What they cannot change is shared."""
+        if self.stretched:  # whose equations were rewritten
+            model = replace(self.model, constants=model.constants, fields={**self.model.fields, **model.fields})
         new = {old: old.with_parameters(model, constants) for old in dict.fromkeys(self.coefficients)}
         coefficients = [new[old] for old in self.coefficients]
         changed = Problem(

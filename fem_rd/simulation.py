@@ -96,12 +96,12 @@ class Simulation:
     @property
     def points(self) -> Floats:
         """The coordinates of the nodes, (nodes, axes)."""
-        return self._loop.prepared.space.points.copy()
+        return self.problem.space_at(self.time).points.copy()
 
     @property
     def weights(self) -> Floats:
         """(nodes,): `weights @ simulation["N"]` is the integral of N."""
-        return self._loop.prepared.space.weights.copy()
+        return self.problem.space_at(self.time).weights.copy()
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.species)
@@ -125,7 +125,7 @@ class Simulation:
             raise ScenarioError(f"{species} is given by its constraint, and cannot be assigned", remedy, place)
         entry = from_python(values, place, Path()) if not isinstance(values, Real | list | tuple) else None
         given = entry.field() if entry and entry.is_nodal else values
-        space, present = problem.layout.spaces[index], self._loop.values
+        space, present = problem.space_at(self.time, index), self._loop.values
         nodal, changed = nodal_values(given, space, place), present.copy()
         require_finite(nodal, "the new value", space.points, place)
         changed[problem.layout.slices[index]] = nodal[space.node_of]

@@ -441,7 +441,7 @@ class TimeLoop:
     def _summary(self, store: Store, status: str, *, time: float, steps: int, values: Floats) -> dict[str, Any]:
         scenario, space, values = (
             self.prepared.scenario,
-            self.prepared.space,
+            self.prepared.problem.space_at(time),
             self.prepared.problem.layout.stacked(values),
         )
         summary = summarise(scenario, space, store.contents, status=status, time=time, steps=steps, values=values)

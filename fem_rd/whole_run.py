@@ -118,7 +118,8 @@ class WholeRun(Simulation):
         store.save_state(state)
         if not store.contents.frames or store.contents.frames[-1][0] < state.time * (1 - SAME_TIME):
             arrivals = self._loop.arrivals.fields(state.time, state.level())
-            store.add_frame(state.time, self.problem.layout.fields(state.level()) | arrivals)
+            moved = self.problem.moved_nodes(state.time)
+            store.add_frame(state.time, self.problem.layout.fields(state.level()) | arrivals, moved)
 
     def _failure(self, problem: str, salvage: Callable[[], None]) -> SimulationError:
         error = SimulationError(problem)

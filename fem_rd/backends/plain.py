@@ -11,6 +11,7 @@ from fem_rd.arrays import Floats
 from fem_rd.newton import NotConverged
 from fem_rd.problem import Problem
 from fem_rd.timestep.backend import Backend
+from fem_rd.timestep.diluted_iteration import UnevenGrowthSolver
 from fem_rd.timestep.history import NEAR_END, DelayWeights
 from fem_rd.timestep.implicit import ImplicitSolver, guess_and_slope
 from fem_rd.timestep.schemes.scheme import Scheme, Step
@@ -30,7 +31,8 @@ class PlainBackend(Backend):
 
     def switch(self, problem: Problem, state: State) -> None:
         super().switch(problem, state)
-        self._solvers = [ImplicitSolver(problem, state, solves_reactions=flag) for flag in (False, True)]
+        kind = UnevenGrowthSolver if problem.grows_unevenly else ImplicitSolver
+        self._solvers = [kind(problem, state, solves_reactions=flag) for flag in (False, True)]
 
     @property
     def _implicit(self) -> ImplicitSolver:
@@ -73,6 +75,8 @@ class PlainBackend(Backend):
         if not (self._implicit.terms and np.isfinite(right).all()):
             return self._solve_linear(time, weight, right)
         guess, self._tried["slope"] = guess_and_slope(self.problem, self.state, time - self.state.time)
+        if isinstance(solver := self._implicit, UnevenGrowthSolver):
+            return solver.solve_diluted(time, guess, partial(self._solve_linear, time, weight), right=right, weight=weight)
         return self._implicit.solve(
             time, guess, lambda rest: self._solve_linear(time, weight, right + weight * rest), weight=weight
         )

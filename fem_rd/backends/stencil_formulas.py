@@ -67,6 +67,8 @@ def has_formulas(problem: Problem) -> bool:
     space = problem.layout.spaces[0]
     if not isinstance(space, FiniteDifferences) or set(problem.layout.spaces) != {space} or problem.own_mass:
         return False
+    if problem.stretched:
+        return False
     formulas = [part for term in problem.terms for part in term.expressions] + [
         each.amplitude for each in problem.noise
     ]

@@ -21,6 +21,9 @@ def require_steady_states(problem: Problem) -> None:
     if problem.noise:
         remedy = "Remove it with --set noise=null, for the steady states of the equations without it."
         raise ScenarioError("with noise there is no steady state", remedy, problem.noise[0].place)
+    if problem.stretched and problem.dilutes:
+        remedy = "Give `domain.scale` or `domain.map` a formula of parameters alone, such as `scale: L`."
+        raise ScenarioError("a habitat that moves has no steady state", remedy, problem.stretched.place)
     places = [term.place for term in problem.terms if not term.is_autonomous]
     places += [fixed.condition.place for fixed in problem.dirichlet.conditions if fixed.condition.expression.has(TIME)]
     if places:

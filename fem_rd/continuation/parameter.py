@@ -67,7 +67,7 @@ def vary_parameter(
 
     start = at(first)
     if symbol not in start.model.constants or _geometry(start) != _geometry(at(last)):
-        remedy = "A branch keeps one mesh. For a habitat L times as wide, divide each diffusion coefficient by L^2."
+        remedy = f"A branch keeps one mesh. Give the domain a fixed size, and stretch it with `scale: {name}`."
         raise ScenarioError(f"{name} changes the domain, or where a raster lies on it", remedy, VARY)
     if not start.boundary.parameters.isdisjoint(start.model.dependents(symbol)):
         raise ScenarioError(f"{name} changes where a value is held", "A branch keeps one set of unknowns.", VARY)

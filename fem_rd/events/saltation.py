@@ -55,5 +55,6 @@ def _rates(problem: Problem, time: float, values: Floats, delayed: Sequence[Floa
     layout = problem.layout
     loads = layout.split(problem.load(problem.terms, time, values, delayed))
     rates = layout.vector((i, layout.spaces[i].solve_mass(loads[i])) for i in problem.model.evolving)
+    rates -= problem.expansion(time) * values
     rates[problem.dirichlet.indices] = 0
     return np.nan_to_num(rates)

@@ -9,6 +9,7 @@ from sympy import Expr, Symbol
 from fem_rd.arrays import Floats
 from fem_rd.model.evaluation import formulas
 from fem_rd.model.jumps import averaged
+from fem_rd.model.pull_back import on_mesh
 from fem_rd.model.reductions import Reduction
 from fem_rd.model.symbols import TIME
 from fem_rd.problem import Problem
@@ -19,6 +20,7 @@ class StateFormulas:
 
     def __init__(self, expressions: Sequence[Expr], problem: Problem) -> None:
         coefficients, self._layout, self._species = problem.coefficients[0], problem.layout, problem.model.symbols
+        expressions, self._stretched = [on_mesh(each, problem.model) for each in expressions], problem.stretched
         names: dict[Expr, Symbol] = {}
         parts = (part for each in expressions for part in sympy.postorder_traversal(each))
         arguments = []
@@ -38,6 +40,8 @@ class StateFormulas:
     def __call__(self, time: float, values: Floats) -> list[Floats]:
         known = {**self._known, **dict(zip(self._species, self._layout.split(values), strict=True)), TIME: time}
         weights = self._layout.space.unknown_weights
+        if self._stretched and self._reductions:
+            weights = self._stretched.unknown_weights(time)
         for reduction, name, argument in self._reductions:
             (found,) = argument(known)
             known[name] = reduction.of(found if found.ndim else np.full(len(weights), found), weights)

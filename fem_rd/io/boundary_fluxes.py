@@ -40,8 +40,10 @@ class OutwardFlux:
     def __call__(self, time: float, values: Floats, delayed: Sequence[Floats]) -> float:
         problem, part = self._problem, self._problem.layout.slices[self._species]
         inputs = [*problem.layout.split(values), *delayed]
+        volumes = problem.stretched.volume_of(self._species, time) if problem.stretched else 1.0
         with np.errstate(all="ignore"):
-            outward = -sum(term.residual_at(sites, time, inputs).sum() for term, sites in self._inflows if sites.any())
+            loads = (volumes * term.residual_at(sites, time, inputs) for term, sites in self._inflows if sites.any())
+            outward = -sum(each.sum() for each in loads)
         if not self._shares.any():
             return float(outward) + 0.0
         load, rates, mass = (
@@ -49,10 +51,11 @@ class OutwardFlux:
             np.zeros(len(values)),
             problem.mass_at(time),
         )
+        load -= problem.expansion(time) * (mass @ values)
         rates[problem.dirichlet.indices] = problem.dirichlet.values(time, TIME)
         if not self._space.lumped and self._species in problem.model.evolving:
             rates[self._free] = self._mass_factor.solve((load - mass @ rates)[self._free])
-        return float(outward + np.einsum("i,i", self._shares, (load - mass @ rates)[part]))
+        return float(outward + np.einsum("i,i", volumes * self._shares, (load - mass @ rates)[part]))
 
     def _facets(self, name: str) -> Facets:
         problem, species = self._problem, self._problem.model.species[self._species]

@@ -63,8 +63,10 @@ def contradictions(
     method = {key: scenario.method.choices.get(key) for key in summary["method"]}
     yield from differences(summary["method"], method, (), "method")
     yield from _step_contradictions(state, scenario.time.step)
-    if not math.isclose(summary["measure"], problem.layout.space.measure, rel_tol=1e-9):
-        yield f"the domain's size was {summary['measure']:g} and is {problem.layout.space.measure:g}"
+    measure = problem.space_at(summary["time"]).measure
+    is_resized = problem.stretched and (contents.parameters or contents.changes)
+    if not (is_resized or math.isclose(summary["measure"], measure, rel_tol=1e-9)):
+        yield f"the domain's size was {summary['measure']:g} and is {measure:g}"
     elif not contents.changes and contents.frames and contents.frames[0][0] == 0:
         yield from _start_contradictions(folder / contents.frames[0][1], problem)
     if not _is_summarised(state, problem, summary):
@@ -83,7 +85,7 @@ def _step_contradictions(state: State, step: float | None) -> Iterator[str]:
 
 def _start_contradictions(frame: Path, problem: Problem) -> Iterator[str]:
     try:
-        stored = read_fields(frame, problem.layout.space.points)
+        stored = read_fields(frame, problem.space_at(0.0).points)
     except ValueError:  # a damaged frame is named when it is read, and says nothing about the scenario
         return
     for name, start in problem.layout.fields(problem.initial_values).items():

@@ -11,6 +11,7 @@ from sympy import Expr, Symbol
 
 from fem_rd.errors import Place, ScenarioError
 from fem_rd.model.compartments import Compartment
+from fem_rd.model.deformation import Deformation
 from fem_rd.model.evaluation import evaluate, number_of
 from fem_rd.model.gradients import GradientTerm
 from fem_rd.model.memory import DistributedDelay
@@ -101,6 +102,7 @@ class Model:
     gradient_terms: tuple[GradientTerm, ...] = ()
     constraint_count: int = 0  # with the auxiliary fields
     auxiliary_count: int = 0
+    deformations: tuple[Deformation, ...] = ()  # for each species, in the model that `pull_back.py` gives a Problem
     memories: tuple[DistributedDelay, ...] = ()
     non_local: tuple[NonLocalValue, ...] = ()
     compartments: Mapping[int, Compartment] = field(default_factory=dict)  # of the species that are not everywhere
@@ -186,12 +188,14 @@ class Model:
         It does not hold back u*dx(K), which moves nothing, nor a(x)*dx(u), which is the derivative of no flux,
         nor the dx(u) that an auxiliary field stands for.
         """
+        term = term.unstretched or term
         if isinstance(term, Advection) and (self.is_literal(term) or term.species >= len(self.declared)):
             return False
         return term.outer == 1 or any(part.has(self.symbols[term.species]) for part in term.parts[1:])
 
     def is_literal(self, term: Transport) -> bool:
         """Whether the factor outside the derivative varies along it, so that it could not as well stand inside."""
+        term = term.unstretched or term
         axes = [term.axis] if isinstance(term, Advection) else term.axes[:1] if term.axes else range(3)
         return bool(term.outer.has(*self.symbols, *self.fields, *(COORDINATES[axis] for axis in axes)))
 

@@ -39,6 +39,7 @@ class Diffusion:
     coefficient: Expr
     potential: Expr
     axes: tuple[int, int] | None = None
+    unstretched: "Transport | None" = None  # the term as it was written, if this is its form on a stretched habitat
 
     @property
     def parts(self) -> tuple[Expr, ...]:
@@ -56,6 +57,7 @@ class Advection:
     is_bare: bool = (
         False  # written with no factor inside the derivative, as c*dx(u) is, and so perhaps meant as no flux
     )
+    unstretched: "Transport | None" = None  # as in Diffusion
 
     @property
     def parts(self) -> tuple[Expr, ...]:

@@ -66,6 +66,8 @@ def changed_under_way(
     problem = changed.problem
     if max(problem.model.lags, default=0) > max(prepared.problem.model.lags, default=0):
         raise ScenarioError("the stored history is too short for a longer delay", "Pass it to `reset`.")
+    if problem.stretched and (before := prepared.problem.stretched):  # a sudden change of size keeps the totals too
+        values = values * (before.volumes(time) / problem.stretched.volumes(time))
     values = problem.consistent(time, problem.with_fixed(values[prepared.problem.free], time))
     return values, changed.checked(values, time)
 
@@ -87,6 +89,7 @@ def unused_warnings(prepared: PreparedRun, names: Iterable[str]) -> list[str]:
     scenario, model = prepared.scenario, prepared.scenario.model
     later = [expression for expression, _ in replace(scenario, initial=()).expressions]
     later += [symbol for term in prepared.problem.terms for symbol in term.symbols] + [d.lag for d in model.delays]
+    later += prepared.problem.stretched.symbols if prepared.problem.stretched else ()
     return [
         f"{name} stands only in the start, so `set` does nothing with it until `reset`."
         for name in names

@@ -24,6 +24,7 @@ from fem_rd.preparation.data_warnings import data_warnings
 from fem_rd.preparation.quotients import zero_by_zero_warnings
 from fem_rd.preparation.sampling import patch_warnings, peak_warnings, start_warnings
 from fem_rd.preparation.start import initial_values
+from fem_rd.preparation.stretching import on_unstretched_mesh, space_at_start
 from fem_rd.preparation.walls import wall_warnings
 from fem_rd.problem import Problem
 from fem_rd.scenario import LIMITED, EarlierResult, Scenario
@@ -62,7 +63,7 @@ class PreparedRun:
     @cached_property
     def advice(self) -> Advice:
         """What linear theory expects of the run."""
-        scenario, problem, space = self.scenario, self.problem, self.space
+        scenario, problem, space = self.scenario, self.problem, self.problem.space_at(self.problem.start_time)
         return advise(
             scenario.model,
             spacing=space.spacing,
@@ -155,12 +156,13 @@ def space_of(scenario: Scenario, mesh: Mesh | None = None) -> Space:
 
 def build_problem(scenario: Scenario, space: Space, *, under_way: Problem | None = None) -> Problem:
     """The sum of the scenario's terms of every kind. It keeps the initial values of a problem that is `under_way`."""
+    scenario = on_unstretched_mesh(scenario, space)
     coefficients = Coefficients(
         scenario.model, space, constants_of(scenario, starts=not under_way), scenario.time.start
     )
     conditions = locate_conditions(scenario.boundary.conditions, space)
     conditions += [locate_held_value(held, coefficients) for held in scenario.boundary.held]
-    start = initial_values(scenario, space, under_way.start if under_way else None)
+    start = initial_values(scenario, space_at_start(coefficients), under_way.start if under_way else None)
     problem = Problem(
         [coefficients] * len(scenario.model.species),
         [term for kind in KINDS for term in kind(scenario, coefficients)],

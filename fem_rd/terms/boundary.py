@@ -137,10 +137,19 @@ def _outflow(model: Model, condition: Condition) -> Expr:
     return held_back if speed == 0 else Where(Less(speed, 0), held_back, 0)
 
 
+def _given_flux(coefficients: Coefficients, located: FacetCondition) -> BoundaryFlux:
+    """On a stretched habitat it is a flux through the present boundary."""
+    flux, deformations = located.condition.expression, coefficients.model.deformations
+    if not deformations:
+        return BoundaryFlux(coefficients, located, flux)
+    own = deformations[located.condition.species]
+    return BoundaryFlux(coefficients, located, flux * own.weight * own.across(NORMAL), outer=own.per_volume)
+
+
 def boundary_flux_terms(scenario: Scenario, coefficients: Coefficients) -> Iterator[BoundaryFlux]:
     for located in locate_conditions(scenario.boundary.conditions, coefficients.space):
         if located.condition.kind == "flux":
-            yield BoundaryFlux(coefficients, located, located.condition.expression)
+            yield _given_flux(coefficients, located)
         elif located.condition.kind == "outflow":
             yield BoundaryFlux(coefficients, located, _outflow(scenario.model, located.condition))
 

@@ -56,6 +56,7 @@ class LimitedFlow(Term):
         self._own, self._is_flux = self.coefficients.model.symbols[self.species], not isinstance(first, FirstDerivative)
         self._variables = [Variable(self.space.size) for _ in self.coefficients.model.symbols]
         self._carried: dict[Expr, list[Velocity]] = {}  # the flux is the sum of each key times its velocities
+        self._per_volume = _per_volume(first)
         for term in central:
             for carried, velocity in _parts(term, self._own):
                 self._carried.setdefault(carried, []).append(velocity)
@@ -87,7 +88,7 @@ class LimitedFlow(Term):
             passing = formula(_numerical_flux(flux, self._own), operands | sides, edges.count)
         gained = product(self._gains, passing)
         if self._is_flux:
-            return gained
+            return self._over_volume(gained)
         return combined(lambda a, b, u: a - b * u, gained, product(self._gains, flow), u, size=size)
 
     def reaction_rate(self, time: float, inputs: Inputs) -> float:
@@ -110,7 +111,11 @@ class LimitedFlow(Term):
         reaches = [abs(behind).sum(axis=1) / 2 for behind in self.edges.behind]  # the Σ γ of each end
         steep = [end @ diagonal(_STEEPEST * reach) for end, reach in zip(ends, reaches, strict=True)]
         sums = (operations.total(list(map(product, each, speeds)), size) for each in (ends, ends[::-1], steep))
-        return combined(_exchange_rate, *sums, self.space.unknown_weights, size=size)
+        return self._over_volume(combined(_exchange_rate, *sums, self.space.unknown_weights, size=size))
+
+    def _over_volume(self, operand: Operand) -> Operand:
+        known = self.coefficients.known_at([self._per_volume], self.space.node_of)
+        return formula(self._per_volume * _FIRST, {_FIRST: operand, **known}, self.space.size)
 
     @cached_property
     def _chain(self) -> Operand:
@@ -179,7 +184,7 @@ def can_be_limited(term: Term) -> bool:
     if isinstance(term, FirstDerivative):
         return (term.expressions[1] / own).free_symbols <= term.coefficients.constants.keys()
     if isinstance(term, Taxis):
-        return not term.outer.free_symbols - {TIME, *term.coefficients.constants}
+        return not (term.outer / _per_volume(term)).free_symbols - {TIME, *term.coefficients.constants}
     return term.factor.has(own)
 
 
@@ -198,8 +203,15 @@ def _parts(term: Integral, own: Symbol) -> Iterable[tuple[Expr, Velocity]]:
     if isinstance(term, FirstDerivative):
         return [(own, Velocity(-term.outer * term.expressions[1] / own, None, ((term.axes[0][1],) * 2,)))]
     axes = tuple((j if i is None else i, j) for i, j in term.axes)
-    parts = _separated(term.outer * term.factor, own)
+    parts = _separated(term.outer / _per_volume(term) * term.factor, own)
     return [(carried, Velocity(factor, term.potential, axes)) for factor, carried in parts]
+
+
+def _per_volume(term: Integral) -> Expr:
+    """The part of a flux's outer factor that is due to a stretched habitat, and is no part of the flow."""
+    deformations = term.coefficients.model.deformations
+    is_flux = not isinstance(term, FirstDerivative)
+    return deformations[term.species].per_volume if deformations and is_flux else sympy.S.One
 
 
 def _separated(expression: Expr, own: Symbol) -> list[tuple[Expr, Expr]]:

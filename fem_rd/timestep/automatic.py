@@ -110,6 +110,9 @@ class AutomaticStepper(Stepper):
     def has_reached(self, time: float) -> bool:
         return time <= self.state.time * (1 + 1e-14)
 
+    def steps_at(self, time: float) -> int | None:
+        return None if self.problem.dilutes else 0  # a back end's interpolation would not keep the totals
+
     def steps_towards(self, time: float, most: int) -> bool:
         """Take up to so many whole steps that do not pass this time, and return whether there may be more."""
         try:
@@ -127,7 +130,7 @@ class AutomaticStepper(Stepper):
             return straight
         end, before = (self.shortened, state.last_step) if self.shortened else (state.time, self._get("older step"))
         step = end - state.time if self.shortened else state.last_step
-        last, middle, first = (state.level(newest - back) for back in range(3))
+        last, middle, first = (self._diluted(newest - k, end - ago, time) for k, ago in enumerate((0, step, step + before)))
         bend = (
             (time - end) * (time - end + step) * ((last - middle) / step - (middle - first) / before) / (step + before)
         )

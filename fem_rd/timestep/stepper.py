@@ -64,7 +64,8 @@ class Stepper(ABC):
         if time == self.shortened:
             return state.level(1)
         other, span = (1, self.shortened - state.time) if self.shortened else (-1, -state.last_step)
-        return state.level() + (time - state.time) / span * (state.level(other) - state.level())
+        present, far = self._diluted(0, state.time, time), self._diluted(other, state.time + span, time)
+        return present + (time - state.time) / span * (far - present)
 
     def smooth_values_at(self, time: float) -> Floats:
         """As `values_at`, but fit to go on from: with the boundary values and the constraints of that time."""
@@ -134,6 +135,15 @@ class Stepper(ABC):
     @abstractmethod
     def _is_now(self, time: float) -> bool:
         """Whether this is the state's time, up to rounding."""
+
+    def _diluted(self, level: int, since: float, time: float) -> Floats:
+        """A level as growth alone would leave it at another time, so that what is interpolated keeps the totals."""
+        values, fixed = self.state.level(level), self.problem.dirichlet.indices
+        if not self.problem.dilutes:
+            return values
+        found = self.problem.dilution(since, time) * values
+        found[fixed] = values[fixed]
+        return found
 
     def _curved(self, time: float, straight: Floats) -> Floats:
         """Better values than those of a straight line, if the steps have any."""

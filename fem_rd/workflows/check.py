@@ -25,7 +25,8 @@ def check(scenario: Source, *, kernel: bool = False) -> dict[str, Any]:
     """
     scenario = load(scenario)
     prepared, time = prepare(scenario), scenario.runnable()[1]
-    problem, space, advice, start = prepared.problem, prepared.space, prepared.advice, prepared.problem.initial_values
+    problem, advice, start = prepared.problem, prepared.advice, prepared.problem.initial_values
+    space = problem.space_at(time.start)
     costs = require_memory_for(prepared, in_memory=False)
     limit, steps = math.inf if problem.model.constrained else _euler_limit(problem), None
     bounded = advection_choice.step_limit(scenario, problem)
@@ -39,7 +40,7 @@ def check(scenario: Source, *, kernel: bool = False) -> dict[str, Any]:
         warnings += [
             w for find in kinetics for w in find(problem, prepared.scheme, time.step, time=time.start, values=start)
         ][:1]
-    names = {name: facet_count(facets) for name, facets in named_boundaries(space).items()}
+    names = {name: facet_count(facets) for name, facets in named_boundaries(prepared.space).items()}
     document = {
         "title": scenario.title,
         "species": list(scenario.model.declared),

@@ -49,6 +49,8 @@ class GeneralBackend(Backend):
 
     @staticmethod
     def supports(problem: Problem, scheme: Scheme, step: float | None) -> bool:
+        if problem.grows_unevenly:
+            return False
         return isinstance(scheme, MultistepScheme | Rkc) and len(problem.layout.groups) == 1 and not problem.own_mass
 
     def kernel_source(self) -> str:

@@ -1,11 +1,13 @@
 """A step of `rkc`, as `Rkc.step` takes it. Each stage is one program, which ends with the stage's recurrence."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from fem_rd.arrays import Floats, Ints
 from fem_rd.backends.general import workspace as w
+from fem_rd.backends.general.dilution import diluted
 from fem_rd.backends.general.method import CompiledMethod
 from fem_rd.backends.general.programs import Number, Program
 from fem_rd.backends.general.reductions import Summaries, check_tried, summarise
@@ -24,6 +26,7 @@ from fem_rd.timestep.spectral_bound import GROWTH_IN_STEP, linear_bound, nonline
 
 _START, _OLDER = range(w.OWN_VECTORS, w.OWN_VECTORS + 2)
 _MU, _NU, _MU_STEP, _GAMMA_STEP, _SHARE = range(w.OWN_NUMBERS, w.OWN_NUMBERS + 5)
+_START_TIME, _OLDER_TIME, _TARGET_TIME = range(_SHARE + 1, _SHARE + 4)
 
 
 @struct
@@ -66,10 +69,12 @@ class ChebyshevMethod(CompiledMethod):
         first = [
             combined(lambda u, f, a: u + a * f, u, f, mu_step, size=size) for u, f in zip(values, slopes, strict=True)
         ]
+        amounts = self._diluted(values, w.TIME), self._diluted(olders, _OLDER_TIME), self._diluted(slopes, w.TIME)
         later = [
             combined(_recurrence, *vectors, mu, nu, mu_step, gamma_step, size=size)
-            for vectors in zip(starts, values, olders, slopes, first_slope, strict=True)
+            for vectors in zip(starts, *amounts, first_slope, strict=True)
         ]
+        first, later = (self._diluted(stage, _START_TIME, _TARGET_TIME) for stage in (first, later))
         bounds = zip(maker.parts(self._vectors[0]), nonlinear_bounds(problem, values), strict=True)
         return [
             maker.make(zip([*targets, *first_slope], [*first, *slopes], strict=True)),
@@ -108,6 +113,10 @@ class ChebyshevMethod(CompiledMethod):
             raise NotConverged(rkc.TOO_MANY_STAGES)
         return outcome == VALID
 
+    def _diluted(self, operands: Sequence[Operand], first: int, last: int = _START_TIME) -> list[Operand]:
+        """Each species, from the time under one of the workspace's numbers to that under another."""
+        return [diluted(self.problem, s, each, Number(0, first), Number(0, last)) for s, each in enumerate(operands)]
+
     def _slopes(self, inputs: list[Operand]) -> list[Operand]:
         """F for each species."""
         problem, space = self.problem, self.problem.layout.space
@@ -136,12 +145,15 @@ def _attempt(given: _Arguments, step: float, nominal: float) -> int:
         given.filled.stages = count
     addresses[_START] = addresses[_OLDER] = level(work, 0)
     numbers[w.TIME], numbers[_SHARE] = time, 0.0
+    numbers[_START_TIME] = time
     for j in range(count):
         stage = given.stages[j]
         numbers[_MU], numbers[_NU] = stage[rkc.MU], stage[rkc.NU]
         numbers[_MU_STEP], numbers[_GAMMA_STEP] = step * stage[rkc.MU_TILDE], step * stage[rkc.GAMMA_TILDE]
         target = addresses[w.TARGET] = level(work, 1) if j == count - 1 else address_of(given.vectors[j & 1])
+        numbers[_TARGET_TIME] = time + stage[rkc.SHARE] * step
         run(work, given.later_stage if j else given.first_stage)
+        numbers[_OLDER_TIME] = numbers[w.TIME]
         numbers[w.TIME], numbers[_SHARE] = time + stage[rkc.SHARE] * step, stage[rkc.SHARE] / NEAR_END
         run(work, given.fixed)
         for k in range(len(given.fixed_places)):

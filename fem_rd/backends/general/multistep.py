@@ -4,7 +4,7 @@ Whatever is implicit and not linear is iterated on as `ImplicitSolver` does, wit
 """
 
 from collections.abc import Iterator
-from operator import mul, sub
+from operator import add, mul, sub
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from sympy import Expr
 
 from fem_rd.arrays import Floats, Ints
 from fem_rd.backends.general import workspace as w
+from fem_rd.backends.general.dilution import diluted
 from fem_rd.backends.general.method import CompiledMethod
 from fem_rd.backends.general.programs import Number, Program, Vector
 from fem_rd.backends.general.reductions import Summaries, are_finite, check_tried, summarise, summarise_line
@@ -33,6 +34,7 @@ from fem_rd.timestep.schemes.scheme import Memory, MultistepScheme, Step, Weight
 _PREVIOUS, _RATES, _OLD_RATES, _LOADS, _OLD_LOADS = range(w.OWN_VECTORS, w.OWN_VECTORS + 5)
 _IMPLICIT, _EXPLICIT, _CARRY, _NOW, _BEFORE, _NOISE_SHARE = range(w.OWN_NUMBERS, w.OWN_NUMBERS + 6)
 _GUESS = _NOISE_SHARE + 1  # the first of the three `guess_weights`
+_LAST_STEP = _GUESS + 3
 _WEIGHTS, _RIGHT_SIDE, _SOLVE, _ITERATE = 1, 2, 4, 8  # the parts of a step, as bits
 
 
@@ -117,10 +119,11 @@ class MultistepMethod(CompiledMethod):
             ]
         for s, (part, f) in enumerate(zip(maker.parts(self._part), reactions, strict=True)):
             if self.scheme.keeps_positive and model.species[s] not in model.signed:
-                outputs.append((part, combined(_patankar, values[s], f, now, size=size)))
+                outputs.append((part, self._at_end_of_step(s, combined(_patankar, values[s], f, now, size=size))))
             else:
-                vectors = values[s], previous[s], f, old_rates[s] if self._explicit else 0.0
-                outputs.append((part, combined(_extrapolated, *vectors, carry, now, before, size=size)))
+                old = [self._from_last_step(s, x) for x in (previous[s], old_rates[s] if self._explicit else 0.0)]
+                found = combined(_extrapolated, values[s], old[0], f, old[1], carry, now, before, size=size)
+                outputs.append((part, self._at_end_of_step(s, found)))
         if self._iterates:
             (slopes, old_slopes), (a, b, c) = (
                 self._remembered_vectors("slope"),
@@ -137,7 +140,7 @@ class MultistepMethod(CompiledMethod):
     def _explicit_loads(self, sources: list[Operand] | None) -> list[tuple[Vector, Operand]]:
         """`load`, and the parts of it that the next step needs; or nothing, if there are none."""
         problem, inputs, size = self.problem, self._inputs(), self.work.size
-        addends: list[list[Operand]] = [sources] if sources else []
+        addends: list[list[Operand]] = []
         outputs: list[tuple[Vector, Operand]] = []
         if not self.scheme.is_implicit:
             terms = problem.operations(problem.implicit_terms, inputs)
@@ -154,12 +157,24 @@ class MultistepMethod(CompiledMethod):
                     1,
                 )
             outputs += zip(new, found, strict=True)
-            pairs = zip(found, old, strict=True)
+            pairs = [(x, self._from_last_step(s, y)) for s, (x, y) in enumerate(zip(found, old, strict=True))]
             addends.append(
                 [combined(lambda x, y, a, b, s=sign: a * x + s * b * y, *xy, *weights, size=size) for xy in pairs]
             )
-        sums = [total(parts, size) for parts in zip(*addends, strict=True)]
+        addends = [[self._at_end_of_step(s, part) for s, part in enumerate(parts)] for parts in addends]
+        sums = [total(parts, size) for parts in zip(*([sources] if sources else []), *addends, strict=True)]
         return outputs + list(zip(self.maker.parts(self._load), sums, strict=False))
+
+    def _from_last_step(self, species: int, operand: Operand) -> Operand:
+        """Diluted from then to the start of this step."""
+        time = Number(0, w.TIME)
+        earlier = combined(sub, time, Number(0, _LAST_STEP), size=self.work.size)
+        return diluted(self.problem, species, operand, earlier, time)
+
+    def _at_end_of_step(self, species: int, operand: Operand) -> Operand:
+        """Diluted over this step."""
+        time = Number(0, w.TIME)
+        return diluted(self.problem, species, operand, time, combined(add, time, Number(0, w.STEP), size=self.work.size))
 
     def _remembered_vectors(self, name: str) -> tuple[list[Vector], list[Vector]]:
         """Where this step writes an entry of the state's memory, and where the last one wrote it."""
@@ -253,7 +268,7 @@ class MultistepMethod(CompiledMethod):
         self._solve(step)
         once, tried = state.level(1).copy(), state.level(1)
         if np.isfinite(once).all():
-            self._part += once - state.level()
+            self._part += once - self.problem.dilution(state.time, state.time + step) * state.level()
             self._solve(step)
             tried[:] = (once + tried) / 2
         return self._run_parts(0, step) == VALID
@@ -369,6 +384,7 @@ def _compute_right_side(given: _Arguments, step: float) -> None:
     addresses[_LOADS] = address_of(given.loads[at.steps & 1])
     addresses[_OLD_LOADS] = address_of(given.loads[~at.steps & 1])
     numbers = work.numbers
+    numbers[_LAST_STEP] = at.last_step
     numbers[_GUESS], numbers[_GUESS + 1], numbers[_GUESS + 2] = implicit.guess_weights(
         step, at.last_step, at.steps - at.restarted
     )

@@ -18,7 +18,7 @@ INVALID, VALID, LACKS_FACTOR, NOT_CONVERGED = range(4)  # what a step that has b
 # In `addresses`: 0, for vectors that never move; the values that the terms read; the result; and a scheme's own.
 ABSOLUTE, VALUES, TARGET, OWN_VECTORS, DELAYED = 0, 1, 2, 3, 12
 # In `numbers`: the time, the step, the count of steps, a scheme's own, the delays' weights, and one for each species.
-TIME, STEP, COUNT, OWN_NUMBERS, DELAY_WEIGHTS = 0, 1, 2, 3, 12
+TIME, STEP, COUNT, OWN_NUMBERS, DELAY_WEIGHTS = 0, 1, 2, 3, 13
 
 
 @struct

@@ -31,11 +31,13 @@ class Euler(MultistepScheme):
 
     order = 1
     is_implicit = False
+    dilutes = True
 
     def step(self, problem: Problem, solve: Solve, step: Step, memory: Memory) -> tuple[Floats, Memory]:
         t, dt, u = step.t, step.dt, step.u
         rate = problem.implicit(t, u) + problem.explicit(t, u, step.delayed)
-        return solve(t + dt, 0.0, problem.mass_at(t) @ u + dt * rate + step.noise), {}
+        right = problem.mass_at(t) @ u + dt * rate + step.noise
+        return solve(t + dt, 0.0, problem.dilution(t, t + dt) * right), {}
 
     def weights(self, step: float, previous: float) -> Weights:
         return Weights(0.0, step, carry=0.0, now=step, before=0.0)
@@ -54,10 +56,12 @@ class ImexEuler(MultistepScheme):
     """Implicit Euler for the transport, and explicit Euler for the reactions:  M u⁺ − dt·I(u⁺) = M u + dt·E."""
 
     order = 1
+    dilutes = True
 
     def step(self, problem: Problem, solve: Solve, step: Step, memory: Memory) -> tuple[Floats, Memory]:
         t, dt, u = step.t, step.dt, step.u
-        return solve(t + dt, dt, problem.mass_at(t) @ u + dt * problem.explicit(t, u, step.delayed) + step.noise), {}
+        right = problem.mass_at(t) @ u + dt * problem.explicit(t, u, step.delayed) + step.noise
+        return solve(t + dt, dt, problem.dilution(t, t + dt) * right), {}
 
     def weights(self, step: float, previous: float) -> Weights:
         return Weights(step, 0.0, carry=0.0, now=step, before=0.0)

@@ -29,7 +29,7 @@ class Positive(ImexEuler):
         if flows := problem.limited_flows:
             u = u + dt * problem.load(flows, t, u) / problem.mass_at(t).diagonal()
         reacted = np.where(problem.is_density & (f < 0), u * (u / (u - dt * f)), u + dt * f)
-        return solve(t + dt, dt, problem.mass_at(t) @ reacted), {}
+        return solve(t + dt, dt, problem.dilution(t, t + dt) * (problem.mass_at(t) @ reacted)), {}
 
     def check(self, problem: Problem, u: Floats, place: Place) -> list[str]:
         model, is_density = problem.model, problem.is_density.copy()
@@ -44,6 +44,7 @@ class Positive(ImexEuler):
         is_constant = problem.has_constant_source and problem.dirichlet.is_autonomous
         if problem.nonlinear_terms or not (is_nodal and is_constant):
             reason = "transport or a boundary condition is not linear, or changes in time"
+            reason += ", as on a habitat that moves" * problem.dilutes
             raise refuse(reason, "Set `time.step` and `method.scheme` to `auto`.")
         given = np.minimum(u, problem.source(0.0)) * is_density
         if given.min() < 0:

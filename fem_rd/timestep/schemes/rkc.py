@@ -30,12 +30,13 @@ class Rkc(Scheme):
 
         Yⱼ = u + μⱼ (Yⱼ₋₁ − u) + νⱼ (Yⱼ₋₂ − u) + dt·(μ̃ⱼ F(Yⱼ₋₁) + γ̃ⱼ F(u)),
 
-    and the last is u⁺.
+    and the last is u⁺. On a habitat that moves, Y and F are amounts per volume at the start of the step.
     """
 
     order = 2
     is_implicit = False
     is_stabilised = True
+    dilutes = True
     reaction_limit = _REACTIONS
     error_ratio = 1 / 4  # a step errs by at most dt³u‴/6, and one of SBDF2 by about ⅔·dt³u‴
 
@@ -44,17 +45,20 @@ class Rkc(Scheme):
         if (count := stage_count(dt, spectral_bound(problem, t, dt, u))) > MOST_STAGES:
             raise NotConverged(TOO_MANY_STAGES)
         fill_stages(stages := np.zeros((count, 5)))
+        fixed = problem.dirichlet.indices
 
         def slope(share: float, values: Floats) -> Floats:
             now, delayed = t + share * dt, step.delayed_at(share)
-            return (problem.implicit(now, values) + problem.explicit(now, values, delayed)) / mass
+            values = values * (thinned := problem.dilution(t, now))
+            return (problem.implicit(now, values) + problem.explicit(now, values, delayed)) / mass / thinned
 
         older, latest, first, reached = u, u, slope(0.0, u), 0.0
         for mu, nu, mu_tilde, gamma_tilde, share in stages:
             change = mu_tilde * (slope(reached, latest) if reached else first) + gamma_tilde * first
             older, latest, reached = latest, u + mu * (latest - u) + nu * (older - u) + dt * change, share
-            latest[problem.dirichlet.indices] = problem.dirichlet.values(t + share * dt)
-        return latest, {}
+            thinned = np.broadcast_to(problem.dilution(t, t + share * dt), len(u))
+            latest[fixed] = problem.dirichlet.values(t + share * dt) / thinned[fixed]
+        return problem.with_fixed((thinned * latest)[problem.free], t + dt), {}
 
     def step_limit(self, problem: Problem, t: float, u: Floats) -> float:
         bound = spectral_bound(problem, t, 0.0, u)

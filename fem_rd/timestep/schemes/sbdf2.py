@@ -22,6 +22,7 @@ class Sbdf2(MultistepScheme):
     """
 
     order = 2
+    dilutes = True
     reaction_limit = 4 / 3
 
     def step(self, problem: Problem, solve: Solve, step: Step, memory: Memory) -> tuple[Floats, Memory]:
@@ -31,9 +32,10 @@ class Sbdf2(MultistepScheme):
             omega = dt / float(memory["dt"])
             c = dt * (1 + omega) / (1 + 2 * omega)
             # The last increment is taken without its noise, which would otherwise count again.
-            increment = Mu - memory["Mu"] - memory["noise"]
-            right = Mu + omega**2 / (1 + 2 * omega) * increment + c * ((1 + omega) * E - omega * memory["E"])
-            new = solve(t + dt, c, right + step.noise)
+            thinned = problem.dilution(t - float(memory["dt"]), t)
+            increment = Mu - thinned * memory["Mu"] - thinned * memory["noise"]
+            right = Mu + omega**2 / (1 + 2 * omega) * increment + c * ((1 + omega) * E - omega * thinned * memory["E"])
+            new = solve(t + dt, c, problem.dilution(t, t + dt) * (right + step.noise))
         else:
             new = self._first_step(problem, solve, step, E)
         return new, {"dt": np.array(dt), "Mu": Mu, "E": E, "noise": np.asarray(step.noise)}
@@ -49,7 +51,8 @@ class Sbdf2(MultistepScheme):
         """SBDF2's matrix is that of IMEX Euler at ⅔ of the step. The mean of one and of two such steps lands
         on time, keeps densities positive, and needs no factorisation of its own."""
         t, c, end = step.t, 2 / 3 * step.dt, step.t + step.dt
-        Mu, forcing = problem.mass_at(t) @ step.u, c * E + 2 / 3 * step.noise
+        thinned = problem.dilution(t, end)
+        Mu, forcing = thinned * (problem.mass_at(t) @ step.u), thinned * (c * E + 2 / 3 * step.noise)
         once = solve(end, c, Mu + forcing)
         if not np.isfinite(once).all():
             return once

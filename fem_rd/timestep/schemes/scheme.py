@@ -44,6 +44,7 @@ class Scheme(ABC):
     solves_reactions = False  # whether it solves for E too, which `Solve` then takes as a part of I
     is_stabilised = False  # whether it is explicit, and takes as many stages as diffusion needs
     keeps_positive = False  # whether it promises that no density becomes negative
+    dilutes = False  # whether it applies `problem.dilution`, which a habitat that moves needs
     reaction_limit = 2.0  # the greatest step × rate at which it is stable for reactions that relax
     error_ratio = 1.0  # of the error of a step of order 2 to that of SBDF2's, for which step control is made
 

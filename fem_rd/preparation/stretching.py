@@ -1,0 +1,118 @@
+"""A scenario with `domain.scale` or `domain.map`, written for its unstretched mesh; and what cannot be so written."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import sympy
+from sympy import Expr
+
+from fem_rd.arrays import Floats
+from fem_rd.errors import Place, ScenarioError
+from fem_rd.fem.layout import Layout
+from fem_rd.fem.patch import CellPatch
+from fem_rd.fem.space import Space
+from fem_rd.maps.fields import CellwiseField
+from fem_rd.mesh.mesh import Mesh
+from fem_rd.model.deformation import TANGENTS, Deformation
+from fem_rd.model.model import Model, NodalField
+from fem_rd.model.pull_back import on_mesh, pulled_back
+from fem_rd.model.symbols import TIME, as_written
+from fem_rd.scenario import HeldValue, Noise, Scenario
+from fem_rd.terms.coefficients import Coefficients
+from fem_rd.terms.dilution import StretchedHabitat
+from fem_rd.timestep.schemes import SCHEMES
+
+
+@dataclass(frozen=True)
+class TangentField(CellwiseField):
+    """One entry of the projection onto each cell of a surface or a curve."""
+
+    row: int
+    column: int
+    place: Place
+
+    def in_cells(self, mesh: Mesh) -> Floats:
+        from fem_rd.fem.bases import centroid_rule
+
+        patches = (CellPatch(mesh.points, block, np.arange(len(block)), centroid_rule(block.kind)) for block in mesh.cells)
+        return np.concatenate([(p.jacobian[self.row] * p.inverse[:, self.column]).sum(axis=0)[:, 0] for p in patches])
+
+
+def on_unstretched_mesh(scenario: Scenario, space: Space) -> Scenario:
+    """With the equations, boundary conditions, starts and noise from which its Problem is built."""
+    domain, model, boundary = scenario.required_domain(), scenario.model, scenario.boundary
+    if not domain.growth:
+        return scenario
+    deformation = Deformation(domain.growth.map, space.mesh.dimension, space.coordinates.power, domain.growth.place)
+    _refuse_unsupported(scenario, deformation)
+    if deformation.needs_tangents:
+        tangents = {s: TangentField(*axes, deformation.place) for axes, s in TANGENTS.items() if max(axes) < domain.axes}
+        model = replace(model, fields={**model.fields, **tangents})
+    model = pulled_back(model, [deformation] * len(model.species))
+    conditions = tuple(replace(c, expression=on_mesh(c.expression, model, c.species)) for c in boundary.conditions)
+    starts = (
+        replace(start, value=on_mesh(start.value, model, species)) if isinstance(start.value, Expr) else start
+        for species, start in enumerate(scenario.initial)
+    )
+    return replace(
+        scenario,
+        model=model,
+        boundary=replace(boundary, conditions=conditions, held=tuple(_held(each, model) for each in boundary.held)),
+        initial=tuple(starts),
+        noise=tuple(_noise(each, model) for each in scenario.noise),
+    )
+
+
+def space_at_start(coefficients: Coefficients) -> Space:
+    """Their space where the habitat is at the start."""
+    model, space = coefficients.model, coefficients.space
+    if not model.deformations:
+        return space
+    count = len(model.species)
+    habitat = StretchedHabitat([coefficients] * count, Layout(model.species, (space,) * count))
+    return habitat.space_at(coefficients.start_time)
+
+
+def _held(held: HeldValue, model: Model) -> HeldValue:
+    condition, where = held.condition, on_mesh(held.where, model)
+    if where.has(TIME):
+        raise ScenarioError(
+            f"the tissue of a moving habitat passes through {as_written(held.where)}, so no value can be held there",
+            "Name that part of the tissue under `domain.regions`, and hold the value on the region.",
+            condition.place,
+        )
+    value = on_mesh(condition.expression, model, condition.species)
+    return replace(held, where=where, condition=replace(condition, expression=value))
+
+
+def _noise(noise: Noise, model: Model) -> Noise:
+    """The variance of a node's density falls as its share of the habitat grows."""
+    volume = model.deformations[noise.species].nodal_volume
+    return replace(noise, amplitude=on_mesh(noise.amplitude, model, noise.species) / sympy.sqrt(volume))
+
+
+def _refuse_unsupported(scenario: Scenario, deformation: Deformation) -> None:
+    model, method, growth = scenario.model, scenario.method, scenario.required_domain().growth
+    assert growth
+    key = "`domain.scale`" if growth.scales else "`domain.map`"
+    for form in scenario.forms:
+        remedy = "Write the term under `equations` or `boundary`."
+        raise ScenarioError(f"a form of your own cannot follow {key}", remedy, form.place)
+    for term in model.operator_terms:
+        remedy = "Write the term with lap, div, grad and dx."
+        raise ScenarioError(f"{term.name}(…) cannot follow {key}", remedy, model.places[term.species])
+    for noise in (noise for noise in scenario.noise if noise.length):
+        raise ScenarioError(f"noise with a correlation length cannot follow {key}", "Use white noise.", noise.place)
+    for symbol, field in model.fields.items():
+        if isinstance(field, NodalField) and callable(field.values):
+            remedy = "Write it as a formula, of the present position; or as an array, which moves with the tissue."
+            raise ScenarioError(f"{symbol} is a Python function, which cannot follow {key}", remedy, field.place)
+    if deformation.moves and not SCHEMES[method.scheme].dilutes:
+        raise ScenarioError(f"`{method.scheme}` cannot follow a habitat that moves", "Use `sbdf2`.", method.place)
+    if deformation.power and not growth.scales:
+        raise ScenarioError(f"radial coordinates cannot follow {key}", "Use `domain.scale`.", growth.place)
+    if method.space == "fd" and not deformation.inverse_metric.is_diagonal():
+        raise ScenarioError(f"finite differences cannot follow a {key} that shears", "Use `space: fem`.", method.place)
+    if method.element == "P2" and deformation.needs_tangents:
+        problem = "on a surface or a curve, P2 elements can follow only one `domain.scale` for all axes"
+        raise ScenarioError(problem, "Use `element: P1`.", method.place)
