@@ -11,18 +11,18 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sympy import Symbol
+from sympy import Expr, Symbol
 
 from fem_rd.arrays import Floats, Ints
 from fem_rd.constraints import ConstraintSystem, Singular
-from fem_rd.errors import ScenarioError, suggest
+from fem_rd.errors import Place, ScenarioError, suggest
 from fem_rd.fem.layout import Layout
 from fem_rd.fem.space import Space
 from fem_rd.initial import InitialValues
 from fem_rd.mesh.mesh import MovedNodes
 from fem_rd.model.constants import derivatives_of_constants, difference_step
 from fem_rd.model.model import Model
-from fem_rd.model.symbols import TIME
+from fem_rd.model.symbols import TIME, as_written
 from fem_rd.newton import NotConverged
 from fem_rd.terms.boundary import BoundaryFlux, Dirichlet, FacetCondition
 from fem_rd.terms.coefficients import Coefficients
@@ -71,8 +71,8 @@ class Problem:
         self.domain_parameters = frozenset[Symbol]()  # those from which the mesh was made
         self.dirichlet = Dirichlet(fixed, self.layout, coefficients)
         self.stretched = StretchedHabitat(coefficients, self.layout) if self.model.deformations else None
-        self.dilutes = bool(self.stretched and self.stretched.moves)
-        self.grows_unevenly = bool(self.stretched and self.dilutes and not self.stretched.is_even)
+        self.dilutes = any(each.moves for each in self.model.deformations)
+        self.grows_unevenly = self.dilutes and not all(each.is_even for each in self.model.deformations)
         self.implicit_terms = tuple(term for term in self.terms if term.is_implicit)
         self.explicit_terms = tuple(term for term in self.terms if not term.is_implicit)
         self.limited_flows = tuple(term for term in self.terms if isinstance(term, LimitedFlow))
@@ -149,7 +149,7 @@ class Problem:
     def values_of(self, fields: Mapping[str, Floats], time: float) -> Floats:
         """The inverse of `declared_fields`. The auxiliary fields are computed."""
         declared, spaces = self.model.declared, self.layout.spaces
-        values = self.layout.vector((i, fields[name][spaces[i].node_of]) for i, name in enumerate(declared))
+        values = self.layout.vector((i, spaces[i].of_field(fields[name])) for i, name in enumerate(declared))
         return self._solved_for(range(len(declared), len(spaces)), time, values)
 
     def consistent(self, time: float, values: Floats) -> Floats:
@@ -188,6 +188,24 @@ class Problem:
             remedy = "It may have no solution. If it has one, give a nearer first guess under `initial`."
             problem = f"{model.species[species[0]]} cannot be solved for at t = {time:g}: {failure}"
             raise ScenarioError(problem, remedy * (self.controlled > species[0]), model.places[species[0]]) from None
+
+    @cached_property
+    def habitat(self) -> Coefficients:
+        """The coefficients on the whole habitat."""
+        space = self.layout.space
+        return next((each for each in self.coefficients if each.space is space), None) or self.coefficients[0].on(space)
+
+    def coefficients_for(self, formula: Expr, place: Place | None = None) -> Coefficients:
+        """Those of the compartment over which a formula is summed: the one in which all of its species live."""
+        named = sorted(self.model.named_locally(formula)) if self.model.compartments else []
+        for own in (self.coefficients[i] for i in sorted(named, key=lambda i: self.layout.spaces[i].is_inside.sum())):
+            if all(self.layout.spaces[other].is_inside[own.space.is_inside].all() for other in named):
+                return own
+        if named:
+            homes = ", and ".join(f"{self.model.species[i]} {self.model.home_of(i)}" for i in named)
+            problem = f"{as_written(formula)} names species that do not live together: {homes}"
+            raise ScenarioError(problem, "Take the integral or the mean of each apart.", place)
+        return self.habitat
 
     @cached_property
     def controlled(self) -> int:
@@ -250,13 +268,14 @@ class Problem:
         """The rate per head of that dilution."""
         return self.stretched.expansion(time) if self.stretched and self.dilutes else 0.0
 
-    def space_at(self, time: float, species: int = 0) -> Space:
-        """A species' space with the points and weights of this time."""
-        return self.stretched.space_at(time, species) if self.stretched else self.layout.spaces[species]
+    def space_at(self, time: float, species: int | None = None) -> Space:
+        """The habitat's space, or that of one species, with the points and weights of this time."""
+        space = self.layout.space if species is None else self.layout.spaces[species]
+        return self.stretched.spaces_at(time)[space] if self.stretched else space
 
     def moved_nodes(self, time: float) -> MovedNodes | None:
         """For the frame of this time."""
-        return self.stretched.moved_nodes(time) if self.stretched else None
+        return MovedNodes((space := self.space_at(time)).points, space.weights) if self.stretched else None
 
     def load(self, terms: Iterable[Term], time: float, values: Floats, delayed: Sequence[Floats] = ()) -> Floats:
         """The sum of some of the terms. `delayed` has the values of one species for each of the model's delays."""

@@ -69,7 +69,8 @@ class BranchData:
     ) -> StoredState:
         """Appends a state to the latest branch."""
         problem, values = self.problem, self.problem.declared_values(position)
-        measures = {name: statistics(row, problem.space) for name, row in zip(problem.species, values, strict=True)}
+        space = problem.problem_at(float(position[-1])).space_at(0.0)
+        measures = {name: statistics(row, space) for name, row in zip(problem.species, values, strict=True)}
         residual = float(abs(rates_of_change(problem, position)).max())
         branch, value = len(self.branches) - 1, float(position[-1])
         self.entries.append(

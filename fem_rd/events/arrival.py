@@ -48,7 +48,7 @@ class Arrivals:
         They span the last quarter of the run; or if the contour is gone by then, the third quarter of its time.
         Where there is room, they are a whole number of the `period` of the seasons apart.
         """
-        problem, space, fronts = self._problem, self._problem.layout.space, {}
+        problem, space, fronts = self._problem, self._problem.space_at(time), {}
         contours = LevelSets(space.mesh, space.coordinates)
         for species, times in self._until(time, values):
             level, (arrival, rise, fall) = self.levels[species], map(space.on_nodes, times)
@@ -66,7 +66,7 @@ class Arrivals:
             fronts[problem.model.species[species]] = {
                 "level": level,
                 "area": contours.measure_above(excess),
-                "speed": speed,
+                "speed": None if problem.dilutes else speed,  # the nodes that it passed have moved since
                 "from": first,
                 "to": last,
             }

@@ -41,7 +41,7 @@ class StateFormulas:
         known = {**self._known, **dict(zip(self._species, self._layout.split(values), strict=True)), TIME: time}
         weights = self._layout.space.unknown_weights
         if self._stretched and self._reductions:
-            weights = self._stretched.unknown_weights(time)
+            weights = self._layout.space.mass @ self._stretched.volume(time)
         for reduction, name, argument in self._reductions:
             (found,) = argument(known)
             known[name] = reduction.of(found if found.ndim else np.full(len(weights), found), weights)

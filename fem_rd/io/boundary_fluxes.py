@@ -40,7 +40,7 @@ class OutwardFlux:
     def __call__(self, time: float, values: Floats, delayed: Sequence[Floats]) -> float:
         problem, part = self._problem, self._problem.layout.slices[self._species]
         inputs = [*problem.layout.split(values), *delayed]
-        volumes = problem.stretched.volume_of(self._species, time) if problem.stretched else 1.0
+        volumes = problem.stretched.species_volumes[self._species](time) if problem.stretched else 1.0
         with np.errstate(all="ignore"):
             loads = (volumes * term.residual_at(sites, time, inputs) for term, sites in self._inflows if sites.any())
             outward = -sum(each.sum() for each in loads)

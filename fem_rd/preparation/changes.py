@@ -16,6 +16,7 @@ from fem_rd.errors import Place, ScenarioError, suggest
 from fem_rd.io.series import SeriesSampler
 from fem_rd.model.model import NodalField
 from fem_rd.preparation.prepared import PreparedRun, build_problem, prepare_on, space_of
+from fem_rd.preparation.tangling import require_valid_habitat
 from fem_rd.scenario import Scenario
 
 
@@ -67,6 +68,7 @@ def changed_under_way(
     if max(problem.model.lags, default=0) > max(prepared.problem.model.lags, default=0):
         raise ScenarioError("the stored history is too short for a longer delay", "Pass it to `reset`.")
     if problem.stretched and (before := prepared.problem.stretched):  # a sudden change of size keeps the totals too
+        require_valid_habitat(problem.stretched, time)
         values = values * (before.volumes(time) / problem.stretched.volumes(time))
     values = problem.consistent(time, problem.with_fixed(values[prepared.problem.free], time))
     return values, changed.checked(values, time)
@@ -89,7 +91,7 @@ def unused_warnings(prepared: PreparedRun, names: Iterable[str]) -> list[str]:
     scenario, model = prepared.scenario, prepared.scenario.model
     later = [expression for expression, _ in replace(scenario, initial=()).expressions]
     later += [symbol for term in prepared.problem.terms for symbol in term.symbols] + [d.lag for d in model.delays]
-    later += prepared.problem.stretched.symbols if prepared.problem.stretched else ()
+    later += [part for each in prepared.problem.model.deformations for part in each.map]
     return [
         f"{name} stands only in the start, so `set` does nothing with it until `reset`."
         for name in names

@@ -6,12 +6,15 @@ from functools import cached_property
 import numpy as np
 from sympy import Symbol
 
+from fem_rd.fem.layout import Layout
+from fem_rd.preparation.compartments import absences, require_species_present
+from fem_rd.terms.exchange import with_conservative_exchange
 from fem_rd.analysis.advice import Advice, advise
 from fem_rd.arrays import Floats
 from fem_rd.data.timetable import ROUNDING
 from fem_rd.diagnostics import conservation_warnings, refuse_negative_diffusion
 from fem_rd.errors import ScenarioError, at
-from fem_rd.fem.discretisation import build_space
+from fem_rd.fem.discretisation import build_space, species_spaces
 from fem_rd.fem.space import Space
 from fem_rd.io.series import SeriesSampler
 from fem_rd.io.tracks import TraceSampler
@@ -21,6 +24,7 @@ from fem_rd.model.model import equilibrium_symbol
 from fem_rd.model.symbols import as_written
 from fem_rd.preparation.advection_choice import chosen_problem, require_bounded_step, with_advection
 from fem_rd.preparation.data_warnings import data_warnings
+from fem_rd.preparation.growth_warnings import growth_warnings
 from fem_rd.preparation.quotients import zero_by_zero_warnings
 from fem_rd.preparation.sampling import patch_warnings, peak_warnings, start_warnings
 from fem_rd.preparation.start import initial_values
@@ -66,7 +70,7 @@ class PreparedRun:
         scenario, problem, space = self.scenario, self.problem, self.problem.space_at(self.problem.start_time)
         return advise(
             scenario.model,
-            spacing=space.spacing,
+            spacing=problem.stretched.spacing(problem.start_time) if problem.stretched else space.spacing,
             extent=float(np.ptp(space.bounds, axis=0).max()),
             step=scenario.time.step,
             start=problem.layout.stacked(problem.initial_values),
@@ -81,6 +85,7 @@ class PreparedRun:
             *_scenario_warnings(self.scenario),
             *_noise_warnings(self.scenario, self.space),
             *self.scheme_warnings,
+            *growth_warnings(self.problem, self.scenario.time.end, self.advice.wavelength),
             *(() if self.scenario.forms else self.advice.warnings),  # the theory does not see a user's own forms
         )
 
@@ -156,19 +161,33 @@ def space_of(scenario: Scenario, mesh: Mesh | None = None) -> Space:
 
 def build_problem(scenario: Scenario, space: Space, *, under_way: Problem | None = None) -> Problem:
     """The sum of the scenario's terms of every kind. It keeps the initial values of a problem that is `under_way`."""
-    scenario = on_unstretched_mesh(scenario, space)
-    coefficients = Coefficients(
-        scenario.model, space, constants_of(scenario, starts=not under_way), scenario.time.start
-    )
-    conditions = locate_conditions(scenario.boundary.conditions, space)
-    conditions += [locate_held_value(held, coefficients) for held in scenario.boundary.held]
-    start = initial_values(scenario, space_at_start(coefficients), under_way.start if under_way else None)
+    model, constants = scenario.model, constants_of(scenario, starts=not under_way)
+    layout = Layout(model.species, species_spaces(model, space))
+    if model.compartments:
+        require_species_present(scenario, layout)
+    model = (scenario := on_unstretched_mesh(scenario, layout)).model
+    on_spaces = {own: Coefficients(model, own, constants, scenario.time.start) for own in dict.fromkeys(layout.spaces)}
+    coefficients = [on_spaces[own] for own in layout.spaces]
+    terms = [
+        term
+        for kind in KINDS
+        for each in on_spaces.values()
+        for term in kind(scenario, each)
+        if coefficients[term.species] is each
+    ]
+    conditions = [
+        each
+        for own in on_spaces
+        for each in locate_conditions(scenario.boundary.conditions, own)
+        if layout.spaces[each.condition.species] is own
+    ]
+    conditions += [locate_held_value(held, coefficients[held.condition.species]) for held in scenario.boundary.held]
     problem = Problem(
-        [coefficients] * len(scenario.model.species),
-        [term for kind in KINDS for term in kind(scenario, coefficients)],
-        start,
-        fixed=[each for each in conditions if each.condition.kind == "value"],
-        noise=[NoiseTerm(coefficients, noise, scenario.seed) for noise in scenario.noise],
+        coefficients,
+        with_conservative_exchange(terms) if model.compartments else terms,
+        initial_values(scenario, space_at_start(coefficients, layout), under_way.start if under_way else None),
+        fixed=[*(each for each in conditions if each.condition.kind == "value"), *absences(layout, model)],
+        noise=[NoiseTerm(coefficients[noise.species], noise, scenario.seed) for noise in scenario.noise],
     )
     problem.domain_parameters = scenario.required_domain().parameters | scenario.boundary.parameters
     if under_way:

@@ -1,5 +1,6 @@
 """A scenario with `domain.scale` or `domain.map`, written for its unstretched mesh; and what cannot be so written."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +18,7 @@ from fem_rd.model.deformation import TANGENTS, Deformation
 from fem_rd.model.model import Model, NodalField
 from fem_rd.model.pull_back import on_mesh, pulled_back
 from fem_rd.model.symbols import TIME, as_written
+from fem_rd.preparation.tangling import require_valid_habitat
 from fem_rd.scenario import HeldValue, Noise, Scenario
 from fem_rd.terms.coefficients import Coefficients
 from fem_rd.terms.dilution import StretchedHabitat
@@ -38,17 +40,18 @@ class TangentField(CellwiseField):
         return np.concatenate([(p.jacobian[self.row] * p.inverse[:, self.column]).sum(axis=0)[:, 0] for p in patches])
 
 
-def on_unstretched_mesh(scenario: Scenario, space: Space) -> Scenario:
+def on_unstretched_mesh(scenario: Scenario, layout: Layout) -> Scenario:
     """With the equations, boundary conditions, starts and noise from which its Problem is built."""
     domain, model, boundary = scenario.required_domain(), scenario.model, scenario.boundary
     if not domain.growth:
         return scenario
+    space = layout.space
     deformation = Deformation(domain.growth.map, space.mesh.dimension, space.coordinates.power, domain.growth.place)
     _refuse_unsupported(scenario, deformation)
     if deformation.needs_tangents:
         tangents = {s: TangentField(*axes, deformation.place) for axes, s in TANGENTS.items() if max(axes) < domain.axes}
         model = replace(model, fields={**model.fields, **tangents})
-    model = pulled_back(model, [deformation] * len(model.species))
+    model = pulled_back(model, [replace(deformation, dimension=own.mesh.dimension) for own in layout.spaces])
     conditions = tuple(replace(c, expression=on_mesh(c.expression, model, c.species)) for c in boundary.conditions)
     starts = (
         replace(start, value=on_mesh(start.value, model, species)) if isinstance(start.value, Expr) else start
@@ -63,14 +66,13 @@ def on_unstretched_mesh(scenario: Scenario, space: Space) -> Scenario:
     )
 
 
-def space_at_start(coefficients: Coefficients) -> Space:
-    """Their space where the habitat is at the start."""
-    model, space = coefficients.model, coefficients.space
-    if not model.deformations:
-        return space
-    count = len(model.species)
-    habitat = StretchedHabitat([coefficients] * count, Layout(model.species, (space,) * count))
-    return habitat.space_at(coefficients.start_time)
+def space_at_start(coefficients: Sequence[Coefficients], layout: Layout) -> Space:
+    """The habitat's space, where it is at the start."""
+    if not coefficients[0].model.deformations:
+        return layout.space
+    habitat, start = StretchedHabitat(coefficients, layout), coefficients[0].start_time
+    require_valid_habitat(habitat, start)
+    return habitat.spaces_at(start)[layout.space]
 
 
 def _held(held: HeldValue, model: Model) -> HeldValue:
@@ -109,6 +111,10 @@ def _refuse_unsupported(scenario: Scenario, deformation: Deformation) -> None:
             raise ScenarioError(f"{symbol} is a Python function, which cannot follow {key}", remedy, field.place)
     if deformation.moves and not SCHEMES[method.scheme].dilutes:
         raise ScenarioError(f"`{method.scheme}` cannot follow a habitat that moves", "Use `sbdf2`.", method.place)
+    for compartment in model.compartments.values():
+        if compartment.is_membrane and deformation.scale is None and deformation.dimension > 1:
+            problem = f"a membrane can follow only one `domain.scale` for all axes, and not this {key}"
+            raise ScenarioError(problem, "Give one factor; or mesh the stretched shape itself.", growth.place)
     if deformation.power and not growth.scales:
         raise ScenarioError(f"radial coordinates cannot follow {key}", "Use `domain.scale`.", growth.place)
     if method.space == "fd" and not deformation.inverse_metric.is_diagonal():

@@ -9,94 +9,90 @@ Applied Mechanics and Engineering 193, 4097–4116.
 """
 
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
-from numpy.typing import ArrayLike
 from sympy import Expr, Symbol
 
 from fem_rd.arrays import Floats
 from fem_rd.fem.layout import Layout
 from fem_rd.fem.space import Space
-from fem_rd.mesh.mesh import MovedNodes
 from fem_rd.model.constants import derivatives_of_constants
+from fem_rd.model.deformation import Deformation
 from fem_rd.model.evaluation import formulas
 from fem_rd.model.symbols import TIME
 from fem_rd.terms.coefficients import Coefficients
+
+
+class VolumeRatio:
+    """J at each unknown of one space, as a function of the time. It is 1 outside a compartment."""
+
+    def __init__(self, coefficients: Coefficients, deformation: Deformation) -> None:
+        self.formula, self._space = deformation.nodal_volume, coefficients.space
+        self._known = coefficients.known_at([self.formula], self._space.node_of)
+
+    def __call__(self, time: float) -> Floats:
+        return self._evaluate(self.formula, time, outside=1.0)
+
+    def expansion(self, time: float, *by: Symbol) -> Floats:
+        """(∂J/∂t)/J, the rate per head of the dilution; or its derivative by a constant."""
+        rate = self.formula.diff(TIME) / self.formula
+        return self._evaluate(rate.diff(*by) if by else rate, time, outside=0.0)
+
+    def _evaluate(self, formula: Expr, time: float, *, outside: float) -> Floats:
+        (found,) = formulas((formula,), tuple(self._known))({**self._known, TIME: time})
+        return np.where(self._space.is_inside, found, outside)
 
 
 class StretchedHabitat:
     """For a model that has `deformations`. `coefficients` has an entry for each species."""
 
     def __init__(self, coefficients: Sequence[Coefficients], layout: Layout) -> None:
-        self._coefficients, self._layout, self._model = coefficients, layout, coefficients[0].model
-        self.deformations = self._model.deformations
-        first = self.deformations[0]
-        self.moves, self.symbols, self.place = first.moves, first.symbols, first.place
-        self.is_even = all(each.is_even for each in self.deformations)
+        self._layout, self._model = layout, coefficients[0].model
+        self.coefficients = coefficients[0].on(layout.space)  # these three are those of the whole habitat
+        self.deformation = replace(self._model.deformations[0], dimension=layout.space.mesh.dimension)
+        self.volume = VolumeRatio(self.coefficients, self.deformation)
+        self.species_volumes = list(map(VolumeRatio, coefficients, self._model.deformations))
         self.volumes = lru_cache(4)(self._volumes)
 
     def _volumes(self, time: float) -> Floats:
         """J for each value. It is 1 for a constrained species, which has no amount to dilute."""
         found = np.ones(self._layout.size)
         for species in self._model.evolving:
-            found[self._layout.slices[species]] = self.volume_of(species, time)
+            found[self._layout.slices[species]] = self.species_volumes[species](time)
         return found
 
-    def volume_of(self, species: int, time: float, *, by: tuple[Symbol] | None = None) -> Floats:
-        """J at each of one species' unknowns, or its derivative."""
-        volume, known = self.deformations[species].nodal_volume, self._known[species]
-        (found,) = formulas((volume,), tuple(known), by)({**known, TIME: time})
-        return np.broadcast_to(found, self._layout.spaces[species].size)
-
-    def unknown_weights(self, time: float, species: int = 0) -> Floats:
-        """Those of the present habitat."""
-        return self._layout.spaces[species].mass @ self.volume_of(species, time)
-
-    def expansion(self, time: float) -> Floats:
-        """(∂J/∂t)/J for each value: the rate per head at which it is diluted."""
-        rates = ((i, self.volume_of(i, time, by=(TIME,)) / self.volume_of(i, time)) for i in self._model.evolving)
-        return self._layout.vector(rates)
+    def expansion(self, time: float, *by: Symbol) -> Floats:
+        """As that of `VolumeRatio`, for each value."""
+        return self._layout.vector((i, self.species_volumes[i].expansion(time, *by)) for i in self._model.evolving)
 
     def expansion_derivative(self, time: float, parameter: Symbol) -> Floats:
-        """By a constant parameter."""
-        rates, total = derivatives_of_constants(self._model, parameter, self.symbols), np.zeros(self._layout.size)
-        for species in self._model.evolving:
-            volume, known = self.deformations[species].nodal_volume, self._known[species]
-            slopes = formulas((volume.diff(TIME) / volume,), tuple(known), tuple(rates))({**known, TIME: time})
-            total[self._layout.slices[species]] = sum(map(np.multiply, rates.values(), slopes))
-        return total
-
-    def points(self, time: float) -> Floats:
-        """Where the nodes are, (nodes, axes)."""
-        return self._at_nodes(self.deformations[0].map, time).T.copy()
+        """By a constant parameter, with those that are formulas of it."""
+        rates = derivatives_of_constants(self._model, parameter, self.deformation.symbols)
+        return sum((rate * self.expansion(time, each) for each, rate in rates.items()), np.zeros(self._layout.size))
 
     def spacing(self, time: float) -> float:
-        """The distance between neighbouring nodes, at the place and along the axis at which it has grown most."""
-        space, gradient = self._layout.spaces[0], self.deformations[0].gradient
-        entries = self._at_nodes(tuple(gradient), time).reshape(*gradient.shape, -1)
+        """The distance between neighbouring nodes, at the place and along the axis at which it is greatest."""
+        space, gradient = self._layout.space, self.deformation.gradient
+        entries = self.at_nodes(tuple(gradient), time).reshape(*gradient.shape, -1)
         stretches = np.linalg.norm(entries, axis=0).max(axis=1)
         return float(np.max(stretches * (space.grid.spacing if space.grid else space.spacing)))
 
-    def space_at(self, time: float, species: int = 0) -> Space:
-        """The space of one species, as it is then."""
+    def spaces_at(self, time: float) -> dict[Space, Space]:
+        """For the habitat's space and each compartment's, the same as it is then."""
         from fem_rd.fem.stretched_space import StretchedSpace
 
-        space = self._layout.spaces[species]
-        return StretchedSpace(space, self.points(time), self.volume_of(species, time), self.spacing(time))
+        points, whole = self.at_nodes(self.deformation.map, time).T.copy(), self._layout.space
+        found: dict[Space, Space] = {whole: (habitat := StretchedSpace(whole, points, self.volume(time)))}
+        for species, compartment in self._model.compartments.items():
+            own, volumes = self._layout.spaces[species], self.species_volumes[species](time)
+            habitat.compartments[compartment] = found.setdefault(own, StretchedSpace(own, points, volumes, habitat))
+        return found
 
-    def moved_nodes(self, time: float) -> MovedNodes:
-        """For a frame."""
-        space = self.space_at(time)
-        return MovedNodes(space.points, space.weights)
-
-    def _at_nodes(self, expressions: tuple[Expr, ...], time: float) -> Floats:
-        coefficients = self._coefficients[0]
-        known = coefficients.known(expressions, coefficients.space.node_sites)
+    def at_nodes(self, expressions: tuple[Expr, ...], time: float) -> Floats:
+        """Formulas of the place and the time, (formulas, nodes)."""
+        space = self._layout.space
+        known = self.coefficients.known(expressions, space.node_sites)
         found = formulas(expressions, tuple(known))({**known, TIME: time})
-        return np.array([np.broadcast_to(each, len(coefficients.space.points)) for each in found])
-
-    @cached_property
-    def _known(self) -> list[dict[Symbol, ArrayLike]]:
-        pairs = zip(self._coefficients, self.deformations, strict=True)
-        return [each.known_at([deformation.nodal_volume], each.space.node_of) for each, deformation in pairs]
+        return np.array([np.broadcast_to(each, len(space.points)) for each in found])

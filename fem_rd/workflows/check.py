@@ -27,6 +27,7 @@ def check(scenario: Source, *, kernel: bool = False) -> dict[str, Any]:
     prepared, time = prepare(scenario), scenario.runnable()[1]
     problem, advice, start = prepared.problem, prepared.advice, prepared.problem.initial_values
     space = problem.space_at(time.start)
+    spacing = problem.stretched.spacing(time.start) if problem.stretched else space.spacing
     costs = require_memory_for(prepared, in_memory=False)
     limit, steps = math.inf if problem.model.constrained else _euler_limit(problem), None
     bounded = advection_choice.step_limit(scenario, problem)
@@ -48,7 +49,7 @@ def check(scenario: Source, *, kernel: bool = False) -> dict[str, Any]:
         "nodes": len(space.points),
         "coordinates": space.coordinates.name,
         "measure": space.measure,
-        "spacing": space.spacing,
+        "spacing": spacing,
         "mesh": describe(space.mesh) | {"boundaries": names},
         "start": time.start,
         "end": time.end,
@@ -61,7 +62,7 @@ def check(scenario: Source, *, kernel: bool = False) -> dict[str, Any]:
         "disk_bytes": round(costs.disk),
         "theory": advice.note,
         "wavelength": advice.wavelength,
-        "nodes_per_wavelength": advice.wavelength and advice.wavelength / space.spacing,
+        "nodes_per_wavelength": advice.wavelength and advice.wavelength / spacing,
         "period": advice.period,
         "warnings": warnings,
     }
