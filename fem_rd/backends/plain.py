@@ -76,7 +76,9 @@ class PlainBackend(Backend):
             return self._solve_linear(time, weight, right)
         guess, self._tried["slope"] = guess_and_slope(self.problem, self.state, time - self.state.time)
         if isinstance(solver := self._implicit, UnevenGrowthSolver):
-            return solver.solve_diluted(time, guess, partial(self._solve_linear, time, weight), right=right, weight=weight)
+            return solver.solve_diluted(
+                time, guess, partial(self._solve_linear, time, weight), right=right, weight=weight
+            )
         return self._implicit.solve(
             time, guess, lambda rest: self._solve_linear(time, weight, right + weight * rest), weight=weight
         )

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from fem_rd.model.model import Model
-from fem_rd.errors import ScenarioError
 from fem_rd.config.entries import Entry
 from fem_rd.config.numbers import only_one
+from fem_rd.errors import ScenarioError
 from fem_rd.model.compartments import Compartment
+from fem_rd.model.model import Model
 
 
 def with_compartments(model: Model, entry: Entry) -> Model:

@@ -4,8 +4,6 @@ import math
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from fem_rd.model.model import Model
-from fem_rd.model.compartments import Compartment
 from fem_rd.errors import at
 from fem_rd.fem.differences import Differences, FiniteDifferences
 from fem_rd.fem.space import Space
@@ -14,6 +12,8 @@ from fem_rd.mesh.cell_order import with_order
 from fem_rd.mesh.mesh import Mesh
 from fem_rd.mesh.refinement import refine
 from fem_rd.mesh.structured import grid_mesh
+from fem_rd.model.compartments import Compartment
+from fem_rd.model.model import Model
 from fem_rd.scenario import Domain, Scenario
 
 if TYPE_CHECKING:

@@ -102,10 +102,16 @@ class Deformation:
             return sympy.eye(len(self.map)) / self._squared_volume
         # Within a plane, the adjugate is the matrix turned by a right angle. Gradients have no part along the normal.
         metric, normal = self._metric, sympy.eye(3) - self._projection
-        turned = Matrix(3, 3, lambda i, j: sympy.Add(*(
-            LeviCivita(i, k, a) * LeviCivita(j, m, b) * metric[k, m] * normal[a, b]
-            for k, a, m, b in product(range(3), repeat=4)
-        )))
+        turned = Matrix(
+            3,
+            3,
+            lambda i, j: sympy.Add(
+                *(
+                    LeviCivita(i, k, a) * LeviCivita(j, m, b) * metric[k, m] * normal[a, b]
+                    for k, a, m, b in product(range(3), repeat=4)
+                )
+            ),
+        )
         return turned / self._squared_volume
 
     def across(self, normal: Sequence[Symbol]) -> Expr:

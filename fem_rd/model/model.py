@@ -9,7 +9,6 @@ import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
-from fem_rd.model.reductions import Reduction
 from fem_rd.errors import Place, ScenarioError
 from fem_rd.model.compartments import Compartment
 from fem_rd.model.deformation import Deformation
@@ -17,6 +16,7 @@ from fem_rd.model.evaluation import evaluate, number_of
 from fem_rd.model.gradients import GradientTerm
 from fem_rd.model.memory import DistributedDelay
 from fem_rd.model.non_local import NonLocalValue
+from fem_rd.model.reductions import Reduction
 from fem_rd.model.symbols import COORDINATES, TIME
 from fem_rd.model.transport import Advection, Diffusion, OperatorTerm, Transport
 from fem_rd.model.uniform_values import at_uniform_state

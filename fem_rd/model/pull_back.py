@@ -79,10 +79,12 @@ def _gradient_terms(term: GradientTerm, model: Model) -> Iterator[GradientTerm]:
         return sympy.Add(*(entry * Partial(potential, axis) for axis, entry in enumerate(row)))
 
     def scalar_product(f: Expr, g: Expr) -> Expr:
-        return sympy.Add(*(
-            entry * (Partial(f, axes[0]) * Partial(g, axes[1]) if axes else GradientProduct(f, g))
-            for axes, entry in _entries(metric)
-        ))
+        return sympy.Add(
+            *(
+                entry * (Partial(f, axes[0]) * Partial(g, axes[1]) if axes else GradientProduct(f, g))
+                for axes, entry in _entries(metric)
+            )
+        )
 
     scalars = {part: along(rows[int(part.args[1]), :], part.args[0]) for part in formula.atoms(Partial)}
     scalars |= {part: scalar_product(*part.args) for part in formula.atoms(GradientProduct)}

@@ -1,10 +1,9 @@
 """Gives each species the space of its compartment, and refuses a species that is named where it does not live."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import sympy
-from sympy import Expr
 
 from fem_rd.errors import Place, ScenarioError, at, point_text
 from fem_rd.fem import boundaries
@@ -36,7 +35,9 @@ def require_species_present(scenario: Scenario, layout: Layout) -> None:
     formulas += [(i, formula, event.place) for event in scenario.events for i, formula in event.species.items()]
     for species, formula, place in formulas:
         where = f"{model.species[species]} lives {model.home_of(species)}"
-        _require_at(layout.spaces[species].is_inside, model.named_locally(formula), layout, model, where=where, place=place)
+        _require_at(
+            layout.spaces[species].is_inside, model.named_locally(formula), layout, model, where=where, place=place
+        )
     for condition in scenario.boundary.conditions:
         _require_touching(condition, layout.spaces[condition.species], model)
     for space in dict.fromkeys(layout.spaces):

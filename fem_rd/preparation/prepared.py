@@ -6,15 +6,13 @@ from functools import cached_property
 import numpy as np
 from sympy import Symbol
 
-from fem_rd.fem.layout import Layout
-from fem_rd.preparation.compartments import absences, require_species_present
-from fem_rd.terms.exchange import with_conservative_exchange
 from fem_rd.analysis.advice import Advice, advise
 from fem_rd.arrays import Floats
 from fem_rd.data.timetable import ROUNDING
 from fem_rd.diagnostics import conservation_warnings, refuse_negative_diffusion
 from fem_rd.errors import ScenarioError, at
 from fem_rd.fem.discretisation import build_space, species_spaces
+from fem_rd.fem.layout import Layout
 from fem_rd.fem.space import Space
 from fem_rd.io.series import SeriesSampler
 from fem_rd.io.tracks import TraceSampler
@@ -23,6 +21,7 @@ from fem_rd.model.constants import equilibrium_values
 from fem_rd.model.model import equilibrium_symbol
 from fem_rd.model.symbols import as_written
 from fem_rd.preparation.advection_choice import chosen_problem, require_bounded_step, with_advection
+from fem_rd.preparation.compartments import absences, require_species_present
 from fem_rd.preparation.data_warnings import data_warnings
 from fem_rd.preparation.growth_warnings import growth_warnings
 from fem_rd.preparation.quotients import zero_by_zero_warnings
@@ -36,6 +35,7 @@ from fem_rd.terms import KINDS
 from fem_rd.terms.boundary import locate_conditions, locate_held_value
 from fem_rd.terms.coefficients import Coefficients, require_finite
 from fem_rd.terms.diffusion import LinearDiffusion
+from fem_rd.terms.exchange import with_conservative_exchange
 from fem_rd.terms.noise import NoiseTerm
 from fem_rd.terms.reaction import Reaction
 from fem_rd.timestep.schemes import SCHEMES

@@ -36,7 +36,9 @@ class TangentField(CellwiseField):
     def in_cells(self, mesh: Mesh) -> Floats:
         from fem_rd.fem.bases import centroid_rule
 
-        patches = (CellPatch(mesh.points, block, np.arange(len(block)), centroid_rule(block.kind)) for block in mesh.cells)
+        patches = (
+            CellPatch(mesh.points, block, np.arange(len(block)), centroid_rule(block.kind)) for block in mesh.cells
+        )
         return np.concatenate([(p.jacobian[self.row] * p.inverse[:, self.column]).sum(axis=0)[:, 0] for p in patches])
 
 
@@ -49,7 +51,9 @@ def on_unstretched_mesh(scenario: Scenario, layout: Layout) -> Scenario:
     deformation = Deformation(domain.growth.map, space.mesh.dimension, space.coordinates.power, domain.growth.place)
     _refuse_unsupported(scenario, deformation)
     if deformation.needs_tangents:
-        tangents = {s: TangentField(*axes, deformation.place) for axes, s in TANGENTS.items() if max(axes) < domain.axes}
+        tangents = {
+            s: TangentField(*axes, deformation.place) for axes, s in TANGENTS.items() if max(axes) < domain.axes
+        }
         model = replace(model, fields={**model.fields, **tangents})
     model = pulled_back(model, [replace(deformation, dimension=own.mesh.dimension) for own in layout.spaces])
     conditions = tuple(replace(c, expression=on_mesh(c.expression, model, c.species)) for c in boundary.conditions)

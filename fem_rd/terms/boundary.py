@@ -15,13 +15,13 @@ import sympy
 from scipy import sparse
 from sympy import Expr, Symbol
 
-from fem_rd.mesh.borders import cells_numbered, region_numbers
 from fem_rd.arrays import Bools, Floats, Ints
 from fem_rd.errors import ScenarioError, at
 from fem_rd.fem import boundaries
 from fem_rd.fem.layout import Layout
 from fem_rd.fem.sites import QuadraturePoints
 from fem_rd.fem.space import Space
+from fem_rd.mesh.borders import cells_numbered, region_numbers
 from fem_rd.mesh.mesh import Cells
 from fem_rd.model.evaluation import formulas
 from fem_rd.model.model import Model

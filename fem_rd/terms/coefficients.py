@@ -58,7 +58,9 @@ class Coefficients:
 
     def finite_outside(self, formula: Expr) -> Expr:
         """As `confined`, unless the formula is sure to have a value everywhere."""
-        is_safe = _INSIDE not in self._fields or formula.free_symbols <= self.constants.keys() or formula.is_polynomial()
+        is_safe = (
+            _INSIDE not in self._fields or formula.free_symbols <= self.constants.keys() or formula.is_polynomial()
+        )
         return formula if is_safe else self.confined(formula)
 
     def on(self, space: Space) -> "Coefficients":

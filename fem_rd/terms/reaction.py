@@ -18,9 +18,9 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from sympy import Symbol
 
+from fem_rd.arrays import Floats
 from fem_rd.fem.sites import Sites
 from fem_rd.fem.space import Space
-from fem_rd.arrays import Floats
 from fem_rd.model.evaluation import formulas
 from fem_rd.model.jumps import averaged
 from fem_rd.model.symbols import TIME

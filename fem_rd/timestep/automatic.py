@@ -130,7 +130,9 @@ class AutomaticStepper(Stepper):
             return straight
         end, before = (self.shortened, state.last_step) if self.shortened else (state.time, self._get("older step"))
         step = end - state.time if self.shortened else state.last_step
-        last, middle, first = (self._diluted(newest - k, end - ago, time) for k, ago in enumerate((0, step, step + before)))
+        last, middle, first = (
+            self._diluted(newest - k, end - ago, time) for k, ago in enumerate((0, step, step + before))
+        )
         bend = (
             (time - end) * (time - end + step) * ((last - middle) / step - (middle - first) / before) / (step + before)
         )

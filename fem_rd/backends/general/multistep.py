@@ -174,7 +174,9 @@ class MultistepMethod(CompiledMethod):
     def _at_end_of_step(self, species: int, operand: Operand) -> Operand:
         """Diluted over this step."""
         time = Number(0, w.TIME)
-        return diluted(self.problem, species, operand, time, combined(add, time, Number(0, w.STEP), size=self.work.size))
+        return diluted(
+            self.problem, species, operand, time, combined(add, time, Number(0, w.STEP), size=self.work.size)
+        )
 
     def _remembered_vectors(self, name: str) -> tuple[list[Vector], list[Vector]]:
         """Where this step writes an entry of the state's memory, and where the last one wrote it."""
