@@ -72,7 +72,8 @@ class Problem:
         self.dirichlet = Dirichlet(fixed, self.layout, coefficients)
         self.stretched = StretchedHabitat(coefficients, self.layout) if self.model.deformations else None
         self.dilutes = any(each.moves for each in self.model.deformations)
-        self.grows_unevenly = self.dilutes and not all(each.is_even for each in self.model.deformations)
+        self.is_evenly_stretched = all(each.is_even for each in self.model.deformations)  # or not at all
+        self.grows_unevenly = self.dilutes and not self.is_evenly_stretched
         self.implicit_terms = tuple(term for term in self.terms if term.is_implicit)
         self.explicit_terms = tuple(term for term in self.terms if not term.is_implicit)
         self.limited_flows = tuple(term for term in self.terms if isinstance(term, LimitedFlow))
@@ -145,6 +146,10 @@ class Problem:
         """As `fields`, from the vector of all values."""
         fields = self.layout.fields(values)
         return {name: fields[name] for name in self.model.declared}
+
+    @property
+    def declared_spaces(self) -> list[Space]:
+        return [self.layout.spaces[self.model.species.index(name)] for name in self.model.declared]
 
     def values_of(self, fields: Mapping[str, Floats], time: float) -> Floats:
         """The inverse of `declared_fields`. The auxiliary fields are computed."""
@@ -268,9 +273,9 @@ class Problem:
         """The rate per head of that dilution."""
         return self.stretched.expansion(time) if self.stretched and self.dilutes else 0.0
 
-    def space_at(self, time: float, species: int | None = None) -> Space:
-        """The habitat's space, or that of one species, with the points and weights of this time."""
-        space = self.layout.space if species is None else self.layout.spaces[species]
+    def space_at(self, time: float, space: Space | None = None) -> Space:
+        """The habitat's space, or one of the layout's, with the points and weights of this time."""
+        space = space or self.layout.space
         return self.stretched.spaces_at(time)[space] if self.stretched else space
 
     def moved_nodes(self, time: float) -> MovedNodes | None:

@@ -22,7 +22,8 @@ def with_compartments(model: Model, entry: Entry) -> Model:
         if len(homes := {compartments.get(species) for species in users}) > 1:
             remedy = "Name it under `constraints` once for each, and give those their compartments."
             raise ScenarioError(f"{symbol} is taken in two compartments", remedy, model.places[users[-1]])
-        compartments |= {field: home for home in homes if home}
+        if home := next(iter(homes), None):
+            compartments[field] = home
     return replace(model, compartments=compartments)
 
 

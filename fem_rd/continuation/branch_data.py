@@ -69,8 +69,9 @@ class BranchData:
     ) -> StoredState:
         """Appends a state to the latest branch."""
         problem, values = self.problem, self.problem.declared_values(position)
-        space = problem.problem_at(float(position[-1])).space_at(0.0)
-        measures = {name: statistics(row, space) for name, row in zip(problem.species, values, strict=True)}
+        sized = problem.problem_at(float(position[-1]))
+        rows = zip(problem.species, values, (sized.space_at(0.0, each) for each in sized.declared_spaces), strict=True)
+        measures = {name: statistics(row, space) for name, row, space in rows}
         residual = float(abs(rates_of_change(problem, position)).max())
         branch, value = len(self.branches) - 1, float(position[-1])
         self.entries.append(
@@ -89,7 +90,7 @@ class BranchData:
 
     def fields(self, index: int) -> Fields:
         """Each species' values at the nodes, in one of the states."""
-        return dict(zip(self.problem.species, self.problem.space.on_nodes(self.entries[index].values), strict=True))
+        return self.problem.fields(self.entries[index].values)
 
     @property
     def branch_points(self) -> list[StoredBifurcation]:

@@ -9,6 +9,7 @@ from fem_rd.errors import ScenarioError, suggest
 from fem_rd.fem.space import Space
 from fem_rd.mesh.borders import border
 from fem_rd.mesh.mesh import Cells
+from fem_rd.mesh.region_cells import border
 
 Facets = tuple[Cells, ...]
 

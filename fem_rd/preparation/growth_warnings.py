@@ -36,9 +36,10 @@ def growth_warnings(problem: Problem, end: float, wavelength: float | None) -> I
         nodes = wavelength / np.array([habitat.spacing(time) for time in times])
         if nodes[0] >= NODES_PER_WAVELENGTH > nodes.min():
             yield (
-                f"{OUTGROWN}: from t = {times[np.argmax(nodes < NODES_PER_WAVELENGTH)]:.3g} on, the expected wavelength "
-                f"of {wavelength:.3g} has fewer than {NODES_PER_WAVELENGTH} nodes, and later only {nodes.min():.2g}. "
-                f"Give the domain a spacing of {problem.layout.space.spacing * nodes.min() / 10:.2g} or less."
+                f"{OUTGROWN}: from t = {times[np.argmax(nodes < NODES_PER_WAVELENGTH)]:.3g} on, the expected "
+                f"wavelength of {wavelength:.3g} has fewer than {NODES_PER_WAVELENGTH} nodes, and later only "
+                f"{nodes.min():.2g}. Give the domain a spacing of "
+                f"{problem.layout.space.spacing * nodes.min() / 10:.2g} or less."
             )
 
 
@@ -50,8 +51,8 @@ def _size_warnings(problem: Problem, time: float) -> Iterator[str]:
     cells = FiniteElements(space.mesh, space.lumped, (), space.coordinates).measure
     if abs(space.measure - cells) > _MISSED * cells:
         yield (
-            f"The map changes too much between the nodes, or jumps: at t = {time:g} the moved cells measure {cells:.4g}, "
-            f"and its derivatives give {space.measure:.4g}. Use a finer spacing, and a map that is continuous."
+            f"The map changes too much between the nodes, or jumps: at t = {time:g} the moved cells measure "
+            f"{cells:.4g}, and its derivatives give {space.measure:.4g}. Use a finer spacing, and a continuous map."
         )
 
 

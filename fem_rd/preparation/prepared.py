@@ -133,7 +133,11 @@ def prepare_on(scenario: Scenario, space: Space) -> PreparedRun:
     problem = chosen_problem(scenario, problem, problem.initial_values, problem.start_time)
     warnings = _check_scheme(scenario, problem, problem.initial_values, problem.start_time)
     return PreparedRun(
-        scenario, problem, SeriesSampler(problem, scenario.output), TraceSampler(space, scenario.output.lines), warnings
+        scenario,
+        problem,
+        SeriesSampler(problem, scenario.output),
+        TraceSampler(problem, scenario.output.lines),
+        warnings,
     )
 
 
@@ -243,7 +247,7 @@ def habitat_warnings(scenario: Scenario, problem: Problem) -> list[str]:
 
 def _equation_warnings(scenario: Scenario, problem: Problem) -> list[str]:
     end = scenario.time.end if scenario.time.has_end else scenario.time.start + _OPEN_END
-    walls = wall_warnings(scenario.boundary, problem.coefficients[0], end)
+    walls = wall_warnings(scenario.boundary, problem.coefficients, end)
     return [*conservation_warnings(scenario.model), *walls, *patch_warnings(problem, end)]
 
 

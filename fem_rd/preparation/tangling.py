@@ -91,7 +91,7 @@ class _Survey:
             return problem, "A scale must stay above 0."
         place = point_text(self.points[np.argmin(self.values(time)[0])])
         return (
-            f"the mesh tangles at t = {time:g}: the map collapses it or turns it over at the point {place} of the domain",
+            f"the mesh tangles at t = {time:g}: the map collapses it or turns it over at {place}",
             "The determinant of the map's derivatives must stay above 0, and finite.",
         )
 

@@ -50,22 +50,25 @@ class StretchedHabitat:
 
     def __init__(self, coefficients: Sequence[Coefficients], layout: Layout) -> None:
         self._layout, self._model = layout, coefficients[0].model
-        self.coefficients = coefficients[0].on(layout.space)  # these three are those of the whole habitat
+        self.coefficients = coefficients[0].on(layout.space)  # these two are those of the whole habitat
         self.deformation = replace(self._model.deformations[0], dimension=layout.space.mesh.dimension)
-        self.volume = VolumeRatio(self.coefficients, self.deformation)
-        self.species_volumes = list(map(VolumeRatio, coefficients, self._model.deformations))
+        pairs = dict(
+            zip((self.coefficients, *coefficients), (self.deformation, *self._model.deformations), strict=True)
+        )
+        self.volume_on = {each.space: VolumeRatio(each, deformation) for each, deformation in pairs.items()}
         self.volumes = lru_cache(4)(self._volumes)
 
     def _volumes(self, time: float) -> Floats:
         """J for each value. It is 1 for a constrained species, which has no amount to dilute."""
         found = np.ones(self._layout.size)
         for species in self._model.evolving:
-            found[self._layout.slices[species]] = self.species_volumes[species](time)
+            found[self._layout.slices[species]] = self.volume_on[self._layout.spaces[species]](time)
         return found
 
     def expansion(self, time: float, *by: Symbol) -> Floats:
         """As that of `VolumeRatio`, for each value."""
-        return self._layout.vector((i, self.species_volumes[i].expansion(time, *by)) for i in self._model.evolving)
+        ratios = [self.volume_on[space] for space in self._layout.spaces]
+        return self._layout.vector((i, ratios[i].expansion(time, *by)) for i in self._model.evolving)
 
     def expansion_derivative(self, time: float, parameter: Symbol) -> Floats:
         """By a constant parameter, with those that are formulas of it."""
@@ -84,10 +87,11 @@ class StretchedHabitat:
         from fem_rd.fem.stretched_space import StretchedSpace
 
         points, whole = self.at_nodes(self.deformation.map, time).T.copy(), self._layout.space
-        found: dict[Space, Space] = {whole: (habitat := StretchedSpace(whole, points, self.volume(time)))}
+        found: dict[Space, Space] = {whole: (habitat := StretchedSpace(whole, points, self.volume_on[whole](time)))}
         for species, compartment in self._model.compartments.items():
-            own, volumes = self._layout.spaces[species], self.species_volumes[species](time)
-            habitat.compartments[compartment] = found.setdefault(own, StretchedSpace(own, points, volumes, habitat))
+            own = self._layout.spaces[species]
+            found.setdefault(own, StretchedSpace(own, points, self.volume_on[own](time), habitat))
+            habitat.compartments[compartment] = found[own]
         return found
 
     def at_nodes(self, expressions: tuple[Expr, ...], time: float) -> Floats:

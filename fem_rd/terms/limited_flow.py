@@ -111,11 +111,12 @@ class LimitedFlow(Term):
         reaches = [abs(behind).sum(axis=1) / 2 for behind in self.edges.behind]  # the Σ γ of each end
         steep = [end @ diagonal(_STEEPEST * reach) for end, reach in zip(ends, reaches, strict=True)]
         sums = (operations.total(list(map(product, each, speeds)), size) for each in (ends, ends[::-1], steep))
-        return self._over_volume(combined(_exchange_rate, *sums, self.space.unknown_weights, size=size))
+        return self._over_volume(combined(_exchange_rate, *sums, self.space.mass.diagonal(), size=size))
 
     def _over_volume(self, operand: Operand) -> Operand:
-        known = self.coefficients.known_at([self._per_volume], self.space.node_of)
-        return formula(self._per_volume * _FIRST, {_FIRST: operand, **known}, self.space.size)
+        factor = self.coefficients.finite_outside(self._per_volume)
+        known = self.coefficients.known_at([factor], self.space.node_of)
+        return formula(factor * _FIRST, {_FIRST: operand, **known}, self.space.size)
 
     @cached_property
     def _chain(self) -> Operand:
