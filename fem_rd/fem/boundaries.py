@@ -7,7 +7,6 @@ import numpy as np
 from fem_rd.arrays import Bools, Ints
 from fem_rd.errors import ScenarioError, suggest
 from fem_rd.fem.space import Space
-from fem_rd.mesh.borders import border
 from fem_rd.mesh.mesh import Cells
 from fem_rd.mesh.region_cells import border
 

@@ -21,7 +21,6 @@ from fem_rd.fem import boundaries
 from fem_rd.fem.layout import Layout
 from fem_rd.fem.sites import QuadraturePoints
 from fem_rd.fem.space import Space
-from fem_rd.mesh.borders import cells_numbered, region_numbers
 from fem_rd.mesh.mesh import Cells
 from fem_rd.mesh.region_cells import cells_numbered, region_numbers
 from fem_rd.model.evaluation import formulas
