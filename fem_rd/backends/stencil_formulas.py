@@ -67,7 +67,7 @@ def has_formulas(problem: Problem) -> bool:
     space = problem.layout.spaces[0]
     if not isinstance(space, FiniteDifferences) or set(problem.layout.spaces) != {space} or problem.own_mass:
         return False
-    if problem.stretched:
+    if not problem.is_evenly_stretched:
         return False
     formulas = [part for term in problem.terms for part in term.expressions] + [
         each.amplitude for each in problem.noise
@@ -122,6 +122,11 @@ class StepFormulas:
         reciprocals = {h: operands.parameter(1 / h) for h in dict.fromkeys(spacings)}
         self._reciprocals = [reciprocals[h] for h in spacings]
 
+        self._dilution = sympy.S.One
+        if problem.dilutes:
+            volume = self._at_nodes(problem.model.deformations[0].volume)
+            self._dilution = volume / volume.xreplace({NOW: OrderedSum(NOW, STEP)})
+
         changes: list[list[Expr]] = [[] for _ in operands.species]
         for term in sorted(problem.terms, key=lambda term: not isinstance(term, Reaction)):
             changes[term.species] += self._changes(term)
@@ -134,7 +139,7 @@ class StepFormulas:
             self.sites.append(SiteFormula(condition.species, operands.formulas(value)[0], unknowns, is_fixed=True))
         # Adding one product at a time makes each addition part of a fused multiplication.
         self.outputs = operands.formulas(
-            *(reduce(OrderedSum, parts, u) for u, parts in zip(operands.species, changes, strict=True))
+            *(self._dilution * reduce(OrderedSum, parts, u) for u, parts in zip(operands.species, changes, strict=True))
         )
 
     def _changes(self, term: Term) -> list[Expr]:
@@ -226,7 +231,7 @@ class StepFormulas:
         shares = len(term.axes) * np.bincount(merged.ravel(), sites.weights) / space.unknown_weights[unknowns]
         factor = operands.renamed(term.factor, lambda part: np.asarray(known[part])[kept])
         change = STEP * operands.datum(shares) * self._at_some_nodes(term.outer, space.node_of[unknowns]) * factor
-        self.sites.append(SiteFormula(term.species, operands.formulas(change)[0], unknowns))
+        self.sites.append(SiteFormula(term.species, operands.formulas(self._dilution * change)[0], unknowns))
 
     def _noise(self, noise: NoiseTerm, number: int) -> Expr:
         """Each node draws a deviate, and the far copies of periodic nodes add theirs to the near one's."""
@@ -234,7 +239,7 @@ class StepFormulas:
         shares = np.sqrt(space.weights) / space.on_nodes(space.unknown_weights)
         if len(copies := np.delete(np.arange(len(shares)), space.node_of)):
             amplitude = self._at_some_nodes(noise.amplitude, copies) * operands.datum(shares[copies])
-            (change,) = operands.formulas(sympy.sqrt(STEP) * amplitude * NORMAL_DEVIATE)
+            (change,) = operands.formulas(self._dilution * sympy.sqrt(STEP) * amplitude * NORMAL_DEVIATE)
             self.sites.append(SiteFormula(noise.species, change, space.unknown_of[copies], noise=(number, copies)))
         amplitude = self._at_nodes(noise.amplitude) * operands.datum(shares.reshape(space.grid.nodes[::-1]))
         return sympy.sqrt(STEP) * amplitude * Symbol(f"{NORMAL_DEVIATE}{number}")

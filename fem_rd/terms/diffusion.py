@@ -9,12 +9,14 @@ there may be any potential, as in lap(u^2), or another species, which is cross-d
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import Self
 
 from scipy import sparse
 from sympy import Expr, nan
 
 from fem_rd.arrays import Floats
 from fem_rd.errors import ScenarioError
+from fem_rd.model.evaluation import formulas
 from fem_rd.model.jumps import averaged, averaged_diffusivity
 from fem_rd.model.model import Model
 from fem_rd.model.symbols import TIME
@@ -118,6 +120,36 @@ class GradientFlux(Integral):
         )
 
 
+class TimedDiffusion(GradientFlux):
+    """A species' own diffusion that is a `rate`, of the time and the constants, times a `unit` term that names neither.
+
+    So its Jacobian costs no assembly.
+    """
+
+    def __init__(
+        self, scenario: Scenario, coefficients: Coefficients, term: Diffusion, *, rate: Expr, unit: Term
+    ) -> None:
+        super().__init__(scenario, coefficients, term)
+        self.rate, self.unit = rate, unit
+
+    def with_coefficients(self, coefficients: Coefficients) -> Self:
+        if (changed := super().with_coefficients(coefficients)) is not self:
+            changed.unit = self.unit.with_coefficients(coefficients)
+        return changed
+
+    def rate_at(self, time: float) -> float:
+        constants = self.coefficients.constants
+        return float(formulas((self.rate,), tuple(constants))({**constants, TIME: time})[0])
+
+    def jacobian(self, time: float, inputs: Inputs) -> Blocks:
+        return {j: self.rate_at(time) * block for j, block in self.unit.jacobian(time, inputs).items()}
+
+    def operations(self, inputs: Sequence[Operand]) -> Operand:
+        (unit,) = symbols_for([self.unit])
+        operands = {unit: self.unit.operations(inputs), **self.coefficients.constants}
+        return formula(self.rate * unit, operands, self.space.size)
+
+
 def diffusion_terms(scenario: Scenario, coefficients: Coefficients) -> Iterator[Term]:
     model = scenario.model
     for term in model.transport:
@@ -126,7 +158,20 @@ def diffusion_terms(scenario: Scenario, coefficients: Coefficients) -> Iterator[
             is_own = term.potential.has(own, *model.auxiliary_symbols) and len(set(term.axes or ())) < 2
             average = partial(averaged_diffusivity if is_own else averaged, constants=coefficients.constants)
             mean = replace(term, outer=average(term.outer), coefficient=average(term.coefficient))
-            yield _as_linear_diffusion(model, coefficients, mean) or GradientFlux(scenario, coefficients, mean)
+            yield _as_linear_diffusion(model, coefficients, mean) or _as_flux(scenario, coefficients, mean)
+
+
+def _as_flux(scenario: Scenario, coefficients: Coefficients, term: Diffusion) -> GradientFlux:
+    """On a habitat that grows evenly, plain diffusion is a function of the time times a constant matrix."""
+    model = scenario.model
+    varying = term.coefficient.free_symbols - {TIME, *coefficients.constants}
+    rate, rest = term.coefficient.as_independent(*varying, as_Add=False) if varying else (term.coefficient, ONE)
+    is_plain = term.potential == model.symbols[term.species] and len(set(term.axes or ())) < 2 and term.outer == ONE
+    if not (term.unstretched and is_plain and rate.has(TIME) and rest.free_symbols <= {*coefficients.spatial}):
+        return GradientFlux(scenario, coefficients, term)
+    fixed = replace(term, coefficient=rest)
+    unit = _as_linear_diffusion(model, coefficients, fixed) or GradientFlux(scenario, coefficients, fixed)
+    return TimedDiffusion(scenario, coefficients, term, rate=rate, unit=unit)
 
 
 def _as_linear_diffusion(model: Model, coefficients: Coefficients, term: Diffusion) -> LinearDiffusion | None:

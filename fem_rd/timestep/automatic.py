@@ -110,9 +110,6 @@ class AutomaticStepper(Stepper):
     def has_reached(self, time: float) -> bool:
         return time <= self.state.time * (1 + 1e-14)
 
-    def steps_at(self, time: float) -> int | None:
-        return None if self.problem.dilutes else 0  # a back end's interpolation would not keep the totals
-
     def steps_towards(self, time: float, most: int) -> bool:
         """Take up to so many whole steps that do not pass this time, and return whether there may be more."""
         try:

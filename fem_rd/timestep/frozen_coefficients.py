@@ -17,6 +17,7 @@ from scipy import sparse
 from fem_rd.arrays import Floats, Ints
 from fem_rd.fem.space import Space
 from fem_rd.problem import Pointwise, Problem
+from fem_rd.terms.diffusion import TimedDiffusion
 from fem_rd.terms.term import Term
 
 
@@ -36,6 +37,7 @@ class FrozenCoefficients:
 
 
 _OF_LINEAR_TERMS: WeakKeyDictionary[Problem, FrozenCoefficients] = WeakKeyDictionary()
+_OF_UNIT_TERMS: WeakKeyDictionary[Term, Pointwise] = WeakKeyDictionary()  # the diffusivities of `TimedDiffusion`
 
 
 def frozen_coefficients(problem: Problem, time: float, values: Floats, delayed: Sequence[Floats]) -> FrozenCoefficients:
@@ -71,7 +73,14 @@ def frozen_transport(problem: Problem, time: float, values: Floats) -> FrozenCoe
     """Those of the implicit terms alone."""
     if problem not in _OF_LINEAR_TERMS:
         _OF_LINEAR_TERMS[problem] = _of_terms(problem, problem.linear_terms, time, values, delayed=())
-    return _OF_LINEAR_TERMS[problem] + _of_terms(problem, problem.nonlinear_terms, time, values, delayed=())
+    found, timed = _OF_LINEAR_TERMS[problem], [t for t in problem.nonlinear_terms if isinstance(t, TimedDiffusion)]
+    for term in timed:
+        if term.unit not in _OF_UNIT_TERMS:
+            _OF_UNIT_TERMS[term.unit] = _of_terms(problem, [term.unit], time, values, delayed=()).diffusivity
+        found += FrozenCoefficients(
+            diffusivity={k: term.rate_at(time) * d for k, d in _OF_UNIT_TERMS[term.unit].items()}
+        )
+    return found + _of_terms(problem, [t for t in problem.nonlinear_terms if t not in timed], time, values, delayed=())
 
 
 def matrices_at(

@@ -14,11 +14,12 @@ from functools import cached_property
 import numpy as np
 
 from fem_rd.problem import Problem
+from fem_rd.terms.diffusion import TimedDiffusion
 from fem_rd.terms.reaction import Reaction
 from fem_rd.timestep.schemes import STABILISED, STIFF, rkc
 from fem_rd.timestep.schemes.euler import oscillation_limit
 from fem_rd.timestep.schemes.scheme import Scheme
-from fem_rd.timestep.spectral_bound import linear_bound
+from fem_rd.timestep.spectral_bound import spectral_bound
 from fem_rd.timestep.state import State
 from fem_rd.timestep.step_control import Control, exponent_below, has_turned_stiff, step_of
 
@@ -150,9 +151,10 @@ def longest_explicit_step(problem: Problem) -> float:
     """Up to which `rkc` is chosen. It is 0 for consistent mass, or transport that is not linear diffusion."""
     spaces = problem.layout.spaces
     is_nodal = all(space.lumped for space in spaces) and all(isinstance(t, Reaction) for t in problem.explicit_terms)
-    if not is_nodal or problem.nonlinear_terms or problem.own_mass or problem.model.constrained:
+    is_linear = all(isinstance(term, TimedDiffusion) for term in problem.nonlinear_terms)
+    if not is_nodal or not is_linear or problem.own_mass or problem.model.constrained:
         return 0.0
-    bound = linear_bound(problem)
+    bound = spectral_bound(problem, problem.start_time, 0.0, problem.initial_values)
     is_diffusion = all(term.is_dissipative for term in problem.linear_terms)
     if not is_diffusion and oscillation_limit(problem, problem.initial_values, 0.0, bound) < math.inf:
         return 0.0

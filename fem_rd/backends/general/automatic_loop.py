@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fem_rd.arrays import Floats
+from fem_rd.arrays import Floats, Ints
+from fem_rd.backends.general import dilution
 from fem_rd.backends.general import workspace as w
 from fem_rd.backends.general.fixed_loop import Attempt, take_sample
 from fem_rd.backends.general.passed_over import checks_of, passed_over
@@ -62,6 +63,8 @@ class _Arguments(NamedTuple):
     has_own_spreads: bool
     summary: Floats  # for any use
     statistics: Floats
+    interpolation: Ints  # a program that writes the values between two steps, if the habitat moves
+    interpolated: Floats
 
 
 class AutomaticLoop:
@@ -77,6 +80,7 @@ class AutomaticLoop:
         self._shares, finder = np.zeros(work.species), rate_finder(problem, maker, weights)
         self._checks = passed_over.bind(checks, norm, self._shares) if len(checks.missed) else None
         self._rates = finder and resolving_step.bind(finder, norm.present)
+        between = np.zeros(problem.layout.size * problem.dilutes)
         given = _Arguments(
             work=work,
             norm=norm,
@@ -89,6 +93,8 @@ class AutomaticLoop:
             has_own_spreads=not space.lumped,
             summary=norm.tried.copy(),
             statistics=np.zeros((2, work.species)),
+            interpolation=maker.make(dilution.interpolation(problem, maker, between)).passes,
+            interpolated=between,
         )
         self._given = Packed(given)
 
@@ -200,6 +206,10 @@ def _take_samples(given: _Arguments, samples: Samples) -> bool:
         if abs(time - at.time) <= 2 * NEAR * at.time:
             return False
         share = (time - at.time) / -at.last_step
-        summarise_line(given.norm.summaries, level(work, 0), level(work, -1), 1.0, share, given.summary)
-        take_sample(work, samples, given.summary, share)
+        values = level(work, 0)
+        if len(given.interpolated):
+            dilution.interpolate(work, given.interpolation, time, share)
+            values, share = address_of(given.interpolated), 0.0
+        summarise_line(given.norm.summaries, values, level(work, -1), 1.0, share, given.summary)
+        take_sample(work, samples, given.summary, values, share)
     return True

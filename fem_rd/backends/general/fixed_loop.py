@@ -28,17 +28,17 @@ def take_fixed_steps(
             return done
         accept(work, step, offset + (at.steps + 1) * step)
         while samples.taken[0] < len(samples.times) and samples.steps[samples.taken[0]] == at.steps:
-            take_sample(work, samples, attempt.tried, 0.0)
+            take_sample(work, samples, attempt.tried, level(work, 0), 0.0)
     return count
 
 
-def take_sample(work: Workspace, samples: Samples, summary: Floats, share: float) -> None:
-    """The next one, at this share of the way back from the present to the step before. `summary` is of that point."""
-    index, present, previous = samples.taken[0], doubles(level(work, 0)), doubles(level(work, -1))
+def take_sample(work: Workspace, samples: Samples, summary: Floats, values: int, share: float) -> None:
+    """The next one, at this share of the way from these values to the step before. `summary` is of that point."""
+    index, present, previous = samples.taken[0], doubles(values), doubles(level(work, -1))
     for s in range(work.species):
-        statistics, values = samples.statistics[index, s], samples.values[index, s]
+        statistics, row = samples.statistics[index, s], samples.values[index, s]
         statistics[0], statistics[1], statistics[2] = summary[s, MEAN], summary[s, LEAST], summary[s, GREATEST]
-        for k in range(len(values)):
+        for k in range(len(row)):
             i = s * work.size + samples.unknowns[k]
-            values[k] = present[i] + share * (previous[i] - present[i]) if share else present[i]
+            row[k] = present[i] + share * (previous[i] - present[i]) if share else present[i]
     samples.taken[0] = index + 1

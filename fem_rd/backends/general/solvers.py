@@ -24,6 +24,15 @@ class SolverTable(NamedTuple):
     uses: Ints  # one number, the count of all uses
 
 
+class _Stored(NamedTuple):
+    """The solvers of one K, with their rows of the table."""
+
+    stiffness: sparse.csr_array
+    solvers: dict[int, tuple[StepMatrices, Call]]
+    keys: Floats
+    calls: Ints
+
+
 def key_of(weight: float, is_single: bool) -> float:
     """A matrix that serves a single step has a solver of its own, so no step's rounding depends on earlier ones."""
     return -weight if is_single else weight
@@ -52,6 +61,7 @@ class Solvers:
         self.table = SolverTable(np.full(_KEPT, np.nan), np.zeros((_KEPT, 3), np.int64), np.zeros(1, np.int64))
         self._kept: dict[int, tuple[StepMatrices, Call]] = {}
         self._stiffness: sparse.csr_array | None = None
+        self._earlier: list[_Stored] = []
 
     @property
     def has_load(self) -> bool:
@@ -64,9 +74,16 @@ class Solvers:
 
     def use(self, stiffness: sparse.csr_array) -> None:
         """Make this K."""
-        if stiffness is not self._stiffness:
-            self._stiffness, self.table.keys[:] = stiffness, np.nan
-            self._kept.clear()
+        if stiffness is self._stiffness:
+            return
+        table, found = self.table, None
+        if self.problem.dilutes and self._stiffness is not None:
+            # The run that estimates the error takes turns with this one, and each keeps its Jacobian for long.
+            both = [_Stored(self._stiffness, self._kept, table.keys.copy(), table.calls.copy()), *self._earlier]
+            found = next((each for each in both if not (each.stiffness != stiffness).nnz), None)
+            self._earlier = [each for each in both if each is not found][:1]
+        self._stiffness, self._kept = stiffness, found.solvers if found else {}
+        table.keys[:], table.calls[:] = (found.keys, found.calls) if found else (np.nan, 0)
 
     def add(self, weight: float, *, is_single: bool = False) -> None:
         """Factorise, unless that has been done. Those that have not been used for longest make room."""
