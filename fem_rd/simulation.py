@@ -95,13 +95,13 @@ class Simulation:
 
     @property
     def points(self) -> Floats:
-        """The coordinates of the nodes, (nodes, axes)."""
-        return self._loop.prepared.space.points.copy()
+        """The coordinates of the nodes now, (nodes, axes)."""
+        return self.problem.space_at(self.time).points.copy()
 
     @property
     def weights(self) -> Floats:
         """(nodes,): `weights @ simulation["N"]` is the integral of N."""
-        return self._loop.prepared.space.weights.copy()
+        return self.problem.space_at(self.time).weights.copy()
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.species)

@@ -23,9 +23,9 @@ from fem_rd.fem import boundaries
 from fem_rd.fem.differences import EdgeMidpoints, FiniteDifferences
 from fem_rd.fem.sites import QuadraturePoints, Sites
 from fem_rd.model.measured import measured_maps
-from fem_rd.model.symbols import OrderedSum
+from fem_rd.model.symbols import OrderedSum, as_one_factor
 from fem_rd.problem import Problem
-from fem_rd.terms.diffusion import LinearDiffusion
+from fem_rd.terms.diffusion import LinearDiffusion, TimedDiffusion
 from fem_rd.terms.integral import Integral
 from fem_rd.terms.noise import NoiseTerm
 from fem_rd.terms.reaction import Reaction
@@ -125,7 +125,7 @@ class StepFormulas:
         self._dilution = sympy.S.One
         if problem.dilutes:
             volume = self._at_nodes(problem.model.deformations[0].volume)
-            self._dilution = volume / volume.xreplace({NOW: OrderedSum(NOW, STEP)})
+            self._dilution = as_one_factor(volume / volume.xreplace({NOW: OrderedSum(NOW, STEP)}))
 
         changes: list[list[Expr]] = [[] for _ in operands.species]
         for term in sorted(problem.terms, key=lambda term: not isinstance(term, Reaction)):
@@ -161,7 +161,8 @@ class StepFormulas:
             for axis in range(len(self.space.shape))
             if test in (None, axis) and (term.potential is None or slope == axis)
         ]
-        return list(self._on_edges(term.factor, term.potential, term.outer, edges, given=term._given))
+        factor = term.factor / term.rate * as_one_factor(term.rate) if isinstance(term, TimedDiffusion) else term.factor
+        return list(self._on_edges(factor, term.potential, term.outer, edges, given=term._given))
 
     def _on_edges(
         self,

@@ -248,6 +248,11 @@ class OrderedSum(SymbolicFunction):
         return sympy.S.One
 
 
+def as_one_factor(formula: Expr) -> Expr:
+    """The same value, which a kernel computes as a whole. It would divide at every node by a divisor that changes."""
+    return OrderedSum(formula, 0)
+
+
 class SpatialOperator(SymbolicFunction):
     """A derivative in space. Splitting an equation leaves none of these."""
 

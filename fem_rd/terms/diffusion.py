@@ -19,7 +19,7 @@ from fem_rd.errors import ScenarioError
 from fem_rd.model.evaluation import formulas
 from fem_rd.model.jumps import averaged, averaged_diffusivity
 from fem_rd.model.model import Model
-from fem_rd.model.symbols import TIME
+from fem_rd.model.symbols import TIME, as_one_factor
 from fem_rd.model.transport import Diffusion
 from fem_rd.scenario import Scenario
 from fem_rd.terms.coefficients import Coefficients
@@ -147,7 +147,7 @@ class TimedDiffusion(GradientFlux):
     def operations(self, inputs: Sequence[Operand]) -> Operand:
         (unit,) = symbols_for([self.unit])
         operands = {unit: self.unit.operations(inputs), **self.coefficients.constants}
-        return formula(self.rate * unit, operands, self.space.size)
+        return formula(as_one_factor(self.rate) * unit, operands, self.space.size)
 
 
 def diffusion_terms(scenario: Scenario, coefficients: Coefficients) -> Iterator[Term]:

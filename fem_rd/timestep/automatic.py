@@ -368,6 +368,7 @@ class AutomaticStepper(Stepper):
         state, problem = self.state, self.problem
         if not self.choice.is_free and ("limit" not in state.memory or problem.nonlinear_terms):
             self._keep({"limit": 0.9 * self.scheme.step_limit(problem, state.time, state.level())})
+        self.choice.follow_growth()
         rates, rare = self._rates(state.time, state.level(), delays), self._rare_rate(delays)
         still, drifting = self._longest(rates, rare)
         bounded, wait = automatic_limit(problem, self.scheme, state, step_of(control.exponent))

@@ -56,11 +56,23 @@ class SchemeChoice:
             return self.usual
         return STIFF if self._get("is stiff") else STABILISED if self._get("is explicit") else self.usual
 
-    @cached_property
+    @property
     def highest_explicit(self) -> float:
         """The greatest exponent at which `rkc` is chosen."""
-        longest = longest_explicit_step(self.problem) if self.is_free else 0.0
+        return float(self.state.memory.get("highest explicit", self._highest_at_start))
+
+    @cached_property
+    def _highest_at_start(self) -> float:
+        return self._highest_at(self.problem.start_time)
+
+    def _highest_at(self, time: float) -> float:
+        longest = longest_explicit_step(self.problem, time) if self.is_free else 0.0
         return exponent_below(longest) if longest else -math.inf
+
+    def follow_growth(self) -> None:
+        """Diffusion over a habitat that grows becomes less stiff, so that `rkc` pays at longer steps."""
+        if self.problem.dilutes:
+            self._keep({"highest explicit": self._highest_at(self.state.time)})
 
     @property
     def exponents(self) -> tuple[float, float]:
@@ -147,14 +159,14 @@ def steps_by_scheme(state: State, usual: Scheme) -> dict[Scheme, int]:
     return others | {usual: state.steps - sum(others.values())}
 
 
-def longest_explicit_step(problem: Problem) -> float:
+def longest_explicit_step(problem: Problem, time: float = 0.0) -> float:
     """Up to which `rkc` is chosen. It is 0 for consistent mass, or transport that is not linear diffusion."""
     spaces = problem.layout.spaces
     is_nodal = all(space.lumped for space in spaces) and all(isinstance(t, Reaction) for t in problem.explicit_terms)
     is_linear = all(isinstance(term, TimedDiffusion) for term in problem.nonlinear_terms)
     if not is_nodal or not is_linear or problem.own_mass or problem.model.constrained:
         return 0.0
-    bound = spectral_bound(problem, problem.start_time, 0.0, problem.initial_values)
+    bound = spectral_bound(problem, time, 0.0, problem.initial_values)
     is_diffusion = all(term.is_dissipative for term in problem.linear_terms)
     if not is_diffusion and oscillation_limit(problem, problem.initial_values, 0.0, bound) < math.inf:
         return 0.0

@@ -8,7 +8,7 @@ from sympy import Expr
 from fem_rd.arrays import Floats, Ints
 from fem_rd.backends.general import workspace as w
 from fem_rd.backends.general.programs import Number, Programs, Vector
-from fem_rd.model.symbols import TIME, OrderedSum, Where
+from fem_rd.model.symbols import TIME, OrderedSum, Where, as_one_factor
 from fem_rd.problem import Problem
 from fem_rd.terms.operations import Operand, combined, formula, symbols_for
 
@@ -24,7 +24,7 @@ def diluted(problem: Problem, species: int, operand: Operand, earlier: Operand, 
     value, before, after = symbols = symbols_for(operands)
     ratio = volume.xreplace({TIME: before}) / volume.xreplace({TIME: after})
     known = dict(zip(symbols, operands, strict=True)) | problem.coefficients[species].constants
-    return formula(ratio * value, known, problem.layout.spaces[species].size)
+    return formula(as_one_factor(ratio) * value, known, problem.layout.spaces[species].size)
 
 
 def interpolation(problem: Problem, maker: Programs, found: Floats) -> Iterator[tuple[Vector, Operand]]:

@@ -16,8 +16,9 @@ from fem_rd.arrays import Floats
 from fem_rd.diagnostics import diffusivity, drifts
 from fem_rd.fem.differences import FiniteDifferences
 from fem_rd.model.evaluation import evaluate
+from fem_rd.model.symbols import TIME
 from fem_rd.problem import Problem
-from fem_rd.terms.diffusion import LinearDiffusion
+from fem_rd.terms.diffusion import LinearDiffusion, TimedDiffusion
 from fem_rd.timestep.frozen_coefficients import frozen_transport, matrices_at
 from fem_rd.timestep.schemes.scheme import Memory, MultistepScheme, Solve, Step, Weights
 from fem_rd.timestep.spectral_bound import spectral_bound
@@ -46,7 +47,7 @@ class Euler(MultistepScheme):
         return explicit_limit(problem, u, t)
 
     def quick_step_limit(self, problem: Problem, t: float, u: Floats) -> float:
-        if _fastest_on_grid(problem) is not None or not all(space.lumped for space in problem.layout.spaces):
+        if _fastest_on_grid(problem, t) is not None or not all(space.lumped for space in problem.layout.spaces):
             return self.step_limit(problem, t, u)
         bound = spectral_bound(problem, t, 0.0, u)
         return min(2 / bound if bound else math.inf, oscillation_limit(problem, u, t, bound))
@@ -69,7 +70,7 @@ class ImexEuler(MultistepScheme):
 
 def explicit_limit(problem: Problem, values: Floats, time: float = 0.0) -> float:
     """The largest step at which explicit Euler is stable for the transport, linearised about `values`."""
-    fastest = _fastest_on_grid(problem)
+    fastest = _fastest_on_grid(problem, time)
     if fastest is not None:
         return 2 / fastest if fastest > 0 else math.inf
     fastest = _spectral_radius(problem, problem.stiffness_at(time, values), time)
@@ -124,17 +125,17 @@ def _stable_step(rates: np.ndarray) -> float:
     return float(np.min(2 * decay / abs(oscillating) ** 2, initial=math.inf))
 
 
-def _fastest_on_grid(problem: Problem) -> float | None:
+def _fastest_on_grid(problem: Problem, time: float) -> float | None:
     """The fastest rate in closed form, for finite differences with nothing but each species' uniform diffusion."""
     model, rates = problem.model, [0.0]
-    for term in problem.implicit_terms:
+    for term in (each.unit if isinstance(each, TimedDiffusion) else each for each in problem.implicit_terms):
         is_own = isinstance(term, LinearDiffusion) and term.species == term.trial
         if not is_own or any(map(model.varies, term.expressions)):
             return None
     for species, space in enumerate(problem.layout.spaces):
         if not isinstance(space, FiniteDifferences):
             return None
-        coefficient = float(evaluate(diffusivity(model, species, 0), model.values))
+        coefficient = float(evaluate(diffusivity(model, species, 0), {**model.values, TIME: time}))
         rates.append(coefficient * sum(4 / h**2 for h in space.grid.spacing))
     return max(rates)
 
