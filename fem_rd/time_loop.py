@@ -457,7 +457,7 @@ class TimeLoop:
         scenario, space, values = (
             self.prepared.scenario,
             self.prepared.problem.space_at(time),
-            self.prepared.problem.layout.stacked(values),
+            self.prepared.problem.layout.stacked(values)[self.prepared.problem.model.shown],
         )
         summary = summarise(scenario, space, store.contents, status=status, time=time, steps=steps, values=values)
         summary["method"] |= advection_choice.advection_used(scenario, self.prepared.problem)

@@ -36,7 +36,7 @@ class SeriesSampler:
         if repeated := [name for name, count in Counter(self.columns).items() if count > 1]:
             place = (output.fluxes or output.integrals or output.probes)[0].place
             raise ScenarioError(f"two columns of series.csv would be named '{repeated[0]}'", "Rename one.", place)
-        self._shown = slice(len(model.declared))
+        self._shown = model.shown
         points = np.reshape([probe.point for probe in output.probes], (-1, spaces[0].points.shape[1]))
         self._probes = PointValues(problem.declared_spaces, points, dict(enumerate(p.place for p in output.probes)))
         self._output, self._level_sets = output, {}
@@ -87,10 +87,9 @@ class _Integral:
     """One of `output.integrals`. It is taken over the compartment of the species that it names."""
 
     def __init__(self, total: RecordedIntegral, problem: Problem) -> None:
-        coefficients, symbols = problem.coefficients_for(total.expression, total.place), problem.model.symbols
-        integrand = coefficients.finite_outside(
-            averaged(on_mesh(total.expression, problem.model), coefficients.constants)
-        )
+        coefficients, symbols = problem.coefficients_for(total.expression), problem.model.symbols
+        expression = on_mesh(total.expression, problem.model)
+        integrand = coefficients.finite_outside(averaged(expression, coefficients.constants))
         self._sites, self._formula = coefficients.space.volume_sites, formulas((integrand,), symbols)
         self._known = coefficients.known([integrand], self._sites)
         self._named = {index: symbol for index, symbol in enumerate(symbols) if integrand.has(symbol)}

@@ -12,7 +12,7 @@ from fem_rd.data.calendar import Calendar, time_text
 from fem_rd.fem.discretisation import species_spaces
 from fem_rd.fem.space import Space
 from fem_rd.io.contents import OutputContents
-from fem_rd.io.file_names import FORMAT, MAKER
+from fem_rd.io.file_names import EXTENDED_FORMAT, FORMAT, MAKER
 from fem_rd.model.model import Model
 from fem_rd.scenario import Scenario
 
@@ -32,7 +32,7 @@ def summarise(
     model = scenario.model
     spaces = dict(zip(model.species, species_spaces(model, space), strict=True))
     return {
-        "format": FORMAT,
+        **_format(scenario, space),
         "written_by": MAKER,
         "version": _version(),
         "title": scenario.title,
@@ -54,6 +54,13 @@ def summarise(
         ),
         "warnings": list(contents.warnings),
     } | ({"changes": dict(contents.changes)} if contents.changes else {})
+
+
+def _format(scenario: Scenario, space: Space) -> dict[str, Any]:
+    """The weights of a compartment follow from its cells and the coordinates."""
+    if not (scenario.model.compartments or scenario.required_domain().growth):
+        return {"format": FORMAT}
+    return {"format": EXTENDED_FORMAT, "coordinates": space.coordinates.name}
 
 
 def compartments_of(model: Model, habitat: Space) -> dict[str, dict[str, Any]]:

@@ -98,6 +98,7 @@ class MovedNodes:
 
     points: Floats  # (nodes, axes)
     weights: Floats  # (nodes,): `weights @ u` is the integral of u over the habitat as it is then
+    own_weights: Mapping[str, Floats] = field(default_factory=dict)  # the same over each species' compartment
 
 
 def compact(nodes: Ints) -> Ints:

@@ -30,7 +30,7 @@ def check(scenario: Source, *, kernel: bool = False) -> dict[str, Any]:
     space = problem.space_at(time.start)
     spacing = problem.stretched.spacing(time.start) if problem.stretched else space.spacing
     costs = require_memory_for(prepared, in_memory=False)
-    limit, steps = math.inf if problem.model.constrained else _euler_limit(problem), None
+    limit, steps = math.inf if problem.model.needs_implicit_steps else _euler_limit(problem), None
     bounded = advection_choice.step_limit(scenario, problem)
     warnings = [*prepared.warnings, *peclet_warnings(problem, start, time.start)]
     if time.step:
