@@ -95,13 +95,13 @@ class Simulation:
 
     @property
     def points(self) -> Floats:
-        """The coordinates of the nodes, (nodes, axes)."""
-        return self._loop.prepared.space.points.copy()
+        """The coordinates of the nodes now, (nodes, axes)."""
+        return self.problem.space_at(self.time).points.copy()
 
     @property
     def weights(self) -> Floats:
         """(nodes,): `weights @ simulation["N"]` is the integral of N."""
-        return self._loop.prepared.space.weights.copy()
+        return self.problem.space_at(self.time).weights.copy()
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.species)
@@ -131,7 +131,7 @@ class Simulation:
         entry = from_python(values, place, Path()) if not isinstance(values, Real | list | tuple) else None
         given = entry.field() if entry and entry.is_nodal else values
         space, present = problem.layout.spaces[index], self._loop.values
-        nodal = np.where(space.has_node, nodal_values(given, space, place), 0.0)
+        nodal = np.where(space.has_node, nodal_values(given, problem.space_at(self.time), place), 0.0)
         changed = present.copy()
         require_finite(nodal, "the new value", space.points, place)
         changed[problem.layout.slices[index]] = nodal[space.node_of]

@@ -12,6 +12,7 @@ from typing import Any
 from fem_rd.arrays import Floats
 from fem_rd.callbacks import SAME_TIME, Callback, Observer, Schedule, begin_series, due_between, output_observers
 from fem_rd.data.timetable import ROUNDING
+from fem_rd.errors import SimulationError
 from fem_rd.events.agenda import Agenda
 from fem_rd.events.arrival import Arrivals, season_of
 from fem_rd.events.saltation import Change
@@ -23,6 +24,7 @@ from fem_rd.patterns.measure import measure
 from fem_rd.preparation import advection_choice
 from fem_rd.preparation.prepared import PreparedRun
 from fem_rd.preparation.stepping import backend_of, first_state, make_stepper
+from fem_rd.preparation.tangling import Breakdown, first_breakdown
 from fem_rd.problem import Problem
 from fem_rd.sampling import Batch, in_batches
 from fem_rd.timestep.accumulated_error import AccumulatedError
@@ -93,7 +95,7 @@ class TimeLoop:
             self.state.resize(kind.ring_lengths(prepared.scenario.time.step))
             self._backend = kind(prepared.problem, prepared.scheme, self.state)
             self.close = weakref.finalize(self, self._backend.close)
-        self.prepared, self._observers = prepared, []
+        self.prepared, self._observers, self._since = prepared, [], self.state.time
         advection_choice.note_problem(prepared.problem, self.state)
         self.stepper = make_stepper(self._backend, prepared.scenario, self.store.contents.warn)
         self._error = AccumulatedError(self.stepper) if isinstance(self.stepper, AutomaticStepper) else None
@@ -121,7 +123,7 @@ class TimeLoop:
     def advance_to(self, time: float) -> None:
         with self._advancing(time):
             while self._call_back() and self.time < time * (1 - ROUNDING):
-                stop = self._target = min(time, self._next_callback())
+                stop = self._target = min(time, self._next_stop())
                 output = due_between(self._observers, self._observed, stop)
                 for due in output if self._looks_at_steps else in_batches(output, self.stepper):
                     if not (self._gather(due, stop) if isinstance(due, Batch) else self._observe_at(*due, stop)):
@@ -138,7 +140,7 @@ class TimeLoop:
         ):
             while self._call_back() and state.steps == steps:
                 self._observe_whole_steps()
-                stop = self._target = self._next_callback()
+                stop = self._target = self._next_stop()
                 self._take_steps(state.time, stop, most=1)
                 self._observe_before(state.time)
 
@@ -252,6 +254,17 @@ class TimeLoop:
         """Or the next set time of an event."""
         return min([self.agenda.next_time, *(time for time, _ in self._callback_times())])
 
+    def _next_stop(self) -> float:
+        return min(self._next_callback(), self._breakdown.last if self._breakdown else math.inf)
+
+    @property
+    def _breakdown(self) -> Breakdown | None:
+        """The next of a habitat that moves. It is sought from when the parameters last changed."""
+        problem = self.prepared.problem
+        if not (problem.stretched and problem.dilutes):
+            return None
+        return first_breakdown(problem.stretched, self._since, self._horizon)
+
     @property
     def _looks_at_steps(self) -> bool:
         return self.agenda.has_conditions or bool(self.arrivals.levels)
@@ -273,6 +286,8 @@ class TimeLoop:
     def _call_back(self) -> bool:
         """Call the events and the callbacks that are due now, and return whether to go on."""
         self._let_events_happen()
+        if (breakdown := self._breakdown) and self.time >= breakdown.last * (1 - ROUNDING):
+            raise SimulationError(f"The run stops at t = {self.time:g}, since {breakdown.problem}. {breakdown.remedy}")
         if self._next_problem:
             self._observe_before(self.time)
             self._restart(self.values.copy(), self.prepared.with_problem(self._next_problem))
@@ -441,7 +456,7 @@ class TimeLoop:
     def _summary(self, store: Store, status: str, *, time: float, steps: int, values: Floats) -> dict[str, Any]:
         scenario, space, values = (
             self.prepared.scenario,
-            self.prepared.space,
+            self.prepared.problem.space_at(time),
             self.prepared.problem.layout.stacked(values)[self.prepared.problem.model.shown],
         )
         summary = summarise(scenario, space, store.contents, status=status, time=time, steps=steps, values=values)

@@ -47,7 +47,7 @@ class SteadyOutput:
         values, growing = problem.declared_values(point.position), point.spectrum.values[: len(point.spectrum.modes)]
         summary = summarise(
             problem.scenario,
-            problem.space,
+            problem.first_problem.space_at(0.0),
             contents,
             status=status,
             time=problem.scenario.time.start,
@@ -88,7 +88,7 @@ class SteadyOutput:
         store.append(file_names.TRACES, self._tracker.trace_rows(now, values[None, :, self._tracker.traced]))
         if self._tracker.lines:
             store.append(file_names.LINES, self._tracker.line_rows(now, values[None, :, self._tracker.on_lines]))
-        store.add_frame(problem.scenario.time.start, problem.fields(values))
+        store.add_frame(problem.scenario.time.start, problem.fields(values), problem.first_problem.moved_nodes(0.0))
         store.publish(summary := self.summary(first, store.contents, "finished"))
         result = store.result(summary)
         summary["pattern"] = measure(result)

@@ -9,10 +9,12 @@ import numpy as np
 from fem_rd.arrays import Floats, Ints
 from fem_rd.errors import ScenarioError
 from fem_rd.io.boundary_fluxes import OutwardFlux
+from fem_rd.io.present_measures import present_area, with_present_means
 from fem_rd.io.tracks import PointValues
 from fem_rd.mesh.level_sets import LevelSets
 from fem_rd.model.evaluation import formulas
 from fem_rd.model.jumps import averaged
+from fem_rd.model.pull_back import on_mesh
 from fem_rd.model.symbols import TIME
 from fem_rd.problem import Problem
 from fem_rd.scenario import Output, RecordedIntegral
@@ -49,12 +51,15 @@ class SeriesSampler:
         return changed
 
     def _use(self, problem: Problem) -> None:
+        self._problem = problem
         self._fluxes = [OutwardFlux(flux, problem) for flux in self._output.fluxes]
         self._integrals = [_Integral(total, problem) for total in self._output.integrals]
 
     @property
     def unknowns(self) -> Ints | None:
         """Those whose values `rows` needs. None if it needs them all."""
+        if not self._problem.is_evenly_stretched:
+            return None
         return None if self._integrals or self._level_sets or self._fluxes else self._probes.unknowns
 
     def row(self, time: float, values: Floats, statistics: Floats, delayed: Sequence[Floats] = ()) -> bytes:
@@ -64,7 +69,9 @@ class SeriesSampler:
         """
         totals = [integral(time, values) for integral in self._integrals]
         for species, (space, contours) in self._level_sets.items():
-            totals.append(contours.measure_above(space.on_nodes(values[species]) - self._output.arrival[species]))
+            excess = space.on_nodes(values[species]) - self._output.arrival[species]
+            totals.append(present_area(excess, contours, self._problem, space=space, time=time))
+        statistics = with_present_means(statistics, values, self._problem, time)
         totals += [flux(time, values.ravel(), delayed) for flux in self._fluxes]
         return self.rows(np.array([time]), values[None, :, self._probes.unknowns], statistics[None], totals)
 
@@ -81,12 +88,15 @@ class _Integral:
 
     def __init__(self, total: RecordedIntegral, problem: Problem) -> None:
         coefficients, symbols = problem.coefficients_for(total.expression), problem.model.symbols
-        integrand = coefficients.finite_outside(averaged(total.expression, coefficients.constants))
+        expression = on_mesh(total.expression, problem.model)
+        integrand = coefficients.finite_outside(averaged(expression, coefficients.constants))
         self._sites, self._formula = coefficients.space.volume_sites, formulas((integrand,), symbols)
         self._known = coefficients.known([integrand], self._sites)
         self._named = {index: symbol for index, symbol in enumerate(symbols) if integrand.has(symbol)}
         self._to_sites = coefficients.space.of_unknowns(self._sites.values)
+        self._volume = problem.stretched.volume_on[coefficients.space] if problem.stretched else None
 
     def __call__(self, time: float, values: Floats) -> float:
         species = {symbol: self._to_sites @ values[index] for index, symbol in self._named.items()}
-        return float(np.sum(self._sites.weights * self._formula({**self._known, **species, TIME: time})[0]))
+        weights = self._sites.weights * (self._to_sites @ self._volume(time)) if self._volume else self._sites.weights
+        return float(np.sum(weights * self._formula({**self._known, **species, TIME: time})[0]))

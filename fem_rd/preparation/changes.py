@@ -17,6 +17,7 @@ from fem_rd.io.series import SeriesSampler
 from fem_rd.model.chains import stage_count
 from fem_rd.model.model import Model, NodalField
 from fem_rd.preparation.prepared import PreparedRun, build_problem, prepare_on, space_of
+from fem_rd.preparation.tangling import require_valid_habitat
 from fem_rd.scenario import Scenario
 
 
@@ -73,6 +74,9 @@ def changed_under_way(
         raise ScenarioError("the stored history is too short for a longer delay", "Pass it to `reset`.")
     if problem.model.has_fixed_lags_only != prepared.problem.model.has_fixed_lags_only:
         raise ScenarioError("a delay cannot begin or cease to vary in time during a run", "Pass it to `reset`.")
+    if problem.stretched and (before := prepared.problem.stretched):  # a sudden change of size keeps the totals too
+        require_valid_habitat(problem.stretched, time)
+        values = values * (before.volumes(time) / problem.stretched.volumes(time))
     values = problem.consistent(time, problem.with_fixed(values[prepared.problem.free], time))
     return values, changed.checked(values, time)
 
@@ -95,6 +99,7 @@ def unused_warnings(prepared: PreparedRun, names: Iterable[str]) -> list[str]:
     later = [expression for expression, _ in replace(scenario, initial=()).expressions]
     later += [symbol for term in prepared.problem.terms for symbol in term.symbols]
     later += [part for _, part in model.past_formulas]
+    later += [part for each in prepared.problem.model.deformations for part in each.map]
     return [
         f"{name} stands only in the start, so `set` does nothing with it until `reset`."
         for name in names

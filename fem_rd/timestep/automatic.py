@@ -134,7 +134,9 @@ class AutomaticStepper(Stepper):
             return straight
         end, before = (self.shortened, state.last_step) if self.shortened else (state.time, self._get("older step"))
         step = end - state.time if self.shortened else state.last_step
-        last, middle, first = (state.level(newest - back) for back in range(3))
+        last, middle, first = (
+            self._diluted(newest - k, end - ago, time) for k, ago in enumerate((0, step, step + before))
+        )
         bend = (
             (time - end) * (time - end + step) * ((last - middle) / step - (middle - first) / before) / (step + before)
         )
@@ -373,6 +375,7 @@ class AutomaticStepper(Stepper):
         state, problem = self.state, self.problem
         if not self.choice.is_free and ("limit" not in state.memory or problem.nonlinear_terms):
             self._keep({"limit": 0.9 * self.scheme.step_limit(problem, state.time, state.level())})
+        self.choice.follow_growth()
         rates, rare = self._rates(state.time, state.level(), delays), self._rare_rate(delays)
         still, drifting = self._longest(rates, rare)
         bounded, wait = automatic_limit(problem, self.scheme, state, step_of(control.exponent))

@@ -26,7 +26,9 @@ def check(scenario: Source, *, kernel: bool = False) -> dict[str, Any]:
     """
     scenario = load(scenario)
     prepared, time = prepare(scenario), scenario.runnable()[1]
-    problem, space, advice, start = prepared.problem, prepared.space, prepared.advice, prepared.problem.initial_values
+    problem, advice, start = prepared.problem, prepared.advice, prepared.problem.initial_values
+    space = problem.space_at(time.start)
+    spacing = problem.stretched.spacing(time.start) if problem.stretched else space.spacing
     costs = require_memory_for(prepared, in_memory=False)
     limit, steps = math.inf if problem.model.needs_implicit_steps else _euler_limit(problem), None
     bounded = advection_choice.step_limit(scenario, problem)
@@ -40,7 +42,7 @@ def check(scenario: Source, *, kernel: bool = False) -> dict[str, Any]:
         warnings += [
             w for find in kinetics for w in find(problem, prepared.scheme, time.step, time=time.start, values=start)
         ][:1]
-    names = {name: facet_count(facets) for name, facets in named_boundaries(space).items()}
+    names = {name: facet_count(facets) for name, facets in named_boundaries(prepared.space).items()}
     document = {
         "title": scenario.title,
         "species": list(scenario.model.declared),
@@ -49,7 +51,7 @@ def check(scenario: Source, *, kernel: bool = False) -> dict[str, Any]:
         "coordinates": space.coordinates.name,
         "measure": space.measure,
         **({"compartments": compartments_of(scenario.model, space)} if scenario.model.compartments else {}),
-        "spacing": space.spacing,
+        "spacing": spacing,
         "mesh": describe(space.mesh) | {"boundaries": names},
         "start": time.start,
         "end": time.end,
@@ -62,7 +64,7 @@ def check(scenario: Source, *, kernel: bool = False) -> dict[str, Any]:
         "disk_bytes": round(costs.disk),
         "theory": advice.note,
         "wavelength": advice.wavelength,
-        "nodes_per_wavelength": advice.wavelength and advice.wavelength / space.spacing,
+        "nodes_per_wavelength": advice.wavelength and advice.wavelength / spacing,
         "period": advice.period,
         "warnings": warnings,
     }
