@@ -5,6 +5,8 @@ states, stability and continuation all ask the Problem for F and its derivatives
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -14,25 +16,28 @@ from sympy import Expr, Symbol
 
 from fem_rd.arrays import Floats, Ints
 from fem_rd.constraints import ConstraintSystem, Singular
-from fem_rd.errors import Place, ScenarioError, suggest
+from fem_rd.errors import ScenarioError, suggest
 from fem_rd.fem.coupled_matrix import summed
 from fem_rd.fem.layout import Layout
 from fem_rd.fem.space import Space
 from fem_rd.initial import InitialValues
+from fem_rd.mesh.mesh import MovedNodes
 from fem_rd.model.constants import derivatives_of_constants, difference_step
 from fem_rd.model.memory import DistributedDelay
 from fem_rd.model.model import Model
-from fem_rd.model.symbols import TIME, as_written
+from fem_rd.model.past_weights import Weights, mean_of, weighted_mean
+from fem_rd.model.symbols import TIME
 from fem_rd.newton import NotConverged
-from fem_rd.remembered import RememberedFormula
+from fem_rd.remembered import RememberedFormula, Unchanging
 from fem_rd.terms.boundary import BoundaryFlux, Dirichlet, FacetCondition
 from fem_rd.terms.coefficients import Coefficients
 from fem_rd.terms.diffusion import LinearDiffusion
+from fem_rd.terms.dilution import StretchedHabitat
 from fem_rd.terms.limited_flow import LimitedFlow
 from fem_rd.terms.noise import NoiseTerm
 from fem_rd.terms.non_local import NonLocalInputs, WeightedMeans
 from fem_rd.terms.operations import Operand, total
-from fem_rd.terms.term import Term
+from fem_rd.terms.term import Term, diagonal
 
 History = Callable[[float], Floats]  # the unknowns at an earlier time
 Pointwise = dict[tuple[int, int], Floats]  # under (species, input), a value for each of that species' unknowns
@@ -46,6 +51,7 @@ class Problem:
     Noise is no part of the residual. A constraint has rows of zeros in the mass. So has the auxiliary field of a third
     or fourth derivative, whose unknowns follow those of the species. A gamma memory of whole shape has unknowns too,
     one species' worth for each stage, between those of the equations and those of the constraints.
+    On a stretched habitat the mass is that of the unstretched mesh, and the residual holds the dilution.
 
     `initial`, `mass`, `residual`, `jacobian`, `delayed_jacobians`, `parameter_derivative` and `fields` are public.
     The rest serves the time schemes, whose vectors of `values` hold the fixed nodes too, as `layout` describes.
@@ -73,6 +79,10 @@ class Problem:
         self._remembered: dict[DistributedDelay, RememberedFormula] = {}
         self.weighted_means = WeightedMeans(self.model)
         self.dirichlet = Dirichlet(fixed, self.layout, coefficients)
+        self.stretched = StretchedHabitat(coefficients, self.layout) if self.model.deformations else None
+        self.dilutes = any(each.moves for each in self.model.deformations)
+        self.is_evenly_stretched = all(each.is_even for each in self.model.deformations)  # or not at all
+        self.grows_unevenly = self.dilutes and not self.is_evenly_stretched
         self.implicit_terms = tuple(term for term in self.terms if term.is_implicit)
         self.explicit_terms = tuple(term for term in self.terms if not term.is_implicit)
         self.limited_flows = tuple(term for term in self.terms if isinstance(term, LimitedFlow))
@@ -97,14 +107,20 @@ class Problem:
         residual = self.load(self.terms, t, self.with_fixed(u, t), self._delayed(t, u, history))
         if not self.dirichlet.is_autonomous:  # the fixed values' part of M du/dt moves to this side
             residual -= self.mass_at(t)[:, self.dirichlet.indices] @ self.dirichlet.values(t, TIME)
+        if self.dilutes:
+            residual -= self.expansion(t) * (self.mass_at(t) @ self.with_fixed(u, t))
         return residual[self.free]
 
     def jacobian(self, t: float, u: Floats, history: History | None = None) -> sparse.csr_array:
         """∂F/∂u, a sparse matrix. Delayed values are held fixed, unless their delay is 0."""
         return self.restrict(self.jacobians(t, self.with_fixed(u, t), self._delayed(t, u, history))[0.0]).tocsr()
 
-    def delayed_jacobians(self, t: float, u: Floats, history: History | None = None) -> dict[float, sparse.csr_array]:
-        """For each delay τ, the derivative of F by u(t − τ)."""
+    def delayed_jacobians(self, t: float, u: Floats, history: History | None = None) -> dict[Any, sparse.csr_array]:
+        """For each delay τ, the derivative of F by u(t − τ).
+
+        For a window or a memory the key is its kernel, and the derivative by u(t − s) is the kernel at s times the
+        matrix. The slopes of its formula are taken at u.
+        """
         matrices = self.jacobians(t, self.with_fixed(u, t), self._delayed(t, u, history))
         return {lag: self.restrict(matrix).tocsr() for lag, matrix in matrices.items() if lag}
 
@@ -128,9 +144,11 @@ class Problem:
             total += rate * self.layout.vector(parts)
             if constant in fixed.symbols:
                 for lag, matrix in self.jacobians(t, values, delayed).items():
-                    total += rate * (matrix[:, fixed.indices] @ fixed.values(t - lag, constant))
+                    total += rate * (matrix[:, fixed.indices] @ fixed.values(t - mean_of(lag), constant))
                 total -= rate * (self.mass_at(t)[:, fixed.indices] @ fixed.values(t, TIME, constant))
-        if any(delay.lag.has(*self.model.dependents(Symbol(str(name)))) for delay in self.model.delays):
+        if self.stretched and self.dilutes:
+            total -= self.stretched.expansion_derivative(t, Symbol(str(name))) * (self.mass_at(t) @ values)
+        if any(part.has(*self.model.dependents(Symbol(str(name)))) for _, part in self.model.past_formulas):
             total += self._derivative_through_delays(t, u, Symbol(str(name)), history)
         return total[self.free]
 
@@ -160,7 +178,7 @@ class Problem:
     def remembered(self, memory: DistributedDelay) -> RememberedFormula:
         """The operand of a memory, which lives where all of its species do."""
         if memory not in self._remembered:
-            coefficients = self.coefficients_for(memory.operand, self.model.place_of(memory.symbol))
+            coefficients = self.coefficients_for(memory.operand)
             self._remembered[memory] = RememberedFormula(memory.operand, coefficients, self.layout)
         return self._remembered[memory]
 
@@ -207,17 +225,10 @@ class Problem:
         space = self.layout.space
         return next((each for each in self.coefficients if each.space is space), None) or self.coefficients[0].on(space)
 
-    def coefficients_for(self, formula: Expr, place: Place | None = None) -> Coefficients:
+    def coefficients_for(self, formula: Expr) -> Coefficients:
         """Those of the compartment over which a formula is summed: the one in which all of its species live."""
-        named = sorted(self.model.named_locally(formula)) if self.model.compartments else []
-        for own in (self.coefficients[i] for i in sorted(named, key=lambda i: self.layout.spaces[i].is_inside.sum())):
-            if all(self.layout.spaces[other].is_inside[own.space.is_inside].all() for other in named):
-                return own
-        if named:
-            homes = ", and ".join(f"{self.model.species[i]} {self.model.home_of(i)}" for i in named)
-            problem = f"{as_written(formula)} names species that do not live together: {homes}"
-            raise ScenarioError(problem, "Take the integral or the mean of each apart.", place)
-        return self.habitat
+        species = self.layout.innermost(self.model.named_locally(formula)) if self.model.compartments else None
+        return self.habitat if species is None else self.coefficients[species]
 
     @cached_property
     def controlled(self) -> int:
@@ -271,15 +282,35 @@ class Problem:
     def _mass(self) -> sparse.csr_array:
         return self.layout.matrix((i, i, self.layout.spaces[i].mass) for i in self.model.evolving)
 
+    def dilution(self, earlier: float, later: float) -> Floats | float:
+        """The factor by which the habitat's growth between two times thins each value: see `terms/dilution.py`."""
+        habitat = self.stretched
+        return habitat.volumes(earlier) / habitat.volumes(later) if habitat and self.dilutes else 1.0
+
+    def expansion(self, time: float) -> Floats | float:
+        """The rate per head of that dilution."""
+        return self.stretched.expansion(time) if self.stretched and self.dilutes else 0.0
+
+    def space_at(self, time: float, space: Space | None = None) -> Space:
+        """The habitat's space, or one of the layout's, with the points and weights of this time."""
+        space = space or self.layout.space
+        return self.stretched.spaces_at(time)[space] if self.stretched else space
+
+    def moved_nodes(self, time: float) -> MovedNodes | None:
+        """For the frame of this time."""
+        return MovedNodes((space := self.space_at(time)).points, space.weights) if self.stretched else None
+
     def load(self, terms: Iterable[Term], time: float, values: Floats, delayed: Sequence[Floats] = ()) -> Floats:
-        """The sum of some of the terms. `delayed` has the values of one species for each of the model's delays."""
+        """The sum of some of the terms. `delayed` has the values of each of the model's delays and memories."""
         inputs = self.inputs(time, values, delayed, terms := tuple(terms))
         with np.errstate(all="ignore"):
             return self.layout.vector((term.species, term.residual(time, inputs)) for term in terms)
 
-    def implicit(self, time: float, values: Floats) -> Floats:
+    def implicit(self, time: float, values: Floats, delayed: Sequence[Floats] = ()) -> Floats:
         """The terms that an IMEX scheme solves for: transport, boundary fluxes and constraints."""
-        return self.load(self.implicit_terms, time, values)
+        if self.model.has_delayed_transport and not delayed:
+            raise ScenarioError("this scheme cannot take a delayed value in a transport term", "Use `sbdf2`.")
+        return self.load(self.implicit_terms, time, values, delayed)
 
     def explicit(self, time: float, values: Floats, delayed: Sequence[Floats]) -> Floats:
         """The other terms: the reactions."""
@@ -303,30 +334,44 @@ class Problem:
         listed, spaces = list(parts), enumerate(self.layout.spaces)
         return [total([part for species, part in listed if species == index], space.size) for index, space in spaces]
 
-    def jacobians(self, time: float, values: Floats, delayed: Sequence[Floats]) -> dict[float, sparse.csr_array]:
+    def jacobians(self, time: float, values: Floats, delayed: Sequence[Floats]) -> dict[Weights, sparse.csr_array]:
         """The derivative of F by the values at each delay. The present is under 0.
 
         With non-local terms a large one is a `CoupledMatrix`, which acts as a sparse matrix does.
         """
         self.require_jacobian()
         matrices = self.derivatives((*self.nonlinear_terms, *self.explicit_terms), time, values, delayed)
+        if self.dilutes:
+            matrices[0.0] = matrices[0.0] - sparse.diags_array(self.expansion(time), format="csr") @ self.mass_at(time)
         return matrices | {0.0: matrices[0.0] - self.stiffness}
 
     def derivatives(
         self, terms: Iterable[Term], time: float, values: Floats, delayed: Sequence[Floats]
-    ) -> dict[float, sparse.csr_array]:
+    ) -> dict[Weights, sparse.csr_array]:
         """As `jacobians`, for some of the terms."""
         inputs, model = self.inputs(time, values, delayed, terms := tuple(terms)), self.model
-        lags = (0.0,) * len(model.species) + model.lags
+        lags = (0.0,) * len(model.species) + model.weights_at(time, of_slopes=True)
         with np.errstate(all="ignore"):
             blocks = [(term.species, j, block) for term in terms for j, block in term.jacobian(time, inputs).items()]
         couplings = list(self.non_local.couplings(blocks, self.layout, time, inputs))
-        blocks = [each for each in blocks if each[1] not in self.non_local.parts]
+        by_input = self.operand_slopes(time, values)
+        blocks = [(i, k, b @ diagonal(by)) for i, j, b in blocks for k, by in by_input.get(j, {}).items()] + [
+            each for each in blocks if each[1] not in (*self.non_local.parts, *by_input)
+        ]
         matrices = {
-            lag: self.layout.matrix((i, model.input_species[j], block) for i, j, block in blocks if lags[j] == lag)
-            for lag in sorted(set(lags))
+            lag: self.layout.matrix((i, model.slope_species[j], block) for i, j, block in blocks if lags[j] == lag)
+            for lag in sorted(dict.fromkeys(lags), key=mean_of)
         }
         return {lag: summed(each, (part for j, part in couplings if lags[j] == lag)) for lag, each in matrices.items()}
+
+    def operand_slopes(self, time: float, values: Floats) -> dict[int, dict[int, Floats]]:
+        """For each input that is a memory, its operand's slopes, under their places in the model's `slope_species`."""
+        model, found = self.model, dict[int, dict[int, Floats]]()
+        further = {pair: len(model.inputs) + k for k, pair in enumerate(model.further_operands)}
+        for m, memory in enumerate(model.memories):
+            j, slopes = model.inputs.index(memory.symbol), self.remembered(memory).slopes(time, values)
+            found[j] = {further.get((m, species), j): slope for species, slope in slopes.items()}
+        return found
 
     def require_jacobian(self) -> None:
         """Refuse a problem whose Jacobian is not known exactly."""
@@ -345,6 +390,7 @@ class Problem:
         delayed: Sequence[Floats] = (),
     ) -> sparse.csr_array:
         """The derivative of some implicit terms, as an implicit step iterates with it. Other inputs are held."""
+        delayed = delayed or self._at_rest(values, time)
         inputs, count = self.inputs(time, values, delayed, terms := tuple(terms)), len(self.layout.species)
         with np.errstate(all="ignore"):
             blocks = [(t.species, j, block) for t in terms for j, block in t.iteration_matrix(time, inputs).items()]
@@ -408,24 +454,35 @@ class Problem:
         self, terms: Iterable[Term], time: float, values: Floats, delayed: Sequence[Floats]
     ) -> dict[tuple[int, int], sparse.csr_array]:
         """Under (species, input), the derivative of these terms of that species' equation by that input."""
-        inputs = self.inputs(time, values, delayed, terms := tuple(terms))
+        inputs = self.inputs(time, values, delayed or self._at_rest(values, time), terms := tuple(terms))
         return _summed((term.species, term.jacobian(time, inputs)) for term in terms)
 
     @cached_property
     def is_autonomous(self) -> bool:
+        if self.dilutes or any(part.has(TIME) for _, part in self.model.past_formulas):
+            return False
         return self.dirichlet.is_autonomous and all(term.is_autonomous for term in self.terms)
 
     @property
     def boundary_conditions(self) -> list[FacetCondition]:
         """All that are not zero flux."""
-        return [*self.dirichlet.conditions, *(term.located for term in self.terms if isinstance(term, BoundaryFlux))]
+        fixed = (each for each in self.dirichlet.conditions if each.condition.kind == "value")
+        return [*fixed, *(term.located for term in self.terms if isinstance(term, BoundaryFlux))]
 
-    def undelayed(self, values: Floats) -> list[Floats]:
-        """The delayed values of a state that has never changed."""
-        return [values[self.layout.slices[delay.species]] for delay in self.model.delays]
+    def undelayed(self, values: Floats, time: float | None = None) -> list[Floats]:
+        """The delayed values of a state that has never changed. The time is by default that of the start."""
+        time = self.start_time if time is None else time
+        remembered = [self.remembered(memory)(time, values) for memory in self.model.memories]
+        return [values[self.layout.slices[delay.species]] for delay in self.model.delays] + remembered
+
+    def _at_rest(self, values: Floats, time: float) -> list[Floats]:
+        """What stands for the delayed values in transport, where only the size of its slopes matters."""
+        return self.undelayed(values, time) if self.model.has_delayed_transport else []
 
     def with_parameters(self, model: Model, constants: Mapping[Symbol, float]) -> "Problem":
         """The problem of a model that differs only in its parameters' values. What they cannot change is shared."""
+        if self.stretched:  # whose equations were rewritten
+            model = replace(self.model, constants=model.constants, fields={**self.model.fields, **model.fields})
         new = {old: old.with_parameters(model, constants) for old in dict.fromkeys(self.coefficients)}
         coefficients = [new[old] for old in self.coefficients]
         changed = Problem(
@@ -474,26 +531,42 @@ class Problem:
 
     @cached_property
     def non_local(self) -> NonLocalInputs:
-        return NonLocalInputs(self.model, self.terms, self.coefficients_for, self.weighted_means)
+        return NonLocalInputs(self.model, self.terms, self.coefficients_for, self.weighted_means, self.operand_slopes)
 
-    def _delayed(
-        self, time: float, u: Floats, history: History | None, lags: Sequence[float] | None = None
-    ) -> list[Floats]:
-        """From a user's history, at the model's own delays unless `lags` are given."""
-        lags, slices = self.model.lags if lags is None else lags, self.layout.slices
-        if history is None and any(lags):
+    def _delayed(self, time: float, u: Floats, history: History | None, other: "Problem | None" = None) -> list[Floats]:
+        """From a user's history. The lags, kernels and operands are those of the `other` problem, if there is one."""
+        other, slices = other or self, self.layout.slices
+        model = other.model
+        if history is None and model.reach:
             raise ValueError("The model has a delay, so pass `history`: a function from a time to the unknowns then.")
-        earlier = {lag: self.with_fixed(history(time - lag) if history and lag else u, time - lag) for lag in lags}
-        return [earlier[lag][slices[delay.species]] for delay, lag in zip(self.model.delays, lags, strict=True)]
+        if isinstance(history, Unchanging) and self.is_autonomous:
+            return other.undelayed(self.with_fixed(history.state, time))
+
+        def ago(age: float) -> Floats:
+            return self.with_fixed(history(time - age) if history and age else u, time - age)
+
+        def remembered(memory: DistributedDelay, weights: Weights) -> Floats:
+            return weighted_mean(weights, lambda age: other.remembered(memory)(time - age, ago(age)))
+
+        lags = model.weights_at(time)[: len(model.delays)]
+        earlier = {lag: ago(mean_of(lag)) for lag in lags}
+        delayed = [earlier[lag][slices[delay.species]] for delay, lag in zip(model.delays, lags, strict=True)]
+        return delayed + list(map(remembered, model.memories, model.weights))
 
     def _derivative_through_delays(self, time: float, u: Floats, parameter: Symbol, history: History | None) -> Floats:
-        """What a parameter changes by making a delay longer. The history's slope is a central difference."""
-        value = self.model.values[parameter]
-        step = difference_step(value)
-        trials = {p: self.model.with_parameters({parameter.name: p}).lags for p in (value - step, value, value + step)}
-        low, *_, high = (p for p, lags in trials.items() if min(lags) >= 0)
+        """What a parameter changes by a delay's length, or by a memory's kernel or operand: a central difference."""
+        value, trials = self.model.values[parameter], dict[float, Problem]()
+        for p in (value - difference_step(value), value, value + difference_step(value)):
+            with suppress(ScenarioError):  # as for a negative mean
+                model = self.model.with_parameters({parameter.name: p})
+                if min(map(mean_of, model.weights_at(time))) >= 0:
+                    trials[p] = self.with_parameters(model, {**self.coefficients[0].constants, **model.values})
+        if len(trials) < 2:
+            raise ScenarioError(f"the problem has no derivative by {parameter}, which can be neither more nor less")
+        low, *_, high = trials
+        terms = [term for term in self.terms if not term.is_implicit or term.is_delayed or term.is_non_local]
         below, above = (
-            self.load(self.explicit_terms, time, self.with_fixed(u, time), self._delayed(time, u, history, trials[p]))
+            self.load(terms, time, self.with_fixed(u, time), self._delayed(time, u, history, trials[p]))
             for p in (low, high)
         )
         return (above - below) / (high - low)

@@ -16,6 +16,7 @@ from sympy import Expr, Symbol
 
 from fem_rd.arrays import Floats
 from fem_rd.constraints import eliminated
+from fem_rd.delayed_diffusion import refuse_unopposed_delay
 from fem_rd.errors import ScenarioError, point_text
 from fem_rd.fem.boundaries import whole_edge
 from fem_rd.fem.space import Space
@@ -60,6 +61,7 @@ class _Frozen(NamedTuple):
 
 def refuse_ill_posed(problem: Problem, values: Floats, time: float) -> None:
     """Check the equations at these values of the species, and the boundary conditions of their higher derivatives."""
+    refuse_unopposed_delay(problem, values, time)
     model = problem.model
     if not (model.constrained or model.gradient_terms):
         return

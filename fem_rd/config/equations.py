@@ -74,15 +74,17 @@ def read_model(scenario: Entry, sections: Mapping[str, Entry], shape: Domain | N
     right_sides, auxiliary = _read_right_sides([*equations.values(), *constraints.values()], scope)
     non_local = values_in((side for _, side in right_sides), list(scope.non_local.values()))
     memories = read_memories(right_sides, len(equations), scope)
+    past = [*scope.delays, *(memory.symbol for memory in memories.stored)]
     right_sides, reactions, terms = memories.right_sides, [], list[Spatial]()
     for index, (entry, right_side) in enumerate(right_sides):
         with at(entry.place):
             own, reaction = split(index, right_side, uniform_values(scope))
-        if any(part.has(*scope.delays) for term in own for part in with_operands(term.parts, non_local)):
-            raise entry.error("a delayed value stands in a transport term", "Delays can be used in reactions only.")
+        if any(part.has(*past) for term in own if isinstance(term, OperatorTerm) for part in term.parts):
+            raise entry.error("a delayed value stands in a term of your own", "Use it in reactions and transport only.")
         reactions.append(reaction)
         terms += own
 
+    formulas = with_operands((side for _, side in right_sides), non_local)
     guess = _read_guess(keys["equilibrium"], scope)
     signed = frozenset(item.species(species) for item in keys["signed"].items())
     model = Model(
@@ -90,11 +92,7 @@ def read_model(scenario: Entry, sections: Mapping[str, Entry], shape: Domain | N
         tuple(reactions),
         tuple(term for term in terms if isinstance(term, Transport)),
         dict(scope.constants),
-        tuple(
-            delay
-            for symbol, delay in scope.delays.items()
-            if any(r.has(symbol) for r in with_operands(reactions, non_local))
-        ),
+        tuple(delay for symbol, delay in scope.delays.items() if any(part.has(symbol) for part in formulas)),
         dict(scope.fields),
         signed.union(auxiliary, memories.signed(species, signed)),
         guess and memories.guess(guess, species) + (sympy.S.Zero,) * len(auxiliary),
@@ -131,13 +129,13 @@ def _read_right_sides(entries: list[Entry], scope: Scope) -> tuple[list[tuple[En
 
 
 def _check_delays(model: Model, species: int, right_side: Expr, entry: Entry) -> None:
-    for delay in (
-        delay
-        for delay in model.delays
-        if any(p.has(delay.symbol) for p in with_operands([right_side], model.non_local))
-    ):
+    named = set().union(*(part.free_symbols for part in with_operands([right_side], model.non_local)))
+    for memory in (memory for memory in model.memories if species in model.constrained and memory.symbol in named):
+        remedy = "There a memory needs a whole shape and a mean above 0. Any other belongs in second-order `equations`."
+        raise entry.error(f"{memory.symbol} stands in a constraint or a third or fourth derivative", remedy)
+    for delay in (delay for delay in model.delays if delay.symbol in named):
         if species in model.constrained:
-            remedy = "Delays can be used only in the reactions of species under `equations`."
+            remedy = "Delays can be used only under `equations`, and in derivatives up to the second."
             raise entry.error(f"the delayed value {delay.symbol} stands in a constraint or a derivative", remedy)
         if delay.species >= model.stages.start:  # it was read before there were stages
             problem = f"{model.declared[delay.species]} is given by a constraint, and so has no history to delay"

@@ -69,7 +69,8 @@ class BranchData:
     ) -> StoredState:
         """Appends a state to the latest branch."""
         problem, values = self.problem, self.problem.declared_values(position)
-        rows = zip(problem.species, values, problem.first_problem.declared_spaces, strict=True)
+        sized = problem.problem_at(float(position[-1]))
+        rows = zip(problem.species, values, (sized.space_at(0.0, each) for each in sized.declared_spaces), strict=True)
         measures = {name: statistics(row, space) for name, row, space in rows}
         residual = float(abs(rates_of_change(problem, position)).max())
         branch, value = len(self.branches) - 1, float(position[-1])

@@ -34,7 +34,7 @@ class ConservedTotals:
     def weights(self, equations: SteadyEquations) -> Floats:
         """The weight of each part in each conserved total: (totals, parts), with orthonormal rows."""
         try:
-            loads = np.array([equations.residual(trial) for trial in self._trials])
+            loads = np.array([equations.residual(trial) for trial in self._trials]) * _volumes(equations)
         except NotConverged:
             return np.zeros((0, len(self._pieces)))
         sizes = (self._sums @ abs(loads).T).max(axis=1)
@@ -48,9 +48,18 @@ class ConservedTotals:
                 found[-1][own] = direction / sizes[own]
         return np.linalg.qr(np.array(found).reshape(-1, len(sizes)).T)[0].T
 
-    def integrands(self, weights: Floats) -> Floats:
+    def integrands(self, weights: Floats, equations: SteadyEquations) -> Floats:
         """(totals, size): each total is the integral of its row times the state."""
-        return weights @ self._sums
+        return weights @ self._sums * _volumes(equations)
+
+
+def _volumes(equations: SteadyEquations) -> Floats | float:
+    """What each unknown counts for on a stretched habitat."""
+    problem = equations.problem
+    if not problem.stretched:
+        return 1.0
+    volumes = problem.stretched.volumes(0.0)[problem.free]
+    return volumes / volumes[0]
 
 
 def _pieces_of(space: Space) -> Ints:

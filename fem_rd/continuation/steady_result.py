@@ -47,7 +47,7 @@ class SteadyOutput:
         values, growing = problem.declared_values(point.position), point.spectrum.values[: len(point.spectrum.modes)]
         summary = summarise(
             problem.scenario,
-            problem.space,
+            problem.first_problem.space_at(0.0),
             contents,
             status=status,
             time=problem.scenario.time.start,
@@ -81,15 +81,14 @@ class SteadyOutput:
     def write(self, first: FirstPoint, store: Store) -> Result:
         """Stores the frame, one row of each series, and the summary."""
         problem, values = self._problem, self._problem.values(first.point.position)
-        row = self._sampler.row(
-            problem.scenario.time.start, values, statistics_of(problem.first_problem.layout, values.ravel())
-        )
+        layout, delayed = problem.first_problem.layout, problem.first_problem.undelayed(values.ravel())
+        row = self._sampler.row(problem.scenario.time.start, values, statistics_of(layout, values.ravel()), delayed)
         values, now = values[problem.scenario.model.shown], np.array([problem.scenario.time.start])
         store.append(file_names.SERIES, csv_line(self._sampler.columns).encode() + row)
         store.append(file_names.TRACES, self._tracker.trace_rows(now, values[None, :, self._tracker.traced]))
         if self._tracker.lines:
             store.append(file_names.LINES, self._tracker.line_rows(now, values[None, :, self._tracker.on_lines]))
-        store.add_frame(problem.scenario.time.start, problem.fields(values))
+        store.add_frame(problem.scenario.time.start, problem.fields(values), problem.first_problem.moved_nodes(0.0))
         store.publish(summary := self.summary(first, store.contents, "finished"))
         result = store.result(summary)
         summary["pattern"] = measure(result)

@@ -98,15 +98,17 @@ def _candidate_motions(problem: Problem) -> Iterator[tuple[Motion, Callable[[Flo
 
 def _preserves_equations(problem: Problem, motion: Motion) -> bool:
     """Whether every term and every boundary value is the same after the motion."""
-    fixed = are_invariant(problem.dirichlet.expressions, problem.habitat, motion)
+    remembered = [memory.operand for memory in problem.model.memories]
+    fixed = are_invariant([*problem.dirichlet.expressions, *remembered], problem.habitat, motion)
     return fixed and all(term.is_invariant(motion) for term in problem.terms)
 
 
 def _preserves_domain(problem: Problem, move: Callable[[Floats], Floats]) -> bool:
     """Whether the move maps the mesh, and each of its boundaries, onto itself. An island off the centre prevents it."""
     space, (low, high) = problem.layout.space, problem.layout.space.bounds
-    for held in (each for each in problem.boundary_conditions if each.is_inside):
-        nodes = space.points[boundaries.nodes_of(held.facets)]
+    parts = [each.facets for each in problem.boundary_conditions if each.is_inside]
+    for cells in (*parts, *(problem.layout.spaces[species].mesh.cells for species in problem.model.compartments)):
+        nodes = space.points[boundaries.nodes_of(cells)]
         if KDTree(nodes).query(move(nodes))[0].max() > space.spacing:
             return False
     edges = (each.facets for each in problem.boundary_conditions if not each.is_inside)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from fem_rd.arrays import Ints
-from fem_rd.errors import at
+from fem_rd.errors import ScenarioError, at
 from fem_rd.fem.differences import Differences, FiniteDifferences
 from fem_rd.fem.space import Space
 from fem_rd.machine import require_memory
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 # The least that a run needs, checked before the mesh exists. Implicit steps need more from two axes up.
 _BYTES_PER_NODE = {"fd": 150, "fem": 1000}
 _IMPLICIT_BYTES_PER_NODE = 1700
+_CUTTING_BYTES_PER_NODE = (150, 400, 1700)  # to follow the borders of regions, by the number of axes
 
 
 def build_space(scenario: Scenario, mesh: Mesh | None = None, *, is_implicit: bool = True) -> Space:
@@ -39,6 +40,8 @@ def build_space(scenario: Scenario, mesh: Mesh | None = None, *, is_implicit: bo
         nodes = _expected_nodes(domain, order)
         is_heavy = is_implicit and domain.axes > 1
         least = _IMPLICIT_BYTES_PER_NODE if is_heavy else _BYTES_PER_NODE[method.space]
+        if any(region.condition for region in domain.regions):
+            least = max(least, _CUTTING_BYTES_PER_NODE[domain.axes - 1] // order**domain.axes)
         require_memory(nodes * least, f"{nodes:.3g} nodes", "Use a coarser spacing.")
         if method.space == "fd" and domain.grid:
             kind = Differences if domain.coordinates.is_radial else FiniteDifferences
@@ -86,7 +89,7 @@ def _compartment_space(compartment: Compartment, habitat: Space) -> Space:
 
 def _mesh_with_regions(domain: Domain, order: int, periodic: tuple[int, ...]) -> Mesh:
     conditions = {region.name: region.condition for region in domain.regions if region.condition}
-    if not conditions:
+    if not (conditions or (domain.regions and domain.shape == "disc")):  # whose rim is curved in the same way
         return with_order(_build_mesh(domain, order), order)
     from fem_rd.mesh.formula_regions import with_formula_regions
 
@@ -97,7 +100,17 @@ def _mesh_with_regions(domain: Domain, order: int, periodic: tuple[int, ...]) ->
 
 
 def _regions_of_grid(domain: Domain) -> Mapping[str, Ints]:
-    return _mesh_with_regions(replace(domain, cells="quad"), 1, ()).regions
+    """For finite differences, whose grid cannot be changed."""
+    boxes = replace(domain, cells="quad")
+    if (mesh := _mesh_with_regions(boxes, 1, ())).grid and not mesh.repairs:
+        return mesh.regions
+    alone = ((region, _mesh_with_regions(replace(boxes, regions=(region,)), 1, ())) for region in domain.regions)
+    region = next((region for region, mesh in alone if not mesh.grid or mesh.repairs), domain.regions[0])
+    raise ScenarioError(
+        f"finite differences need the border of the region '{region.name}' to lie on the lines of their grid",
+        "Use `space: fem`, or a spacing that puts nodes on the border.",
+        region.condition and region.condition.place,
+    )
 
 
 def _build_mesh(domain: Domain, order: int) -> Mesh:
@@ -113,10 +126,12 @@ def _build_mesh(domain: Domain, order: int) -> Mesh:
     spacing = domain.spacing / 2**domain.refine
     regions = {region.name: region.shape for region in domain.regions if region.shape}
     if domain.outline or regions or domain.finer:
-        from fem_rd.mesh.outline import mesh_outline, mesh_rectangle
+        from fem_rd.mesh.outline import mesh_disc, mesh_outline, mesh_rectangle
 
         if domain.outline:
             return mesh_outline(domain.outline, _grading(domain), regions)
+        if domain.shape == "disc":
+            return mesh_disc(domain.polygon, _grading(domain), regions)
         return mesh_rectangle(domain.polygon, _grading(domain), regions)
     from fem_rd.mesh import shapes
 

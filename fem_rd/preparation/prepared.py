@@ -7,6 +7,7 @@ import numpy as np
 from sympy import Symbol
 
 from fem_rd.analysis.advice import Advice, advise
+from fem_rd.analysis.growth import is_moving
 from fem_rd.arrays import Floats
 from fem_rd.data.timetable import ROUNDING
 from fem_rd.diagnostics import conservation_warnings, refuse_negative_diffusion
@@ -19,14 +20,17 @@ from fem_rd.io.tracks import TraceSampler
 from fem_rd.mesh.mesh import Mesh
 from fem_rd.model.constants import equilibrium_values
 from fem_rd.model.model import equilibrium_symbol
+from fem_rd.model.past_weights import mean_of
 from fem_rd.model.symbols import as_written
 from fem_rd.preparation.advection_choice import chosen_problem, require_bounded_step, with_advection
 from fem_rd.preparation.compartments import absences, require_species_present
 from fem_rd.preparation.data_warnings import data_warnings
+from fem_rd.preparation.growth_warnings import growth_warnings
 from fem_rd.preparation.non_local_warnings import kernel_warnings
 from fem_rd.preparation.quotients import zero_by_zero_warnings
 from fem_rd.preparation.sampling import patch_warnings, peak_warnings, start_warnings
 from fem_rd.preparation.start import initial_values
+from fem_rd.preparation.stretching import on_unstretched_mesh, space_at_start
 from fem_rd.preparation.walls import wall_warnings
 from fem_rd.problem import Problem
 from fem_rd.scenario import LIMITED, EarlierResult, Scenario
@@ -38,6 +42,7 @@ from fem_rd.terms.exchange import with_conservative_exchange
 from fem_rd.terms.noise import NoiseTerm
 from fem_rd.terms.non_local import WeightedMeans
 from fem_rd.terms.reaction import Reaction
+from fem_rd.timestep.past_of_start import PastOfStart
 from fem_rd.timestep.schemes import SCHEMES
 from fem_rd.timestep.schemes.scheme import Scheme
 from fem_rd.timestep.stepper import stable_limit
@@ -67,16 +72,15 @@ class PreparedRun:
     @cached_property
     def advice(self) -> Advice:
         """What linear theory expects of the run."""
-        scenario, problem, space = self.scenario, self.problem, self.space
-        if scenario.domain and scenario.domain.growth:
-            return Advice("Linear theory does not apply.")
+        scenario, problem, space = self.scenario, self.problem, self.problem.space_at(self.problem.start_time)
         return advise(
             scenario.model,
-            spacing=space.spacing,
+            spacing=problem.stretched.spacing(problem.start_time) if problem.stretched else space.spacing,
             extent=float(np.ptp(space.bounds, axis=0).max()),
             step=scenario.time.step,
             start=problem.layout.stacked(problem.initial_values),
             closed=not (problem.boundary_conditions or scenario.noise or scenario.forms or scenario.events),
+            moving=is_moving(scenario),
         )
 
     @cached_property
@@ -87,6 +91,7 @@ class PreparedRun:
             *_scenario_warnings(self.scenario),
             *_noise_warnings(self.scenario, self.space),
             *self.scheme_warnings,
+            *growth_warnings(self.problem, self.scenario.time.end, self.advice.wavelength),
             *(() if self.scenario.forms else self.advice.warnings),  # the theory does not see a user's own forms
         )
 
@@ -170,6 +175,7 @@ def build_problem(scenario: Scenario, space: Space, *, under_way: Problem | None
     layout = Layout(model.species, species_spaces(model, space))
     if model.compartments:
         require_species_present(scenario, layout)
+    model = (scenario := on_unstretched_mesh(scenario, layout)).model
     on_spaces = {own: Coefficients(model, own, constants, scenario.time.start) for own in dict.fromkeys(layout.spaces)}
     coefficients = [on_spaces[own] for own in layout.spaces]
     terms = [
@@ -189,7 +195,7 @@ def build_problem(scenario: Scenario, space: Space, *, under_way: Problem | None
     problem = Problem(
         coefficients,
         with_conservative_exchange(terms) if model.compartments else terms,
-        initial_values(scenario, space, under_way.start if under_way else None),
+        initial_values(scenario, space_at_start(coefficients, layout), under_way.start if under_way else None),
         fixed=[*(each for each in conditions if each.condition.kind == "value"), *absences(layout, model)],
         noise=[NoiseTerm(coefficients[noise.species], noise, scenario.seed) for noise in scenario.noise],
     )
@@ -218,7 +224,11 @@ def require_finite_start(problem: Problem) -> None:
     """Refuse a start at which some term has no value."""
     problem = problem.unlimited
     model, layout, values, now = problem.model, problem.layout, problem.initial_values, problem.start_time
-    delayed = [problem.start_at(delay.species, now - lag) for delay, lag in zip(model.delays, model.lags, strict=True)]
+    times = [now - mean_of(lag) for lag in model.weights_at(now)]
+    delayed = [problem.start_at(delay.species, then) for delay, then in zip(model.delays, times, strict=False)]
+    delayed += [
+        PastOfStart(problem, m, values)(then) for m, then in zip(model.memories, times[len(delayed) :], strict=True)
+    ]
     inputs = problem.inputs(now, values, delayed)
     for term in (term for term in problem.terms if not isinstance(term, LinearDiffusion)):  # assembly checks that
         space, is_reaction = term.space, isinstance(term, Reaction)
@@ -241,7 +251,7 @@ def habitat_warnings(scenario: Scenario, problem: Problem) -> list[str]:
     """The warnings about a scenario's mesh and equations that hold however these are solved."""
     problem = problem.unlimited
     space, notes = problem.layout.space, scenario.domain.notes if scenario.domain else ()
-    repairs = () if space.grid else space.mesh.repairs
+    repairs = () if space.grid and not (scenario.domain and scenario.domain.regions) else space.mesh.repairs
     data = *scenario.notes, *data_warnings(scenario, problem)
     return [*notes, *repairs, *data, *_equation_warnings(scenario, problem), *peak_warnings(problem)]
 
@@ -277,7 +287,8 @@ def _scenario_warnings(scenario: Scenario) -> list[str]:
             and event.timetable.next_time(scenario.time.start) > end * (1 + ROUNDING)
         ):
             warnings.append(f"The event {event.name} has no time within the run, and never happens.")
-    for species in sorted({delay.species for delay, lag in zip(model.delays, model.lags, strict=True) if lag}):
+    remembered = {species for memory in model.all_memories for species in model.species_in(memory.operand)}
+    for species in sorted(remembered | {d.species for d, lag in zip(model.delays, model.lags, strict=True) if lag}):
         if isinstance(scenario.initial[species].value, EarlierResult):
             warnings.append(
                 f"The history of {model.species[species]} before t = {scenario.time.start:g} is held at the earlier "

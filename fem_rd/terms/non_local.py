@@ -124,14 +124,20 @@ class NonLocalInputs:
     """All those of a problem, under their indices among the inputs."""
 
     def __init__(
-        self, model: Model, terms: Iterable[Term], coefficients_for: Callable[..., Coefficients], means: WeightedMeans
+        self,
+        model: Model,
+        terms: Iterable[Term],
+        coefficients_for: Callable[..., Coefficients],
+        means: WeightedMeans,
+        operand_slopes: Callable[[float, Floats], dict[int, dict[int, Floats]]],
     ) -> None:
+        self._model, self._operand_slopes = model, operand_slopes
         self.first = len(model.inputs) - len(model.non_local)
         readers = (central for term in terms if term.is_non_local for central in term.unlimited())
         rates = tuple((model.symbols[term.species], sympy.Mul(*term.expressions)) for term in readers)
         feeding = _feeding(rates, model.non_local)
         self.parts = {
-            index: NonLocalInput(value, coefficients_for(value.operand, value.place), means, feeds=value in feeding)
+            index: NonLocalInput(value, coefficients_for(value.operand), means, feeds=value in feeding)
             for index, value in enumerate(model.non_local, self.first)
         }
 
@@ -163,13 +169,15 @@ class NonLocalInputs:
             lefts[index] = lefts[index] + left if index in lefts else left
         for index, left in lefts.items():
             for j, (*links, slope) in self.paths(index, time, inputs):
-                right = diagonal(slope) @ _selection(layout, self.parts[index].coefficients.model.input_species[j])
+                right = diagonal(slope) @ _selection(layout, self._model.slope_species[j])
                 yield j, Coupling(left.tocsr(), tuple(links), right)
 
     def paths(self, index: int, time: float, inputs: Inputs) -> Iterator[tuple[int, tuple[Any, ...]]]:
         """The derivative of one value by other inputs, as products in which weighted means and slopes alternate."""
         part = self.parts[index]
-        for j, slope in part.slopes(time, inputs).items():
+        slopes, model = part.slopes(time, inputs), self._model
+        remembered = self._operand_slopes(time, np.concatenate(inputs[: len(model.species)])) if model.memories else {}
+        for j, slope in [(k, own * by) for i, own in slopes.items() for k, by in remembered.get(i, {i: 1}).items()]:
             for source, rest in self.paths(j, time, inputs) if j in self.parts else [(j, ())]:
                 yield source, (part.mean, slope, *rest)
 

@@ -52,7 +52,7 @@ class NonlinearGradient(Term):
         living = [symbol for symbol, slope in self._slopes.items() if slope.potential.has(*model.symbols)]
         self.is_linear = (
             TIME not in self.symbols
-            and not self.is_non_local
+            and not (self.is_non_local or self.is_delayed)
             and all(is_linear_in([self._nodal[0], part], [*model.symbols, *living]) for part in self._integrands)
             and all(is_linear_in([potential], model.symbols) for potential in self._nodal[1:])
         )

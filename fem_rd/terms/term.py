@@ -102,6 +102,11 @@ class Term(ABC):
         return with_operands(self.expressions, self.coefficients.model.non_local)
 
     @property
+    def is_delayed(self) -> bool:
+        """Whether it reads the history."""
+        return not self.symbols.isdisjoint(self.coefficients.model.past_symbols)
+
+    @property
     def is_autonomous(self) -> bool:
         return TIME not in self.symbols
 

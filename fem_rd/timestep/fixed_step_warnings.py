@@ -147,7 +147,8 @@ def _fast_reactions(problem: Problem, scheme: Scheme, step: float, time: float, 
         extremes = [layout.argmin(side, i) - layout.slices[i].start for i in group for side in (values, -values)]
         nodes = np.unique(np.r_[_scattered_nodes(space.size), extremes])
         inputs = {j: model.inputs[j] for j, species in enumerate(model.input_species) if species in group}
-        reactions = tuple(model.reactions[i] * int(i in explicit) for i in group)
+        operands = {memory.symbol: memory.operand for memory in model.memories}
+        reactions = tuple(model.reactions[i].xreplace(operands) * int(i in explicit) for i in group)
         given = {**coefficients.known_at(reactions, space.node_of[nodes]), TIME: time}
         inputs |= {j: model.inputs[j] for j in problem.non_local.parts}
         given |= {symbol: far.inputs[j][nodes] for j, symbol in inputs.items()}
@@ -168,7 +169,7 @@ def _fast_reactions(problem: Problem, scheme: Scheme, step: float, time: float, 
             fastest = int(np.argmax(slopes[i, i]))
             words = f"{model.species[i]} grows at {point_text(points[fastest])}"
             yield _limit(float(slopes[i, i][fastest]), _GROWTH, words)
-        radii = spectral_radii(far.sizes(slopes, nodes), group, model.input_species, len(nodes))
+        radii = spectral_radii(far.sizes(slopes, nodes), group, model.slope_species, len(nodes))
         yield _limit(
             float(radii.max()), scheme.reaction_limit, f"the reactions act at {point_text(points[radii.argmax()])}"
         )

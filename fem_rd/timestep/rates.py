@@ -15,6 +15,7 @@ from fem_rd.arrays import Floats, Ints
 from fem_rd.fem.space import Space
 from fem_rd.problem import Pointwise, Problem
 from fem_rd.timestep.constrained_rates import fastest_drift, reduced_symbols, without_constraints
+from fem_rd.timestep.delayed_rates import delayed_transport_rate
 from fem_rd.timestep.frozen_coefficients import FrozenCoefficients, frozen_coefficients, matrices_at
 from fem_rd.timestep.non_local_rates import NonLocalResponses
 
@@ -110,12 +111,14 @@ def linear_rates(
     frozen, layout, species_of = (
         frozen_coefficients(problem, time, values, delayed),
         problem.layout,
-        problem.model.input_species,
+        problem.model.slope_species,
     )
     far = NonLocalResponses(problem, time, values, delayed)
+    carried = delayed_transport_rate(problem, frozen, far, time) if problem.model.has_delayed_transport else 0.0
     if problem.model.constrained:
-        return _constrained_rates(problem, frozen, far, at_every_node=at_every_node)
-    fastest, mode, lagged, drifting = 0.0, 0.0, 0.0, []
+        rates = _constrained_rates(problem, frozen, far, at_every_node=at_every_node)
+        return rates._replace(fastest=max(rates.fastest, carried), mode=max(rates.mode, carried))
+    fastest, mode, lagged, drifting = 0.0, carried, 0.0, []
     for group in layout.groups:
         first, space = values[layout.slices[group[0]]], layout.spaces[group[0]].habitat
         radii = spectral_radii(far.sizes(frozen.explicit), group, species_of, space.size)
@@ -159,7 +162,7 @@ def _constrained_rates(
 ) -> Rates:
     """Those of the species that have a time derivative, which the others follow at once."""
     model, space = problem.model, problem.layout.space
-    radii = spectral_radii(far.sizes(frozen.explicit), model.evolving, model.input_species, space.size)
+    radii = spectral_radii(far.sizes(frozen.explicit), model.evolving, model.slope_species, space.size)
     nodes = [*sample_nodes(space.size)[:3], int(radii.argmax())]
     if at_every_node:
         uniform = matrices_at(frozen.reaction, range(len(model.species)), np.arange(space.size))
