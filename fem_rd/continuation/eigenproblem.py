@@ -15,7 +15,7 @@ from fem_rd.continuation.equations import SteadyLinearisation
 from fem_rd.continuation.metric import Metric
 from fem_rd.continuation.past_states import past_states
 from fem_rd.continuation.problem import NeutralModes
-from fem_rd.fem.coupled_matrix import CoupledMatrix
+from fem_rd.fem.coupled_matrix import CoupledMatrix, block_matrix, repeated, used_columns
 from fem_rd.model.past_weights import growth_factor
 from fem_rd.terms.term import diagonal
 
@@ -91,19 +91,18 @@ def eigenproblem(
     if not delayed:
         return shifted(present, mass)
 
-    present, delayed = present.tocsr(), [(lag, matrix.tocsr()) for lag, matrix in delayed]
     blocks = [[present] + [None] * len(delayed) for _ in range(len(delayed) + 1)]
     for index, (lag, matrix) in enumerate(delayed, start=1):
         past = past_states(lag, bound - abscissa)
-        delayed_unknowns = np.unique(matrix.indices)
+        delayed_unknowns = used_columns(matrix)
         selection = sparse.eye_array(unknowns.size, format="csr")[delayed_unknowns]
-        blocks[0][index] = sparse.kron(past.output[None], matrix[:, delayed_unknowns])
+        blocks[0][index] = repeated(past.output, matrix[:, delayed_unknowns])
         blocks[index][0] = sparse.kron(past.inflow[:, None], selection)
         blocks[index][index] = sparse.kron(past.generator, sparse.eye_array(len(delayed_unknowns)))
         # A neutral mode has a constant past, and a conserved total includes what is in transit.
         columns.append(np.kron(past.constant[None], modes[:, delayed_unknowns]))
         rows.append(np.kron(past.in_transit[None], is_total * (modes @ matrix)[:, delayed_unknowns]))
-    whole = sparse.block_array(blocks, format="csr")
+    whole = block_matrix(blocks)
     return shifted(whole, sparse.block_diag([mass, sparse.eye_array(whole.shape[0] - unknowns.size)], format="csr"))
 
 

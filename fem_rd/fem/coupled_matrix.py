@@ -1,6 +1,6 @@
 """A Jacobian with non-local terms: a sparse matrix, plus dense parts that are applied and never stored."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from fem_rd.arrays import Floats
+from fem_rd.arrays import Floats, Ints
 from fem_rd.fem.weighted_means import WeightedMean
 from fem_rd.machine import require_memory
 from fem_rd.newton import NotConverged
@@ -125,7 +125,7 @@ class CoupledMatrix:
                 return sparse.csr_array(self @ other.toarray())
             return self._with(self.local @ other, lambda c: replace(c, right=(c.right @ other).tocsr()))
         if other.ndim > 1:
-            return np.column_stack([self @ column for column in other.T])
+            return np.array([self @ column for column in other.T]).reshape(-1, self.shape[0]).T
         return sum((each @ other for each in self.couplings), self.local @ other)
 
     def __rmatmul__(self, other: Any) -> Any:
@@ -158,9 +158,36 @@ def local_part(matrix: Matrix) -> sparse.csr_array:
 
 def stored_entries(matrix: Matrix) -> list[Floats]:
     """The arrays of all that is stored of it, which may be changed in place."""
-    couplings = matrix.couplings if isinstance(matrix, CoupledMatrix) else ()
+    couplings = _couplings(matrix)
     links = [link for each in couplings for link in each.links if not isinstance(link, WeightedMean)]
     return [local_part(matrix).data, *links, *(side.data for each in couplings for side in (each.left, each.right))]
+
+
+def used_columns(matrix: Matrix) -> Ints:
+    rights = [each.right.indices for each in _couplings(matrix)]
+    return np.unique(np.concatenate([local_part(matrix).indices, *rights]))
+
+
+def repeated(weights: Floats, matrix: Matrix) -> Matrix:
+    """Its multiples by these weights, side by side."""
+    couplings = (replace(c, right=sparse.kron(weights[None], c.right, format="csr")) for c in _couplings(matrix))
+    return coupled(sparse.kron(weights[None], local_part(matrix)), couplings)
+
+
+def block_matrix(blocks: Sequence[Sequence[Any]]) -> Matrix:
+    """As SciPy's `block_array`. Only the first row of blocks, which is full, may have couplings."""
+    whole = sparse.block_array([[local_part(each) for each in row] for row in blocks], format="csr")
+    couplings, first = [], 0
+    for block in blocks[0]:
+        rows = sparse.eye_array(whole.shape[0], block.shape[0], format="csr")
+        columns = sparse.eye_array(block.shape[1], whole.shape[1], k=first, format="csr")
+        couplings += [replace(c, left=rows @ c.left, right=c.right @ columns) for c in _couplings(block)]
+        first += block.shape[1]
+    return coupled(whole, couplings)
+
+
+def _couplings(matrix: Matrix) -> tuple[Coupling, ...]:
+    return matrix.couplings if isinstance(matrix, CoupledMatrix) else ()
 
 
 def solve_by_iteration(

@@ -25,6 +25,7 @@ from fem_rd.timestep.step_control import Control, exponent_below, has_turned_sti
 
 # By the mesh's dimension: the stages that cost as much as two steps of `sbdf2`, which are as accurate as one of `rkc`.
 _MOST_STAGES = (6, 24, 60)
+_MOST_NON_LOCAL_STAGES = 4  # each of which takes a weighted mean, as a whole step of `sbdf2` does
 _HYSTERESIS = 4  # of the exponent, between leaving `rkc` and taking it up again
 _MOST_COUPLED = (1e7, 1.5e6, 1e5)  # likewise: nodes × species², up to which all species are factorised together
 _LEAST_GAIN = 7  # of the exponent over that of explicit reactions, below which `implicit` is left
@@ -170,4 +171,5 @@ def longest_explicit_step(problem: Problem, time: float = 0.0) -> float:
     is_diffusion = all(term.is_dissipative for term in problem.linear_terms)
     if not is_diffusion and oscillation_limit(problem, problem.initial_values, 0.0, bound) < math.inf:
         return 0.0
-    return rkc.longest_step(_MOST_STAGES[max(space.mesh.dimension for space in spaces) - 1], bound)
+    most = _MOST_STAGES[max(space.mesh.dimension for space in spaces) - 1]
+    return rkc.longest_step(_MOST_NON_LOCAL_STAGES if problem.non_local else most, bound)
