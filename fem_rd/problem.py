@@ -316,6 +316,11 @@ class Problem:
         """The other terms: the reactions."""
         return self.load(self.explicit_terms, time, values, delayed)
 
+    def exchange_change(self, time: float, before: Floats, after: Floats, delayed: Sequence[Floats]) -> Floats:
+        """How the explicit exchange between compartments differs between two states."""
+        terms = [term for term in self.explicit_terms if term.is_exchange]
+        return self.load(terms, time, after, delayed) - self.load(terms, time, before, delayed)
+
     def noise_increment(self, time: float, values: Floats, step: float, number: int) -> Floats:
         """What noise adds to M u over the step of this size and number."""
         species = self.layout.split(values)

@@ -30,7 +30,7 @@ def with_conservative_exchange(terms: Sequence[Term]) -> list[Term]:
             is_linear = all(map(_is_linear_now, group))
             for term in group:
                 changed[term] = other = copy(term)
-                other.is_implicit = other.is_linear = is_linear
+                other.is_exchange, other.is_implicit, other.is_linear = True, is_linear, is_linear
     return [changed.get(term, term) for term in terms]
 
 

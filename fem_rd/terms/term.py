@@ -46,6 +46,7 @@ class Term(ABC):
     is_linear = False  # whether it is a constant matrix times the species, plus a source that names none
     is_pointwise = False  # whether it is a function of the values at one place, as a reaction is
     is_on_boundary = False  # whether it is an integral over a part of the boundary
+    is_exchange = False  # whether it moves a species between compartments, as `exchange.py` decides
     has_jacobian = True  # False if `jacobian` is only an approximation
     # The cached properties that hold values of parameters, and are computed again when one changes.
     _cached_values: ClassVar[tuple[str, ...]] = ()

@@ -91,9 +91,11 @@ def test_a_ligand_binds_to_receptors_on_the_rim():
 
 
 @pytest.mark.parametrize("changes", [{}, SATURATING], ids=["linear", "saturating"])
-def test_the_steps_are_of_order_2(changes):
-    found = [run(LINEAR, changes | {"time.step": step})["u"] for step in (0.04, 0.02, 0.01, 0.005)]
-    assert observed_order(abs(np.diff(found, axis=0)).max(axis=1)) == pytest.approx(2, abs=0.2)
+def test_the_steps_are_of_order_2_from_a_start_that_does_not_match_the_flux(changes):
+    found = [
+        run(LINEAR, changes | {"time.step": step, "domain.spacing": 0.1})["u"] for step in (0.04, 0.02, 0.01, 0.005)
+    ]
+    assert observed_order(abs(np.diff(found, axis=0)).max(axis=1)) == pytest.approx(2, abs=0.12)
 
 
 METHODS = {

@@ -269,6 +269,10 @@ class MultistepMethod(CompiledMethod):
             self._part += once - self.problem.dilution(state.time, state.time + step) * state.level()
             self._solve(step)
             tried[:] = (once + tried) / 2
+            if self.problem.model.compartments and self._others and not self.scheme.solves_reactions:
+                delayed = state.history.read(self.problem, delays)
+                change = self.problem.exchange_change(state.time, state.level(), once, delayed)
+                dict(self._rows(state.steps))["explicit"] -= change / 2
         return self._run_parts(0, step) == VALID
 
     def _solve(self, step: float) -> bool:

@@ -19,6 +19,10 @@ class Sbdf2(MultistepScheme):
     Where ω is the ratio of this step to the last, that becomes
 
         M u⁺ − c·I(u⁺) = M u + ω²/(1 + 2ω)·(M u − M u⁻) + c·((1 + ω) E − ω E⁻),    c = dt (1 + ω)/(1 + 2ω).
+
+    A start that does not match a boundary's flux makes the values there change as √t, and an explicit exchange between
+    compartments would leave an error of the order dt^1.5. Summed over all steps, it differs from an implicit one only
+    by terms of the first step and the last. Those of the first are taken out of the E⁻ of the second.
     """
 
     order = 2
@@ -37,7 +41,9 @@ class Sbdf2(MultistepScheme):
             right = Mu + omega**2 / (1 + 2 * omega) * increment + c * ((1 + omega) * E - omega * thinned * memory["E"])
             new = solve(t + dt, c, problem.dilution(t, t + dt) * (right + step.noise))
         else:
-            new = self._first_step(problem, solve, step, E)
+            new, once = self._first_step(problem, solve, step, E)
+            if problem.model.compartments and not self.solves_reactions:
+                E = E - problem.exchange_change(t, step.u, once, step.delayed) / 2
         return new, {"dt": np.array(dt), "Mu": Mu, "E": E, "noise": np.asarray(step.noise)}
 
     def memory_after(self, problem: Problem, step: Step) -> Memory:
@@ -47,17 +53,17 @@ class Sbdf2(MultistepScheme):
     def _explicit(self, problem: Problem, step: Step) -> Floats:
         return problem.explicit(step.t, step.u, step.delayed)
 
-    def _first_step(self, problem: Problem, solve: Solve, step: Step, E: Floats) -> Floats:
+    def _first_step(self, problem: Problem, solve: Solve, step: Step, E: Floats) -> tuple[Floats, Floats]:
         """SBDF2's matrix is that of IMEX Euler at ⅔ of the step. The mean of one and of two such steps lands
-        on time, keeps densities positive, and needs no factorisation of its own."""
+        on time, keeps densities positive, and needs no factorisation of its own. Returns that mean, and the one."""
         t, c, end = step.t, 2 / 3 * step.dt, step.t + step.dt
         thinned = problem.dilution(t, end)
         Mu, forcing = thinned * (problem.mass_at(t) @ step.u), thinned * (c * E + 2 / 3 * step.noise)
         once = solve(end, c, Mu + forcing)
         if not np.isfinite(once).all():
-            return once
+            return once, once
         twice = solve(end, c, problem.mass_at(end) @ once + forcing)
-        return (once + twice) / 2
+        return (once + twice) / 2, once
 
     def weights(self, step: float, previous: float) -> Weights:
         omega = step / previous
