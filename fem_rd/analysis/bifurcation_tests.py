@@ -187,6 +187,8 @@ def _peak_value(stability: Stability) -> TestValue:
     growth = np.array([mode.root.real for mode in _wave_peaks(stability)]) - stability.tolerance
     # Where no peak has formed yet, the curve has its top at k = 0.
     margin = abs(growth).min() if len(growth) else abs(stability.uniform.root.real)
+    if stability.linear.weighted and not (growth > 0).any():  # a peak that forms far below that is no trough
+        margin = min([*abs(growth), abs(stability.uniform.root.real) or math.inf])
     return TestValue(int((growth > 0).sum()), float(min(margin, 1e300)))
 
 

@@ -26,7 +26,7 @@ def is_moving(scenario: Scenario) -> bool:
 
 
 def analysed_model(scenario: Scenario) -> Model:
-    """The scenario's model as written, with dilution among its reactions. Refuses one that has no theory of uniform states."""
+    """The model as written, with dilution among its reactions. Refuses one that has no theory of uniform states."""
     model = without_stages(scenario.model)
     if is_moving(scenario):
         rate = dilution(scenario)

@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 
 from fem_rd.analysis.linearisation import UniformLinearisation
-from fem_rd.analysis.roots import roots
+from fem_rd.analysis.roots import roots, roots_near
 from fem_rd.analysis.transforms import Complexes
 from fem_rd.analysis.wavenumbers import PER_RIPPLE, natural_wavenumbers, resolving
 from fem_rd.arrays import Floats
@@ -187,12 +187,22 @@ def _refine_peak(
     def growth(points: Floats) -> Floats:
         return leading_roots(linear, wavevectors(points), oscillating).real
 
-    width = width if unit == 1 else min(width / unit, 0.25)
-    top = _maximise(growth, 1 + len(across), max(width / 4, 0.2 if len(across) else 0.02), rough)
-    wavevector = wavevectors(top[None])[0]
-    wavevector[abs(wavevector) < 1e-7 * abs(wavevector).max()] = 0
+    def followed(points: Floats) -> Floats:
+        found = roots_near(linear, wavevectors(points), guesses)
+        return np.where(abs(found.imag) >= 1e-9 * abs(found) * oscillating, found.real, -np.inf).max(1)
+
+    width = max((width if unit == 1 else min(width / unit, 0.25)) / 4, 0.2 if len(across) else 0.02)
+    # It is quicker to follow the roots of the grid's point. That will do if no other root leads at their peak.
+    guesses = roots(linear, k * direction[None])[0, :8] if linear.pasts and linear.weighted else np.empty(0, complex)
+    for function in (followed, growth) if len(guesses) else (growth,):
+        top = _maximise(function, 1 + len(across), width, rough)
+        wavevector = wavevectors(top[None])[0]
+        wavevector[abs(wavevector) < 1e-7 * abs(wavevector).max()] = 0
+        root = complex(leading_roots(linear, wavevector[None], oscillating)[0])
+        if function is growth or abs(function(top[None])[0] - root.real) <= 1e-10 * abs(root):
+            break
     length = float(np.linalg.norm(wavevector))
-    return _mode(length, wavevector / length, complex(leading_roots(linear, wavevector[None], oscillating)[0]))
+    return _mode(length, wavevector / length, root)
 
 
 def _maximise(function: Callable[[Floats], Floats], dimension: int, width: float, rough: bool) -> Floats:

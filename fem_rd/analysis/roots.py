@@ -34,6 +34,13 @@ def roots(linear: UniformLinearisation, wavevectors: Floats) -> Complexes:
     return _ordered(np.c_[found, limit]) if np.isfinite(limit).any() else found
 
 
+def roots_near(linear: UniformLinearisation, wavevectors: Floats, guesses: Complexes) -> Complexes:
+    """Only those that Newton's method reaches from some guesses, which is far quicker than a search. Others are −∞."""
+    if not (delayed := linear.remembered(wavevectors)):
+        return roots(linear, wavevectors)
+    return _newton(linear.matrices(wavevectors), delayed, np.tile(guesses, (len(wavevectors), 1)), iterations=12)
+
+
 def characteristic(matrices: Floats | Complexes, delayed: Remembered, at: Complexes) -> tuple[Complexes, Complexes]:
     """The determinant and its derivative in λ, for (m, species, species) matrices and (m,) values of λ."""
     n = matrices.shape[-1]
