@@ -21,6 +21,7 @@ from branches import branches, species
 from cliffs import cliffs
 from cold import cold
 from forcing import forcing, forcing_memory
+from growth import growth
 from simulations import reset
 from step_control import step_control
 from stiff import stiff
@@ -194,6 +195,7 @@ _AGAINST_ITSELF = (
     cold,
     forcing,
     forcing_memory,
+    growth,
 )
 SECTIONS = {section.__name__: section for section in _AGAINST_OTHERS + _AGAINST_ITSELF} | {
     "workers": sweeps.speed,

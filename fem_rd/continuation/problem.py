@@ -20,6 +20,7 @@ from fem_rd.newton import NotConverged
 from fem_rd.preparation.advection_choice import for_start
 from fem_rd.preparation.costs import factor_entries
 from fem_rd.preparation.prepared import build_problem, constants_of, require_finite_start
+from fem_rd.preparation.tangling import require_valid_habitat
 from fem_rd.problem import Problem
 from fem_rd.scenario import Scenario
 from fem_rd.well_posedness import refuse_ill_posed
@@ -137,6 +138,10 @@ class SteadyProblem:
         """The state with its Dirichlet values, as (species, unknowns of the space)."""
         return self.at(float(position[-1])).values(position[:-1])
 
+    def problem_at(self, value: float) -> Problem:
+        """One whose habitat has the size that it has at this value of the parameter."""
+        return self.at(value).problem if self.first_problem.stretched else self.first_problem
+
     def declared_values(self, position: Floats) -> Floats:
         """As `values`, without the stages of memories and the auxiliary fields."""
         return self.values(position)[self.scenario.model.shown]
@@ -166,7 +171,9 @@ class SteadyProblem:
         try:
             constants = constants_of(needed, starts=bool(len(self._total_weights)))
             problem = problem.with_parameters(model, {**problem.coefficients[0].constants, **constants})
-            _ = problem.stiffness, problem.dissipation, model.weights
+            if problem.stretched:
+                require_valid_habitat(problem.stretched, 0.0)
+            _ = problem.stiffness, problem.dissipation, problem.non_local, model.weights
             return SteadyEquations(problem, self.unknowns)
         except ScenarioError as error:
             raise NotConverged(f"at {self.parameter.name} = {value:g} {error.problem}") from None
@@ -179,7 +186,7 @@ class SteadyProblem:
             start = equations.problem.initial
         except ScenarioError as error:
             raise NotConverged(f"the start, which sets the conserved totals, fails: {error.problem}") from None
-        return self._totals.integrands(self._total_weights @ weights.T @ weights), start
+        return self._totals.integrands(self._total_weights @ weights.T @ weights, equations), start
 
     def _require_dependence_on(self, parameter: ContinuationParameter) -> None:
         """Refuses a parameter that the steady equations do not contain."""

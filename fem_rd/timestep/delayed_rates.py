@@ -13,15 +13,18 @@ from fem_rd.arrays import Floats
 from fem_rd.model.past_weights import growth_factor, mean_of
 from fem_rd.problem import Problem
 from fem_rd.timestep.frozen_coefficients import FrozenCoefficients
+from fem_rd.timestep.non_local_rates import NonLocalResponses
 
 
-def delayed_transport_rate(problem: Problem, frozen: FrozenCoefficients, time: float) -> float:
+def delayed_transport_rate(problem: Problem, frozen: FrozenCoefficients, far: NonLocalResponses, time: float) -> float:
     """The rate that a step must resolve. Of the oscillations that a delay τ drives, those of period 2τ or more lead."""
     shortest = min((mean_of(each) for each in problem.model.weights_at(time) if each), default=0.0)
-    return min(rate_bound(problem, frozen, time), np.pi / shortest if shortest else np.inf)
+    return min(rate_bound(problem, frozen, far, time), np.pi / shortest if shortest else np.inf)
 
 
-def rate_bound(problem: Problem, frozen: FrozenCoefficients, time: float, *, abscissa: float = 0.0) -> float:
+def rate_bound(
+    problem: Problem, frozen: FrozenCoefficients, far: NonLocalResponses, time: float, *, abscissa: float = 0.0
+) -> float:
     """About the greatest |λ − abscissa| of the modes whose Re λ is above the abscissa."""
     model, space, count = problem.model, problem.layout.space, len(problem.model.species)
     weights = (0.0,) * count + model.weights_at(time, of_slopes=True)
@@ -37,12 +40,13 @@ def rate_bound(problem: Problem, frozen: FrozenCoefficients, time: float, *, abs
             for part in (frozen.reaction, frozen.boundary, frozen.diffusivity)
         )
         speed = np.linalg.norm(frozen.velocity[i, j][:, nodes], axis=0) if (i, j) in frozen.velocity else 0.0
-        real, species = reaction - k**2 * diffusivity, model.slope_species[j]
-        if species == i and not weights[j]:
+        real = reaction - k**2 * diffusivity
+        if model.slope_species[j] == i and not weights[j]:
             damping[..., i] -= real + np.maximum(boundary, 0)
             drift[..., i] += k * speed
         else:
-            rest[..., i, species] += (np.hypot(real, k * speed) + abs(boundary)) * growth_factor(weights[j], abscissa)
+            for (_, source), size in far.sizes({(i, j): np.hypot(real, k * speed) + abs(boundary)}, nodes).items():
+                rest[..., i, model.slope_species[source]] += size * growth_factor(weights[source], abscissa)
 
     def may_grow(modulus: float) -> bool:
         distance = np.hypot(np.maximum(damping, 0), np.maximum(modulus - drift + np.minimum(damping, 0), 0))

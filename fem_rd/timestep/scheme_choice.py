@@ -14,11 +14,12 @@ from functools import cached_property
 import numpy as np
 
 from fem_rd.problem import Problem
+from fem_rd.terms.diffusion import TimedDiffusion
 from fem_rd.terms.reaction import Reaction
 from fem_rd.timestep.schemes import STABILISED, STIFF, rkc
 from fem_rd.timestep.schemes.euler import oscillation_limit
 from fem_rd.timestep.schemes.scheme import Scheme
-from fem_rd.timestep.spectral_bound import linear_bound
+from fem_rd.timestep.spectral_bound import spectral_bound
 from fem_rd.timestep.state import State
 from fem_rd.timestep.step_control import Control, exponent_below, has_turned_stiff, step_of
 
@@ -55,11 +56,23 @@ class SchemeChoice:
             return self.usual
         return STIFF if self._get("is stiff") else STABILISED if self._get("is explicit") else self.usual
 
-    @cached_property
+    @property
     def highest_explicit(self) -> float:
         """The greatest exponent at which `rkc` is chosen."""
-        longest = longest_explicit_step(self.problem) if self.is_free else 0.0
+        return float(self.state.memory.get("highest explicit", self._highest_at_start))
+
+    @cached_property
+    def _highest_at_start(self) -> float:
+        return self._highest_at(self.problem.start_time)
+
+    def _highest_at(self, time: float) -> float:
+        longest = longest_explicit_step(self.problem, time) if self.is_free else 0.0
         return exponent_below(longest) if longest else -math.inf
+
+    def follow_growth(self) -> None:
+        """Diffusion over a habitat that grows becomes less stiff, so that `rkc` pays at longer steps."""
+        if self.problem.dilutes:
+            self._keep({"highest explicit": self._highest_at(self.state.time)})
 
     @property
     def exponents(self) -> tuple[float, float]:
@@ -146,13 +159,14 @@ def steps_by_scheme(state: State, usual: Scheme) -> dict[Scheme, int]:
     return others | {usual: state.steps - sum(others.values())}
 
 
-def longest_explicit_step(problem: Problem) -> float:
+def longest_explicit_step(problem: Problem, time: float = 0.0) -> float:
     """Up to which `rkc` is chosen. It is 0 for consistent mass, or transport that is not linear diffusion."""
     spaces = problem.layout.spaces
     is_nodal = all(space.lumped for space in spaces) and all(isinstance(t, Reaction) for t in problem.explicit_terms)
-    if not is_nodal or problem.nonlinear_terms or problem.own_mass or problem.model.constrained:
+    is_linear = all(isinstance(term, TimedDiffusion) for term in problem.nonlinear_terms)
+    if not is_nodal or not is_linear or problem.own_mass or problem.model.constrained:
         return 0.0
-    bound = linear_bound(problem)
+    bound = spectral_bound(problem, time, 0.0, problem.initial_values)
     is_diffusion = all(term.is_dissipative for term in problem.linear_terms)
     if not is_diffusion and oscillation_limit(problem, problem.initial_values, 0.0, bound) < math.inf:
         return 0.0
