@@ -131,7 +131,7 @@ class Simulation:
         entry = from_python(values, place, Path()) if not isinstance(values, Real | list | tuple) else None
         given = entry.field() if entry and entry.is_nodal else values
         space, present = problem.layout.spaces[index], self._loop.values
-        nodal = np.where(space.has_node, nodal_values(given, space, place), 0.0)
+        nodal = np.where(space.has_node, nodal_values(given, problem.space_at(self.time), place), 0.0)
         changed = present.copy()
         require_finite(nodal, "the new value", space.points, place)
         changed[problem.layout.slices[index]] = nodal[space.node_of]

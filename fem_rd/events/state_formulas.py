@@ -9,6 +9,7 @@ from sympy import Expr, Symbol
 from fem_rd.arrays import Floats
 from fem_rd.model.evaluation import formulas
 from fem_rd.model.jumps import averaged
+from fem_rd.model.pull_back import on_mesh
 from fem_rd.model.reductions import Reduction
 from fem_rd.model.symbols import TIME
 from fem_rd.problem import Problem
@@ -19,6 +20,7 @@ class StateFormulas:
 
     def __init__(self, expressions: Sequence[Expr], problem: Problem) -> None:
         coefficients, self._layout, self._species = problem.habitat, problem.layout, problem.model.symbols
+        expressions, self._stretched = [on_mesh(each, problem.model) for each in expressions], problem.stretched
         names: dict[Expr, Symbol] = {}
         parts = (part for each in expressions for part in sympy.postorder_traversal(each))
         arguments = []
@@ -40,5 +42,6 @@ class StateFormulas:
         for reduction, name, argument, space in self._reductions:
             (found,), inside = argument(known), slice(None) if space is space.habitat else space.is_inside
             found = found if found.ndim else np.full(space.size, found)
-            known[name] = reduction.of(found[inside], space.unknown_weights[inside])
+            weights = space.mass @ self._stretched.volume_on[space](time) if self._stretched else space.unknown_weights
+            known[name] = reduction.of(found[inside], weights[inside])
         return self._results(known)

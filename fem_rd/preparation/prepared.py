@@ -23,9 +23,11 @@ from fem_rd.model.symbols import as_written
 from fem_rd.preparation.advection_choice import chosen_problem, require_bounded_step, with_advection
 from fem_rd.preparation.compartments import absences, require_species_present
 from fem_rd.preparation.data_warnings import data_warnings
+from fem_rd.preparation.growth_warnings import growth_warnings
 from fem_rd.preparation.quotients import zero_by_zero_warnings
 from fem_rd.preparation.sampling import patch_warnings, peak_warnings, start_warnings
 from fem_rd.preparation.start import initial_values
+from fem_rd.preparation.stretching import on_unstretched_mesh, space_at_start
 from fem_rd.preparation.walls import wall_warnings
 from fem_rd.problem import Problem
 from fem_rd.scenario import LIMITED, EarlierResult, Scenario
@@ -65,12 +67,10 @@ class PreparedRun:
     @cached_property
     def advice(self) -> Advice:
         """What linear theory expects of the run."""
-        scenario, problem, space = self.scenario, self.problem, self.space
-        if scenario.domain and scenario.domain.growth:
-            return Advice("Linear theory does not apply.")
+        scenario, problem, space = self.scenario, self.problem, self.problem.space_at(self.problem.start_time)
         return advise(
             scenario.model,
-            spacing=space.spacing,
+            spacing=problem.stretched.spacing(problem.start_time) if problem.stretched else space.spacing,
             extent=float(np.ptp(space.bounds, axis=0).max()),
             step=scenario.time.step,
             start=problem.layout.stacked(problem.initial_values),
@@ -85,6 +85,7 @@ class PreparedRun:
             *_scenario_warnings(self.scenario),
             *_noise_warnings(self.scenario, self.space),
             *self.scheme_warnings,
+            *growth_warnings(self.problem, self.scenario.time.end, self.advice.wavelength),
             *(() if self.scenario.forms else self.advice.warnings),  # the theory does not see a user's own forms
         )
 
@@ -168,6 +169,7 @@ def build_problem(scenario: Scenario, space: Space, *, under_way: Problem | None
     layout = Layout(model.species, species_spaces(model, space))
     if model.compartments:
         require_species_present(scenario, layout)
+    model = (scenario := on_unstretched_mesh(scenario, layout)).model
     on_spaces = {own: Coefficients(model, own, constants, scenario.time.start) for own in dict.fromkeys(layout.spaces)}
     coefficients = [on_spaces[own] for own in layout.spaces]
     terms = [
@@ -187,7 +189,7 @@ def build_problem(scenario: Scenario, space: Space, *, under_way: Problem | None
     problem = Problem(
         coefficients,
         with_conservative_exchange(terms) if model.compartments else terms,
-        initial_values(scenario, space, under_way.start if under_way else None),
+        initial_values(scenario, space_at_start(coefficients, layout), under_way.start if under_way else None),
         fixed=[*(each for each in conditions if each.condition.kind == "value"), *absences(layout, model)],
         noise=[NoiseTerm(coefficients[noise.species], noise, scenario.seed) for noise in scenario.noise],
     )
