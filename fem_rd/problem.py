@@ -280,7 +280,12 @@ class Problem:
 
     def moved_nodes(self, time: float) -> MovedNodes | None:
         """For the frame of this time."""
-        return MovedNodes((space := self.space_at(time)).points, space.weights) if self.stretched else None
+        if not self.stretched:
+            return None
+        spaces, habitat = self.stretched.spaces_at(time), self.layout.space
+        pairs = zip(self.model.declared, self.declared_spaces, strict=True)
+        own_weights = {name: spaces[own].weights for name, own in pairs if own is not habitat}
+        return MovedNodes(spaces[habitat].points, spaces[habitat].weights, own_weights)
 
     def load(self, terms: Iterable[Term], time: float, values: Floats, delayed: Sequence[Floats] = ()) -> Floats:
         """The sum of some of the terms. `delayed` has the values of one species for each of the model's delays."""

@@ -216,6 +216,16 @@ def habitat_weights(result: Result, frame: int) -> Floats:
     return stored_frame(result, frame)[WEIGHTS] if result._moved else result.weights
 
 
+def unstretched_mesh_of(result: Result) -> Mesh:
+    """The mesh before `domain.scale` or `domain.map` has acted."""
+    return result._mesh
+
+
+def is_stretched(result: Result) -> bool:
+    """Whether its frames have their own nodes."""
+    return result._moved is not None
+
+
 def has_moved(result: Result) -> bool:
     """Whether the habitat differs from frame to frame."""
     return result._moves

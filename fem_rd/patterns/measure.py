@@ -133,7 +133,9 @@ def _travelling(waves: Pattern, history: History, final: FinalField, motion: Mot
     if travels and motion.name == "irregular" and motion.coherence < _WAVE_COHERENCE and not drifting:
         return replace(waves, kind="irregular")
     # The phase of two species also winds round a point where two invasions meet.
-    if (travels or (motion.name == "transient" and history.has_cycled)) and any(
+    # On a growing habitat, the nodes cycle too as spots split.
+    has_cycled = motion.name == "transient" and history.has_cycled and not has_moved(history.result)
+    if (travels or has_cycled) and any(
         has_spirals(final.simplices, final.standard, final.standardise(lagging), motion.name == "periodic")
         for lagging in _lagging_fields(history)
     ):

@@ -13,7 +13,6 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from fem_rd.arrays import Floats
 from fem_rd.io.result import Result, mesh_of
-from fem_rd.io.tracks import Line
 from fem_rd.patterns.support import Support
 from fem_rd.plotting import result_data
 from fem_rd.plotting.fields import draw_field, escape_dollars, slot_size
@@ -30,6 +29,7 @@ from fem_rd.plotting.graphs import (
 from fem_rd.plotting.map_axes import draw_places
 from fem_rd.plotting.map_layers import marked_places
 from fem_rd.plotting.scales import scale_of
+from fem_rd.plotting.space_time_data import SpaceTime
 from fem_rd.plotting.style import RED
 from fem_rd.plotting.time_labels import TimeLabels
 
@@ -163,12 +163,13 @@ def _legend_below(figure: Figure) -> None:
     figure.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False, fontsize=8)
 
 
-def space_time_figure(result: Result, species: Sequence[str], line: Line, *, xlabel: str, limits: Limits) -> Figure:
-    """Each species along one line through time."""
+def space_time_figure(result: Result, species: Sequence[str], values: SpaceTime, limits: Limits) -> Figure:
+    """Each of the species that `values` holds, along one line through time."""
+    species = [name for name in species if name in values.line.fields]
     figure, slots = empty_figure(result, len(species), (4.6, 4.0))
     for slot, name in zip(slots, species, strict=True):
         axes = figure.add_subplot(slot)
-        draw_space_time(axes, line, name, xlabel=xlabel + " (km)" * bool(result.crs), limits=limits)
+        draw_space_time(axes, values.line, name, xlabel=values.label + " (km)" * bool(result.crs), limits=limits)
         label_time_axis(axes.yaxis, TimeLabels.of(result), 8)
-        axes.set_title(escape_dollars(f"{name}, sampled at {len(line.times):,} times"), size=10)
+        axes.set_title(escape_dollars(f"{name}, sampled at {values.samples:,} times"), size=10)
     return figure

@@ -12,14 +12,13 @@ from matplotlib.figure import Figure
 from fem_rd.errors import Place, ScenarioError
 from fem_rd.io.links import detach
 from fem_rd.io.result import ARRIVAL, Result, mesh_of
-from fem_rd.io.tracks import Line
 from fem_rd.plotting import movies, result_figures
 from fem_rd.plotting.arrival_data import arrivals_to_show
 from fem_rd.plotting.arrival_figure import arrival_figure
 from fem_rd.plotting.figure_files import FIGURES, file_names, run_digest, write_figures
 from fem_rd.plotting.plot_arguments import Moment, ResultOrFolder, as_result, checked_names, colour_limits, frames_at
 from fem_rd.plotting.result_data import evenly_spaced_frames
-from fem_rd.plotting.space_time_data import curve_as_line, interval_as_line, lives_on_curve
+from fem_rd.plotting.space_time_data import SpaceTime, along_curve, along_line, along_x, lives_on_curve
 from fem_rd.plotting.theory_files import figure_bytes, image_tags
 from fem_rd.plotting.views import is_interval
 
@@ -132,21 +131,20 @@ def _figures(
         case "phase":
             yield kind, result_figures.phase_planes_figure(result, species, frames[-1])
         case "spacetime":
-            for stem, (line, xlabel) in _space_time_lines(result, species):
-                shown = [name for name in species if name in line.fields]
-                yield kind + stem, result_figures.space_time_figure(result, shown, line, xlabel=xlabel, limits=limits)
+            for ending, values in _space_time_plots(result, species):
+                yield kind + ending, result_figures.space_time_figure(result, species, values, limits)
         case "spectrum":
             yield kind, result_figures.spectra_figure(result, species, frames[-1])
         case "arrival":
             yield kind, arrival_figure(result, {n: a for n, a in arrivals_to_show(result).items() if n in species})
 
 
-def _space_time_lines(result: Result, species: Sequence[str]) -> Iterator[tuple[str, tuple[Line, str]]]:
-    """For each space-time plot, the end of its file's name, and its values with the label of their axis."""
+def _space_time_plots(result: Result, species: Sequence[str]) -> Iterator[tuple[str, SpaceTime]]:
+    """Each with the end of its file's name."""
     for name, part in file_names(list(result.lines)).items():
-        yield f"-{part}", (result.lines[name], f"distance along {name}")
+        yield f"-{part}", along_line(result, name)
     if is_interval(mesh_of(result)) and not result.lines:
-        yield "", (interval_as_line(result), "x")
+        yield "", along_x(result)
     for name, part in file_names(result.species).items():
         if name in species and lives_on_curve(result, name) and len(result.times) > 1:
-            yield f"-along-{part}", curve_as_line(result, name)
+            yield f"-along-{part}", along_curve(result, name)

@@ -142,11 +142,11 @@ def _graph(mesh: Mesh, pixels: int, species: str) -> Callable[[Floats], Floats]:
     """The picture of a field on an interval: the area under its graph, coloured by the height."""
     x = mesh.points[:, 0]
     columns = np.linspace(x.min(), x.max(), int(np.clip(len(x), pixels, 4000)))
-    sample = interval_sampler(mesh, species, columns)
+    sample = interval_sampler(mesh, species)
     heights = np.linspace(-0.12, 1.05, round(pixels * _GRAPH_ASPECT))[:, None]
 
     def image(shares: Floats) -> Floats:
-        graph = sample(x, shares)
+        graph = sample(columns, x, shares)
         return np.where(heights <= graph, graph, np.nan)
 
     return image

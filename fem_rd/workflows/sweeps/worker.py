@@ -77,7 +77,7 @@ class _SweepCache:
         initial = tuple(starts.get(source, start) for source, start in zip(sources, scenario.initial, strict=True))
         prepared = prepare(replace(scenario, initial=initial), mesh)
         for source, start, values in zip(sources, scenario.initial, prepared.problem.start.starts, strict=True):
-            if source[0] is not None:
+            if source[0] is not None and not key[0].growth:  # whose parameters decide where the nodes start
                 starts[source] = replace(start, value=np.asarray(values))
         self._meshes = dict(list(self._meshes.items())[1 - _MESHES_KEPT :]) | {key: (prepared.space.mesh, starts)}
         return replace(prepared, scenario=scenario)
@@ -87,7 +87,7 @@ def _mesh_key(scenario: Scenario) -> tuple[Any, ...]:
     """All that a run's mesh depends on."""
     domain, method = scenario.runnable()[0], scenario.method
     file = scenario.sections["domain"].map()["mesh"].value if domain.mesh else None
-    return replace(domain, mesh=None), file, method.space, method.element
+    return replace(domain, mesh=None), file, method.space, method.element, bool(scenario.model.compartments)
 
 
 _caches: dict[tuple[str, str], _SweepCache] = {}  # by worker and sweep
