@@ -12,6 +12,7 @@ from matplotlib.typing import LineStyleType
 
 from fem_rd.continuation.branch_data import BranchData, StoredState
 from fem_rd.continuation.symmetries import UNIFORM_TOLERANCE
+from fem_rd.mesh.moved_mesh import moved_mesh
 from fem_rd.plotting.fields import draw_field, escape_dollars, slot_size
 from fem_rd.plotting.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, label
 
@@ -29,7 +30,8 @@ def diagram(data: BranchData) -> Figure:
     """Two measures of each state against the parameter, above pictures of up to six states."""
     problem, chosen = data.problem, _pictured_states(data)
     species, mesh = problem.species[0], problem.space.mesh
-    width, height = slot_size(mesh)
+    meshes = [moved_mesh(mesh, moved.points) if (moved := data.moved_nodes(index)) else mesh for index in chosen]
+    width, height = slot_size(meshes[0] if meshes else mesh, species)
     rows = -(-len(chosen) // _COLUMNS)
     heights = [4.0, *[rows * height * min(1, _WIDTH / _COLUMNS / width) * 1.08] * bool(rows)]
     figure = Figure(figsize=(_WIDTH, sum(heights) + 0.4), layout="constrained")
@@ -54,7 +56,9 @@ def diagram(data: BranchData) -> Figure:
     slots = parts[-1].subgridspec(max(rows, 1), _COLUMNS)
     for place, (letter, index) in enumerate(zip(ascii_lowercase, chosen, strict=False)):
         entry = data.entries[index]
-        drawing = draw_field(figure, slots[place], mesh, data.fields(index)[species], label=species)
+        drawing = draw_field(
+            figure, slots[place], meshes[place], data.fields(index)[species], label=species, species=species
+        )
         state = _MARKERS[entry.event][0] if entry.event else _STYLES[entry.is_stable][0]
         drawing.axes[0].set_title(
             f"({letter}) {_parameter_label(data)} = {entry.value:.5g}, {state}", size=10, loc="left"

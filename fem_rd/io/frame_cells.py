@@ -62,7 +62,7 @@ class FrameCells:
 
 
 def with_compartments(frame: Mesh, cell_data: Mapping[str, Floats]) -> Mesh:
-    """The cells of a frame's file as a habitat and its compartments. The copies of nodes stay apart."""
+    """The cells of a frame's file as a habitat and its compartments."""
     ends = np.cumsum([len(block) for block in frame.cells])[:-1]
     compartments = {}
     for name, flags in cell_data.items():
@@ -75,6 +75,17 @@ def with_compartments(frame: Mesh, cell_data: Mapping[str, Floats]) -> Mesh:
     dimension = max(block.kind.dimension for block in frame.cells)
     habitat = tuple(block for block in frame.cells if block.kind.dimension == dimension)
     return replace(frame, cells=habitat, compartments=compartments)
+
+
+def without_copies(frame: Mesh, nodes: Floats | None) -> Mesh:
+    """The cells of a frame's file on the run's own nodes, unless a program has since changed its points."""
+    if nodes is None or not np.isin(nodes, np.arange(len(nodes))).all():
+        return frame
+    numbers = nodes.astype(int)
+    count = numbers.max() + 1
+    if not (np.array_equal(numbers[:count], np.arange(count)) and np.array_equal(frame.points[numbers], frame.points)):
+        return frame
+    return Mesh(frame.points[:count], tuple(Cells(block.name, numbers[block.nodes]) for block in frame.cells), {})
 
 
 def _membrane_cells(mesh: Mesh) -> list[Cells]:

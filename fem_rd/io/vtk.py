@@ -169,7 +169,8 @@ def read_frame(path: Path, axes: int) -> tuple[Mesh, dict[str, Floats]]:
     cells, points = tuple(Cells(name, nodes) for name, nodes in draft.blocks), draft.points.astype(float)
     if any(block.nodes.min() < 0 or block.nodes.max() >= len(points) for block in cells):
         raise ValueError("its cells name nodes that it lacks")
-    mesh = with_compartments(Mesh(points if points[:, axes:].any() else points[:, :axes], cells, {}), draft.cell_data)
+    mesh = Mesh(points if points[:, axes:].any() else points[:, :axes], cells, {})
+    mesh = with_compartments(without_copies(mesh, fields.pop(NODE, None)), draft.cell_data)
     if len({(block.kind.dimension, block.kind.order) for block in mesh.cells}) != 1:
         raise ValueError("it does not have cells of one dimension and order")
     return mesh, {
