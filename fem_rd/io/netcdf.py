@@ -86,22 +86,26 @@ class _Writer:
 
     def _add_nodes(self, species: str, time: str, frames: Sequence[int]) -> _Layout:
         """Adds the places and the weights of a species' own nodes, in each frame if the habitat grows."""
-        result, nodes = self._result, submesh(mesh_of(self._result), species).nodes
-        self._dataset.createDimension(dimension := f"{species}.node", len(nodes))
-        variables: dict[str, Variable] = {}
-        for position, index in enumerate(frames if has_moved(result) else frames[:1]):
-            points = result.points_at(index)[nodes]
-            columns = dict(zip("xyz", points.T * (METRES if result.crs else 1), strict=False))
-            if result.crs:
-                columns["lon"], columns["lat"] = degrees_at(result.crs, *points.T)
-            for key, values in (columns | {"weight": result.weights_of(species, index)[nodes]}).items():
-                if key not in variables:
-                    attributes = {"long_name": f"{key} of the nodes of {species}"}
-                    attributes |= {"units": _MAP_UNITS[key]} if result.crs and key in _MAP_UNITS else {}
-                    variables[key] = self._field(f"{species}.{key}", (dimension,), attributes, time * has_moved(result))
-                variables[key][position if has_moved(result) else ...] = values
-        coordinates = " ".join(f"{species}.{key}" for key in variables if key != "weight")
-        return _Layout((dimension,), lambda values: values[nodes], {"coordinates": coordinates})
+        result, mesh, moves = self._result, mesh_of(self._result), has_moved(self._result)
+
+        def label(key: str) -> str:
+            return f"{species}.{key}" if species in mesh.compartments else unused_name(key, result.species)
+
+        nodes, axes = submesh(mesh, species).nodes, [*"xyz"[: mesh.points.shape[1]], *["lon", "lat"] * bool(result.crs)]
+        layout = _Layout((label("node"),), lambda values: values[nodes], {"coordinates": " ".join(map(label, axes))})
+        if label("node") in self._dataset.dimensions:  # the species that live everywhere share them
+            return layout
+        self._dataset.createDimension(label("node"), len(nodes))
+        variables = []
+        for key in (*axes, "weight"):
+            units = {"units": _MAP_UNITS[key]} if result.crs and key in _MAP_UNITS else {}
+            variables.append(self._field(label(key), layout.dimensions, {"long_name": key} | units, time * moves))
+        for position, index in enumerate(frames if moves else frames[:1]):
+            points = result.points_at(index)[nodes].T
+            places = (*points * METRES, *degrees_at(result.crs, *points)) if result.crs else points
+            for variable, values in zip(variables, (*places, result.weights_of(species, index)[nodes]), strict=True):
+                variable[position if moves else ...] = values
+        return layout
 
     def _add_time(self, times: Floats) -> str:
         if not self._calendar:

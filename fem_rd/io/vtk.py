@@ -21,7 +21,7 @@ import numpy as np
 from fem_rd.arrays import Floats
 from fem_rd.fem.space import Space
 from fem_rd.io.files import write
-from fem_rd.io.frame_cells import COMPARTMENT, NODE, FrameCells, with_compartments
+from fem_rd.io.frame_cells import COMPARTMENT, NODE, FrameCells, with_compartments, without_copies
 from fem_rd.mesh.conversion import from_pyvista
 from fem_rd.mesh.mesh import Cells, Grid, Mesh, MovedNodes
 from fem_rd.mesh.reference_cells import KINDS
@@ -173,11 +173,7 @@ def read_frame(path: Path, axes: int) -> tuple[Mesh, dict[str, Floats]]:
     mesh = with_compartments(without_copies(mesh, fields.pop(NODE, None)), draft.cell_data)
     if len({(block.kind.dimension, block.kind.order) for block in mesh.cells}) != 1:
         raise ValueError("it does not have cells of one dimension and order")
-    return mesh, {
-        name: values
-        for name, values in fields.items()
-        if name not in (NODE, WEIGHTS) and not name.endswith(OWN_WEIGHTS)
-    }
+    return mesh, {name: values[: len(mesh.points)] for name, values in fields.items()}
 
 
 def _decode_own(content: bytes) -> dict[str, Floats] | None:

@@ -11,6 +11,8 @@ from fem_rd.arrays import Floats
 from fem_rd.errors import point_text
 from fem_rd.io.result import Fields, Result, mesh_of
 from fem_rd.io.tracks import Line
+from fem_rd.mesh.mesh import Mesh
+from fem_rd.patterns.support import Support
 from fem_rd.plotting.fields import draw_field
 from fem_rd.plotting.graphs import (
     draw_curves,
@@ -46,6 +48,10 @@ def _frame(
     return result, frame_at(result, frame_time.time), frame_time
 
 
+def _mesh_at(result: Result, shown: FrameTime) -> Mesh:
+    return mesh_of(result, int(abs(result.times - shown.time).argmin()))
+
+
 def _time_span(options: EntryOptions, cache: RunCache, during: tuple[float, float]) -> tuple[Result, float, float]:
     """The result, and the first and last time to show.
 
@@ -58,7 +64,7 @@ def _time_span(options: EntryOptions, cache: RunCache, during: tuple[float, floa
 
 def _less_median(values: Floats) -> Floats:
     """The departure from the middle value, on which the colour scale has no floor."""
-    return values - np.median(values)
+    return values - np.nanmedian(values)
 
 
 def _snapshots(options: EntryOptions) -> list[Subplot]:
@@ -66,11 +72,12 @@ def _snapshots(options: EntryOptions) -> list[Subplot]:
 
     def draw(frame_time: FrameTime, figure: Figure, slot: SubplotSpec, cache: RunCache) -> str:
         result, fields, shown = _frame(options, cache, frame_time, frame_time is frame_times[-1])
-        values, mesh = fields[species], mesh_of(result)
+        values, mesh = fields[species], _mesh_at(result, shown)
         if stretch:
-            draw_field(figure, slot, mesh, _less_median(values), label=f"{species} less its median")
+            draw_field(figure, slot, mesh, _less_median(values), label=f"{species} less its median", species=species)
             return f"{shown}, stretched"
-        draw_field(figure, slot, mesh, values, label=species, past_size=largest_until(result, species, shown.time))
+        past_size = largest_until(result, species, shown.time)
+        draw_field(figure, slot, mesh, values, label=species, past_size=past_size, species=species)
         return str(shown)
 
     return [Subplot("", partial(draw, frame_time)) for frame_time in frame_times]
@@ -82,7 +89,7 @@ def _profile(options: EntryOptions) -> list[Subplot]:
 
     def draw(frame_time: FrameTime, figure: Figure, slot: SubplotSpec, cache: RunCache) -> str:
         result, fields, shown = _frame(options, cache, frame_time, frame_time is frame_times[-1])
-        order, x = along_interval(mesh_of(result))
+        order, x = along_interval(_mesh_at(result, shown))
         _draw_species(figure.add_subplot(slot), x, {name: fields[name][order] for name in species}, xlabel="x")
         return str(shown)
 
@@ -165,7 +172,8 @@ def _spectrum(options: EntryOptions) -> list[Subplot]:
 
     def draw(figure: Figure, slot: SubplotSpec, cache: RunCache) -> str:
         result, fields, shown = _frame(options, cache, frame_time, True)
-        values, mesh = _less_median(fields[species]) if stretch else fields[species], mesh_of(result)
+        support = Support.of(_mesh_at(result, shown), species, fields[species])
+        values, mesh = support.restrict(_less_median(fields[species]) if stretch else fields[species]), support.mesh
         scale = scale_of(values, past_size=0 if stretch else largest_until(result, species, shown.time))
         if scale.level is not None:
             raise Undecided(f"There is no spectrum: {species} is {scale.note}.")

@@ -9,6 +9,7 @@ from fem_rd.arrays import Floats
 from fem_rd.errors import ScenarioError, SimulationError
 from fem_rd.io.result import Fields, Result, mesh_of
 from fem_rd.mesh.simplices import Simplices
+from fem_rd.mesh.submesh import submesh
 from fem_rd.model.evaluation import evaluate
 from fem_rd.model.symbols import COORDINATES
 from fem_rd.patterns.scaling import magnitude, standardised
@@ -86,9 +87,10 @@ def _field(options: EntryOptions) -> Measurement:
 
     def compute(cache: RunCache) -> Value:
         result = cache.outcome(options.variant).result_until(time)
-        inside = _inside(region, result.points)
-        weights = Simplices.of(mesh_of(result)).weights_in(options.scenario.required_domain().coordinates)[inside]
-        values = frame_at(result, time)[species][inside]
+        part = submesh(mesh_of(result, int(abs(result.times - time).argmin())), species)
+        inside, coordinates = _inside(region, part.mesh.points), options.scenario.required_domain().coordinates
+        shares = Simplices.of(part.mesh).weights_in(coordinates) if part.mesh.dimension else np.ones(len(inside))
+        weights, values = shares[inside], frame_at(result, time)[species][part.nodes[inside]]
         weights, scale = weights / weights.sum(), magnitude(values)
         if take == "skewness":
             return None if scale_of(values).level is not None else float(weights @ standardised(values, weights) ** 3)
