@@ -20,6 +20,7 @@ from fem_rd.io import file_names
 from fem_rd.io.store import Store
 from fem_rd.io.tables import csv_line
 from fem_rd.preparation.growth_warnings import outgrown_mesh_warnings
+from fem_rd.preparation.non_local_warnings import tail_warnings
 from fem_rd.preparation.prepared import PreparedRun
 from fem_rd.preparation.quotients import zero_by_zero_warnings
 from fem_rd.resolution import thin_front_warnings
@@ -125,11 +126,11 @@ def output_observers(prepared: PreparedRun, store: Store, stepper: Stepper, *, e
         delayed = stepper.delayed_at(now) if output.fluxes else ()
         store.append(file_names.SERIES, sampler.row(now, stacked(values), backend.statistics(values), delayed))
 
-    shown = slice(len(problem.model.declared))
+    shown = problem.model.shown
 
     def track(name: str, rows: Callable[[Floats, Floats], bytes], unknowns: Ints, interval: float) -> Observer:
         def one(now: float, values: Floats) -> None:
-            store.append(name, rows(np.array([now]), stacked(values)[None, shown, unknowns]))
+            store.append(name, rows(np.array([now]), stacked(values)[None, :, unknowns][:, shown]))
 
         return Observer(
             Schedule(time.start, interval),
@@ -184,6 +185,8 @@ def _resolution_checks(prepared: PreparedRun, time: Time, warn: Warn) -> Iterato
     )
     if problem.dilutes:
         yield check(partial(outgrown_mesh_warnings, problem), most=20, steps_apart=100)
+    if problem.non_local:
+        yield check(partial(tail_warnings, problem), most=20, steps_apart=20)
     if step:
         yield check(partial(reaction_warnings, problem, scheme, step), most=50, steps_apart=100)
         apart = 500 if problem.layout.size > 10_000 else 100  # a check costs some fifty steps

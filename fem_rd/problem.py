@@ -5,6 +5,7 @@ states, stability and continuation all ask the Problem for F and its derivatives
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -15,23 +16,28 @@ from sympy import Expr, Symbol
 
 from fem_rd.arrays import Floats, Ints
 from fem_rd.constraints import ConstraintSystem, Singular
-from fem_rd.errors import Place, ScenarioError, suggest
+from fem_rd.errors import ScenarioError, suggest
+from fem_rd.fem.coupled_matrix import summed
 from fem_rd.fem.layout import Layout
 from fem_rd.fem.space import Space
 from fem_rd.initial import InitialValues
 from fem_rd.mesh.mesh import MovedNodes
 from fem_rd.model.constants import derivatives_of_constants, difference_step
+from fem_rd.model.memory import DistributedDelay
 from fem_rd.model.model import Model
-from fem_rd.model.symbols import TIME, as_written
+from fem_rd.model.past_weights import Weights, mean_of, weighted_mean
+from fem_rd.model.symbols import TIME
 from fem_rd.newton import NotConverged
+from fem_rd.remembered import RememberedFormula, Unchanging
 from fem_rd.terms.boundary import BoundaryFlux, Dirichlet, FacetCondition
 from fem_rd.terms.coefficients import Coefficients
 from fem_rd.terms.diffusion import LinearDiffusion
 from fem_rd.terms.dilution import StretchedHabitat
 from fem_rd.terms.limited_flow import LimitedFlow
 from fem_rd.terms.noise import NoiseTerm
+from fem_rd.terms.non_local import NonLocalInputs, WeightedMeans
 from fem_rd.terms.operations import Operand, total
-from fem_rd.terms.term import Term
+from fem_rd.terms.term import Term, diagonal
 
 History = Callable[[float], Floats]  # the unknowns at an earlier time
 Pointwise = dict[tuple[int, int], Floats]  # under (species, input), a value for each of that species' unknowns
@@ -43,8 +49,9 @@ class Problem:
     `u` is the vector of unknowns: each species' value at each node in turn, without the nodes that a Dirichlet
     condition fixes, and with the two copies of a periodic node joined. `fields` turns it into nodal values.
     Noise is no part of the residual. A constraint has rows of zeros in the mass. So has the auxiliary field of a third
-    or fourth derivative, whose unknowns follow those of the species. On a stretched habitat the mass is that of the
-    unstretched mesh, and the residual holds the dilution.
+    or fourth derivative, whose unknowns follow those of the species. A gamma memory of whole shape has unknowns too,
+    one species' worth for each stage, between those of the equations and those of the constraints.
+    On a stretched habitat the mass is that of the unstretched mesh, and the residual holds the dilution.
 
     `initial`, `mass`, `residual`, `jacobian`, `delayed_jacobians`, `parameter_derivative` and `fields` are public.
     The rest serves the time schemes, whose vectors of `values` hold the fixed nodes too, as `layout` describes.
@@ -69,6 +76,8 @@ class Problem:
         self.layout = Layout(self.model.species, tuple(each.space for each in coefficients))
         self.structure = object()  # shared by the problems that differ from this one only in their parameters' values
         self.domain_parameters = frozenset[Symbol]()  # those from which the mesh was made
+        self._remembered: dict[DistributedDelay, RememberedFormula] = {}
+        self.weighted_means = WeightedMeans(self.model)
         self.dirichlet = Dirichlet(fixed, self.layout, coefficients)
         self.stretched = StretchedHabitat(coefficients, self.layout) if self.model.deformations else None
         self.dilutes = any(each.moves for each in self.model.deformations)
@@ -104,12 +113,16 @@ class Problem:
 
     def jacobian(self, t: float, u: Floats, history: History | None = None) -> sparse.csr_array:
         """∂F/∂u, a sparse matrix. Delayed values are held fixed, unless their delay is 0."""
-        return self.restrict(self.jacobians(t, self.with_fixed(u, t), self._delayed(t, u, history))[0.0])
+        return self.restrict(self.jacobians(t, self.with_fixed(u, t), self._delayed(t, u, history))[0.0]).tocsr()
 
-    def delayed_jacobians(self, t: float, u: Floats, history: History | None = None) -> dict[float, sparse.csr_array]:
-        """For each delay τ, the derivative of F by u(t − τ)."""
+    def delayed_jacobians(self, t: float, u: Floats, history: History | None = None) -> dict[Any, sparse.csr_array]:
+        """For each delay τ, the derivative of F by u(t − τ).
+
+        For a window or a memory the key is its kernel, and the derivative by u(t − s) is the kernel at s times the
+        matrix. The slopes of its formula are taken at u.
+        """
         matrices = self.jacobians(t, self.with_fixed(u, t), self._delayed(t, u, history))
-        return {lag: self.restrict(matrix) for lag, matrix in matrices.items() if lag}
+        return {lag: self.restrict(matrix).tocsr() for lag, matrix in matrices.items() if lag}
 
     def parameter_derivative(self, t: float, u: Floats, name: str | Symbol, history: History | None = None) -> Floats:
         """∂F/∂p for a constant parameter. Parameters and delays that are formulas of it follow. `history` is held."""
@@ -118,21 +131,24 @@ class Problem:
             raise ScenarioError(f"'{name}' is not a constant parameter of the model", remedy)
         if not self.domain_parameters.isdisjoint(self.model.dependents(Symbol(str(name)))):
             raise ScenarioError(f"{name} sets the domain, and the problem has no derivative by that")
+        for chain in self.model.chains:
+            chain.require_other_than_shape(self.model.dependents(Symbol(str(name))))
         values, delayed = self.with_fixed(u, t), self._delayed(t, u, history)
-        inputs, fixed, total = self._inputs(values, delayed), self.dirichlet, np.zeros(self.layout.size)
+        inputs, fixed, total = self.inputs(t, values, delayed), self.dirichlet, np.zeros(self.layout.size)
         named = fixed.symbols.union(*(term.symbols for term in self.terms))
         for constant, rate in derivatives_of_constants(self.model, Symbol(str(name)), named).items():
             terms = [term for term in self.terms if constant in term.symbols]
             with np.errstate(all="ignore"):
                 parts = [(term.species, term.parameter_derivative(t, inputs, constant)) for term in terms]
+            parts += self.non_local.changes_by(constant, self.terms, t, inputs)
             total += rate * self.layout.vector(parts)
             if constant in fixed.symbols:
                 for lag, matrix in self.jacobians(t, values, delayed).items():
-                    total += rate * (matrix[:, fixed.indices] @ fixed.values(t - lag, constant))
+                    total += rate * (matrix[:, fixed.indices] @ fixed.values(t - mean_of(lag), constant))
                 total -= rate * (self.mass_at(t)[:, fixed.indices] @ fixed.values(t, TIME, constant))
         if self.stretched and self.dilutes:
             total -= self.stretched.expansion_derivative(t, Symbol(str(name))) * (self.mass_at(t) @ values)
-        if any(delay.lag.has(*self.model.dependents(Symbol(str(name)))) for delay in self.model.delays):
+        if any(part.has(*self.model.dependents(Symbol(str(name)))) for _, part in self.model.past_formulas):
             total += self._derivative_through_delays(t, u, Symbol(str(name)), history)
         return total[self.free]
 
@@ -152,10 +168,19 @@ class Problem:
         return [self.layout.spaces[self.model.species.index(name)] for name in self.model.declared]
 
     def values_of(self, fields: Mapping[str, Floats], time: float) -> Floats:
-        """The inverse of `declared_fields`. The auxiliary fields are computed."""
-        declared, spaces = self.model.declared, self.layout.spaces
-        values = self.layout.vector((i, spaces[i].of_field(fields[name])) for i, name in enumerate(declared))
-        return self._solved_for(range(len(declared), len(spaces)), time, values)
+        """The inverse of `declared_fields`. The auxiliary fields are computed, and the stages are as if at rest."""
+        model, spaces = self.model, self.layout.spaces
+        values = self.layout.vector((i, spaces[i].of_field(fields[model.species[i]])) for i in model.shown)
+        remembered = [(chain, self.remembered(chain.memory)(time, values)) for chain in model.chains]
+        values += self.layout.vector((stage, each) for chain, each in remembered for stage in chain.stages)
+        return self._solved_for(model.auxiliary, time, values)
+
+    def remembered(self, memory: DistributedDelay) -> RememberedFormula:
+        """The operand of a memory, which lives where all of its species do."""
+        if memory not in self._remembered:
+            coefficients = self.coefficients_for(memory.operand)
+            self._remembered[memory] = RememberedFormula(memory.operand, coefficients, self.layout)
+        return self._remembered[memory]
 
     def consistent(self, time: float, values: Floats) -> Floats:
         """These values, with the constrained species solved for. Their own values serve as a first guess."""
@@ -200,17 +225,10 @@ class Problem:
         space = self.layout.space
         return next((each for each in self.coefficients if each.space is space), None) or self.coefficients[0].on(space)
 
-    def coefficients_for(self, formula: Expr, place: Place | None = None) -> Coefficients:
+    def coefficients_for(self, formula: Expr) -> Coefficients:
         """Those of the compartment over which a formula is summed: the one in which all of its species live."""
-        named = sorted(self.model.named_locally(formula)) if self.model.compartments else []
-        for own in (self.coefficients[i] for i in sorted(named, key=lambda i: self.layout.spaces[i].is_inside.sum())):
-            if all(self.layout.spaces[other].is_inside[own.space.is_inside].all() for other in named):
-                return own
-        if named:
-            homes = ", and ".join(f"{self.model.species[i]} {self.model.home_of(i)}" for i in named)
-            problem = f"{as_written(formula)} names species that do not live together: {homes}"
-            raise ScenarioError(problem, "Take the integral or the mean of each apart.", place)
-        return self.habitat
+        species = self.layout.innermost(self.model.named_locally(formula)) if self.model.compartments else None
+        return self.habitat if species is None else self.coefficients[species]
 
     @cached_property
     def controlled(self) -> int:
@@ -222,7 +240,7 @@ class Problem:
         model = self.model
         own = model.symbols[len(model.evolving) :]
         terms = [term for term in self.nonlinear_terms if term.species in model.constrained]
-        return len(model.evolving if all(term.symbols.isdisjoint(own) for term in terms) else model.declared)
+        return len(model.evolving) if all(term.symbols.isdisjoint(own) for term in terms) else model.auxiliary.start
 
     @cached_property
     def has_nonlinear_constraint(self) -> bool:
@@ -250,7 +268,7 @@ class Problem:
         """The vector of all values at the start."""
         values = np.concatenate([self.start_at(species, self.start_time) for species in range(len(self.coefficients))])
         values[self.dirichlet.indices] = self.dirichlet.values(self.start_time)
-        return self.consistent(self.start_time, values)
+        return self.consistent(self.start_time, self.start.with_stages(self, values))
 
     def start_at(self, species: int, time: float) -> Floats:
         """A species as its start gives it, at the start or before."""
@@ -288,14 +306,16 @@ class Problem:
         return MovedNodes(spaces[habitat].points, spaces[habitat].weights, own_weights)
 
     def load(self, terms: Iterable[Term], time: float, values: Floats, delayed: Sequence[Floats] = ()) -> Floats:
-        """The sum of some of the terms. `delayed` has the values of one species for each of the model's delays."""
-        inputs = self._inputs(values, delayed)
+        """The sum of some of the terms. `delayed` has the values of each of the model's delays and memories."""
+        inputs = self.inputs(time, values, delayed, terms := tuple(terms))
         with np.errstate(all="ignore"):
             return self.layout.vector((term.species, term.residual(time, inputs)) for term in terms)
 
-    def implicit(self, time: float, values: Floats) -> Floats:
+    def implicit(self, time: float, values: Floats, delayed: Sequence[Floats] = ()) -> Floats:
         """The terms that an IMEX scheme solves for: transport, boundary fluxes and constraints."""
-        return self.load(self.implicit_terms, time, values)
+        if self.model.has_delayed_transport and not delayed:
+            raise ScenarioError("this scheme cannot take a delayed value in a transport term", "Use `sbdf2`.")
+        return self.load(self.implicit_terms, time, values, delayed)
 
     def explicit(self, time: float, values: Floats, delayed: Sequence[Floats]) -> Floats:
         """The other terms: the reactions."""
@@ -308,6 +328,7 @@ class Problem:
 
     def operations(self, terms: Iterable[Term], inputs: Sequence[Operand]) -> list[Operand]:
         """Each species' part of `load`, as a chain from which a kernel is generated."""
+        inputs = self.non_local.linked_to(inputs, terms := tuple(terms))
         return self._totals((term.species, term.operations(inputs)) for term in terms)
 
     def noise_operations(self, inputs: Sequence[Operand], step: Operand) -> list[Operand]:
@@ -318,26 +339,44 @@ class Problem:
         listed, spaces = list(parts), enumerate(self.layout.spaces)
         return [total([part for species, part in listed if species == index], space.size) for index, space in spaces]
 
-    def jacobians(self, time: float, values: Floats, delayed: Sequence[Floats]) -> dict[float, sparse.csr_array]:
-        """The derivative of F by the values at each delay. The present is under 0."""
+    def jacobians(self, time: float, values: Floats, delayed: Sequence[Floats]) -> dict[Weights, sparse.csr_array]:
+        """The derivative of F by the values at each delay. The present is under 0.
+
+        With non-local terms a large one is a `CoupledMatrix`, which acts as a sparse matrix does.
+        """
         self.require_jacobian()
         matrices = self.derivatives((*self.nonlinear_terms, *self.explicit_terms), time, values, delayed)
         if self.dilutes:
-            matrices[0.0] -= sparse.diags_array(self.expansion(time)) @ self.mass_at(time)
+            matrices[0.0] = matrices[0.0] - sparse.diags_array(self.expansion(time), format="csr") @ self.mass_at(time)
         return matrices | {0.0: matrices[0.0] - self.stiffness}
 
     def derivatives(
         self, terms: Iterable[Term], time: float, values: Floats, delayed: Sequence[Floats]
-    ) -> dict[float, sparse.csr_array]:
+    ) -> dict[Weights, sparse.csr_array]:
         """As `jacobians`, for some of the terms."""
-        inputs, model = self._inputs(values, delayed), self.model
-        lags = (0.0,) * len(model.species) + model.lags
+        inputs, model = self.inputs(time, values, delayed, terms := tuple(terms)), self.model
+        lags = (0.0,) * len(model.species) + model.weights_at(time, of_slopes=True)
         with np.errstate(all="ignore"):
             blocks = [(term.species, j, block) for term in terms for j, block in term.jacobian(time, inputs).items()]
-        return {
-            lag: self.layout.matrix((i, model.input_species[j], block) for i, j, block in blocks if lags[j] == lag)
-            for lag in sorted(set(lags))
+        couplings = list(self.non_local.couplings(blocks, self.layout, time, inputs))
+        by_input = self.operand_slopes(time, values)
+        blocks = [(i, k, b @ diagonal(by)) for i, j, b in blocks for k, by in by_input.get(j, {}).items()] + [
+            each for each in blocks if each[1] not in (*self.non_local.parts, *by_input)
+        ]
+        matrices = {
+            lag: self.layout.matrix((i, model.slope_species[j], block) for i, j, block in blocks if lags[j] == lag)
+            for lag in sorted(dict.fromkeys(lags), key=mean_of)
         }
+        return {lag: summed(each, (part for j, part in couplings if lags[j] == lag)) for lag, each in matrices.items()}
+
+    def operand_slopes(self, time: float, values: Floats) -> dict[int, dict[int, Floats]]:
+        """For each input that is a memory, its operand's slopes, under their places in the model's `slope_species`."""
+        model, found = self.model, dict[int, dict[int, Floats]]()
+        further = {pair: len(model.inputs) + k for k, pair in enumerate(model.further_operands)}
+        for m, memory in enumerate(model.memories):
+            j, slopes = model.inputs.index(memory.symbol), self.remembered(memory).slopes(time, values)
+            found[j] = {further.get((m, species), j): slope for species, slope in slopes.items()}
+        return found
 
     def require_jacobian(self) -> None:
         """Refuse a problem whose Jacobian is not known exactly."""
@@ -355,8 +394,9 @@ class Problem:
         couples_species: bool = True,
         delayed: Sequence[Floats] = (),
     ) -> sparse.csr_array:
-        """The derivative of some implicit terms, as an implicit step iterates with it. Delayed values are held."""
-        inputs, count = self._inputs(values, delayed), len(self.layout.species)
+        """The derivative of some implicit terms, as an implicit step iterates with it. Other inputs are held."""
+        delayed = delayed or self._at_rest(values, time)
+        inputs, count = self.inputs(time, values, delayed, terms := tuple(terms)), len(self.layout.species)
         with np.errstate(all="ignore"):
             blocks = [(t.species, j, block) for t in terms for j, block in t.iteration_matrix(time, inputs).items()]
         return self.layout.matrix((i, j, block) for i, j, block in blocks if (j < count if couples_species else i == j))
@@ -404,7 +444,7 @@ class Problem:
 
     def reaction_rates(self, time: float, values: Floats, delayed: Sequence[Floats]) -> Floats:
         """The rate of change that the explicit terms cause at each place."""
-        inputs = self._inputs(values, delayed)
+        inputs = self.inputs(time, values, delayed, self.explicit_terms)
         with np.errstate(all="ignore"):
             return self.layout.vector((term.species, term.reaction_rate(time, inputs)) for term in self.explicit_terms)
 
@@ -412,28 +452,37 @@ class Problem:
         self, terms: Iterable[Term], time: float, values: Floats, delayed: Sequence[Floats]
     ) -> Pointwise:
         """The Jacobian of pointwise terms: how each rate of change responds to each input at its own place."""
-        inputs = self._inputs(values, delayed)
+        inputs = self.inputs(time, values, delayed, terms := tuple(terms))
         return _summed((term.species, term.reaction_slopes(time, inputs)) for term in terms)
 
     def jacobian_blocks(
         self, terms: Iterable[Term], time: float, values: Floats, delayed: Sequence[Floats]
     ) -> dict[tuple[int, int], sparse.csr_array]:
         """Under (species, input), the derivative of these terms of that species' equation by that input."""
-        inputs = self._inputs(values, delayed)
+        inputs = self.inputs(time, values, delayed or self._at_rest(values, time), terms := tuple(terms))
         return _summed((term.species, term.jacobian(time, inputs)) for term in terms)
 
     @cached_property
     def is_autonomous(self) -> bool:
-        return not self.dilutes and self.dirichlet.is_autonomous and all(term.is_autonomous for term in self.terms)
+        if self.dilutes or any(part.has(TIME) for _, part in self.model.past_formulas):
+            return False
+        return self.dirichlet.is_autonomous and all(term.is_autonomous for term in self.terms)
 
     @property
     def boundary_conditions(self) -> list[FacetCondition]:
         """All that are not zero flux."""
-        return [*self.dirichlet.conditions, *(term.located for term in self.terms if isinstance(term, BoundaryFlux))]
+        fixed = (each for each in self.dirichlet.conditions if each.condition.kind == "value")
+        return [*fixed, *(term.located for term in self.terms if isinstance(term, BoundaryFlux))]
 
-    def undelayed(self, values: Floats) -> list[Floats]:
-        """The delayed values of a state that has never changed."""
-        return [values[self.layout.slices[delay.species]] for delay in self.model.delays]
+    def undelayed(self, values: Floats, time: float | None = None) -> list[Floats]:
+        """The delayed values of a state that has never changed. The time is by default that of the start."""
+        time = self.start_time if time is None else time
+        remembered = [self.remembered(memory)(time, values) for memory in self.model.memories]
+        return [values[self.layout.slices[delay.species]] for delay in self.model.delays] + remembered
+
+    def _at_rest(self, values: Floats, time: float) -> list[Floats]:
+        """What stands for the delayed values in transport, where only the size of its slopes matters."""
+        return self.undelayed(values, time) if self.model.has_delayed_transport else []
 
     def with_parameters(self, model: Model, constants: Mapping[Symbol, float]) -> "Problem":
         """The problem of a model that differs only in its parameters' values. What they cannot change is shared."""
@@ -449,7 +498,7 @@ class Problem:
             noise=[term.with_coefficients(coefficients[term.species]) for term in self.noise],
             mass=self.own_mass,
         )
-        same = ["structure", "domain_parameters", "free", "_mass"]
+        same = ["structure", "domain_parameters", "free", "_mass", "weighted_means"]
         if changed.linear_terms == self.linear_terms:
             same += ["stiffness", "dissipation"]
         vars(changed).update({name: vars(self)[name] for name in same if name in vars(self)})
@@ -459,7 +508,7 @@ class Problem:
         """The problem with another form of the same equations."""
         fixed = self.dirichlet.conditions
         changed = Problem(self.coefficients, terms, self.start, fixed=fixed, noise=self.noise, mass=self.own_mass)
-        same = "domain_parameters", "initial_values"
+        same = "domain_parameters", "initial_values", "weighted_means"
         vars(changed).update({name: vars(self)[name] for name in same if name in vars(self)})
         return changed
 
@@ -473,27 +522,56 @@ class Problem:
         terms = tuple(central for term in self.terms for central in term.unlimited())
         return None if terms == self.terms else self.with_terms(terms)
 
-    def _inputs(self, values: Floats, delayed: Sequence[Floats]) -> list[Floats]:
-        return [*self.layout.split(values), *delayed]
-
-    def _delayed(
-        self, time: float, u: Floats, history: History | None, lags: Sequence[float] | None = None
+    def inputs(
+        self, time: float, values: Floats, delayed: Sequence[Floats] = (), terms: Sequence[Term] | None = None
     ) -> list[Floats]:
-        """From a user's history, at the model's own delays unless `lags` are given."""
-        lags, slices = self.model.lags if lags is None else lags, self.layout.slices
-        if history is None and any(lags):
+        """What the terms read, by default all of them: the species, the delayed values and the non-local values."""
+        return self.non_local.added_to([*self.layout.split(values), *delayed], time, terms)
+
+    def non_local_fields(self, time: float, values: Floats, formulas: Sequence[Expr]) -> dict[Symbol, Floats]:
+        """At the nodes, the non-local values that these formulas name, for a state that has never changed."""
+        named = {j: part for j, part in self.non_local.parts.items() if any(f.has(part.value.symbol) for f in formulas)}
+        inputs = self.inputs(time, values, self.undelayed(values)) if named else ()
+        return {part.value.symbol: part.space.on_nodes(inputs[j]) for j, part in named.items()}
+
+    @cached_property
+    def non_local(self) -> NonLocalInputs:
+        return NonLocalInputs(self.model, self.terms, self.coefficients_for, self.weighted_means, self.operand_slopes)
+
+    def _delayed(self, time: float, u: Floats, history: History | None, other: "Problem | None" = None) -> list[Floats]:
+        """From a user's history. The lags, kernels and operands are those of the `other` problem, if there is one."""
+        other, slices = other or self, self.layout.slices
+        model = other.model
+        if history is None and model.reach:
             raise ValueError("The model has a delay, so pass `history`: a function from a time to the unknowns then.")
-        earlier = {lag: self.with_fixed(history(time - lag) if history and lag else u, time - lag) for lag in lags}
-        return [earlier[lag][slices[delay.species]] for delay, lag in zip(self.model.delays, lags, strict=True)]
+        if isinstance(history, Unchanging) and self.is_autonomous:
+            return other.undelayed(self.with_fixed(history.state, time))
+
+        def ago(age: float) -> Floats:
+            return self.with_fixed(history(time - age) if history and age else u, time - age)
+
+        def remembered(memory: DistributedDelay, weights: Weights) -> Floats:
+            return weighted_mean(weights, lambda age: other.remembered(memory)(time - age, ago(age)))
+
+        lags = model.weights_at(time)[: len(model.delays)]
+        earlier = {lag: ago(mean_of(lag)) for lag in lags}
+        delayed = [earlier[lag][slices[delay.species]] for delay, lag in zip(model.delays, lags, strict=True)]
+        return delayed + list(map(remembered, model.memories, model.weights))
 
     def _derivative_through_delays(self, time: float, u: Floats, parameter: Symbol, history: History | None) -> Floats:
-        """What a parameter changes by making a delay longer. The history's slope is a central difference."""
-        value = self.model.values[parameter]
-        step = difference_step(value)
-        trials = {p: self.model.with_parameters({parameter.name: p}).lags for p in (value - step, value, value + step)}
-        low, *_, high = (p for p, lags in trials.items() if min(lags) >= 0)
+        """What a parameter changes by a delay's length, or by a memory's kernel or operand: a central difference."""
+        value, trials = self.model.values[parameter], dict[float, Problem]()
+        for p in (value - difference_step(value), value, value + difference_step(value)):
+            with suppress(ScenarioError):  # as for a negative mean
+                model = self.model.with_parameters({parameter.name: p})
+                if min(map(mean_of, model.weights_at(time))) >= 0:
+                    trials[p] = self.with_parameters(model, {**self.coefficients[0].constants, **model.values})
+        if len(trials) < 2:
+            raise ScenarioError(f"the problem has no derivative by {parameter}, which can be neither more nor less")
+        low, *_, high = trials
+        terms = [term for term in self.terms if not term.is_implicit or term.is_delayed or term.is_non_local]
         below, above = (
-            self.load(self.explicit_terms, time, self.with_fixed(u, time), self._delayed(time, u, history, trials[p]))
+            self.load(terms, time, self.with_fixed(u, time), self._delayed(time, u, history, trials[p]))
             for p in (low, high)
         )
         return (above - below) / (high - low)

@@ -22,6 +22,8 @@ from fem_rd.mesh.coordinates import CARTESIAN, Coordinates
 from fem_rd.mesh.mesh import Grid, Mesh
 from fem_rd.model.measured import Handle, Measurements
 from fem_rd.model.model import Model, NodalField
+from fem_rd.model.non_local import size_of
+from fem_rd.model.past_weights import reach_of, weights_of
 
 if TYPE_CHECKING:
     import shapely
@@ -35,6 +37,7 @@ FRAMES, SAMPLES = 20, 2000  # of a run whose output names no interval
 MAX_FIRINGS = 100_000  # of one event
 AUTO = "auto"  # as `method.scheme` or `method.advection`, the same as naming none
 CENTRAL, LIMITED = "central", "limited"
+TRANSFORM, SUM = "transform", "sum"  # as `method.convolution`
 
 
 @dataclass(frozen=True)
@@ -126,7 +129,10 @@ class Domain:
 
 @dataclass(frozen=True)
 class Condition:
-    """`kind` is value (Dirichlet), flux (inward; Robin if it names a species), outflow or zero-gradient."""
+    """`kind` is value (Dirichlet), flux (inward; Robin if it names a species), outflow or zero-gradient.
+
+    Outside its compartment a species has the kind absent.
+    """
 
     part: str
     species: int
@@ -227,12 +233,14 @@ class Method:
     place: Place
     is_chosen: bool = False  # whether automatic steps may use another scheme than `scheme`, where that is sooner done
     advection: str = AUTO
+    convolution: str = AUTO
 
     @property
     def choices(self) -> dict[str, str]:
         """The `method` section that gives this method."""
         choices = {key: getattr(self, key) for key in ("space", "scheme", "element", "mass", "reaction")}
         choices |= {} if self.advection == AUTO else {"advection": self.advection}
+        choices |= {} if self.convolution == AUTO else {"convolution": self.convolution}
         return choices | {"scheme": AUTO} if self.is_chosen else choices
 
 
@@ -412,6 +420,9 @@ class Scenario:
         histories = [
             (self.initial[delay.species].value, lag) for delay, lag in zip(model.delays, model.lags, strict=True)
         ]
+        for memory in model.all_memories:
+            parts = [memory.operand, *(self.initial[species].value for species in model.species_in(memory.operand))]
+            histories += [(part, reach_of(weights_of(memory, model.values))) for part in parts]
         for each in self.measurements:
             lags = [lag for history, lag in histories if isinstance(history, Expr) and history.has(Handle(each))]
             start = self.time.start - max(lags, default=0)
@@ -430,7 +441,7 @@ class Scenario:
             raise ScenarioError("noise needs a fixed step", "Give `time.step` a number.", self.time.place)
 
     def require_no_delay_for_steady(self) -> None:
-        if self.time.steady and any(self.model.lags):
+        if self.time.steady and self.model.reach:
             raise ScenarioError(
                 "`steady` cannot judge stability with a delay", "Remove `time.steady`.", self.time.place
             )
@@ -479,6 +490,10 @@ class Scenario:
         for delay, lag in zip(model.delays, model.lags, strict=True):
             if not 0 <= lag < math.inf:
                 raise ScenarioError(f"the delay in {delay.symbol} is {lag:g}", "A delay must be 0 or more.")
+        for memory in model.all_memories:
+            weights_of(memory, model.values)
+        for each in model.non_local:
+            size_of(each, model.values)
         return self.variant(model=model)
 
     def settles(self, name: str) -> bool:

@@ -95,13 +95,13 @@ class Simulation:
 
     @property
     def points(self) -> Floats:
-        """The coordinates of the nodes, (nodes, axes)."""
-        return self._loop.prepared.space.points.copy()
+        """The coordinates of the nodes now, (nodes, axes)."""
+        return self.problem.space_at(self.time).points.copy()
 
     @property
     def weights(self) -> Floats:
         """(nodes,): `weights @ simulation["N"]` is the integral of N."""
-        return self._loop.prepared.space.weights.copy()
+        return self.problem.space_at(self.time).weights.copy()
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.species)
@@ -172,7 +172,7 @@ class Simulation:
         self._refuse_in_callback("reset")
         began, values = clock.perf_counter(), read_parameters(self.scenario, {**(parameters or {}), **named})
         prepared = changed_parameters(self._loop.agenda.undone(), values, starts=True).checked_start()
-        if prepared.space is not self._loop.prepared.space or prepared.problem.model.lags != self.problem.model.lags:
+        if prepared.space is not self._loop.prepared.space or prepared.problem.model.reach != self.problem.model.reach:
             require_memory_for(prepared, in_memory=True)
         self._loop.begin(prepared, MemoryStore(prepared.space, self._loop.store.contents.for_next_run()), None, began)
         self._loop.use(prepared)
@@ -228,7 +228,7 @@ class Simulation:
         if str(species) not in self.species:
             hint = " Change a parameter with `set`." * (str(species) in self.scenario.model.parameters)
             raise KeyError(f"There is no species {str(species)!r}. {suggest(str(species), self.species)}{hint}")
-        return self.species.index(str(species))
+        return self.problem.model.species.index(str(species))
 
     def _refuse_in_callback(self, verb: str) -> None:
         if self._loop.is_advancing:
@@ -237,7 +237,7 @@ class Simulation:
     def _warn_of_lost_changes(self) -> None:
         for index in list(self._copies):
             if not np.array_equal(*self._copies.pop(index), equal_nan=True):
-                item = f'simulation["{self.species[index]}"]'
+                item = f'simulation["{self.problem.model.species[index]}"]'
                 self._loop.store.contents.warn(
                     f"The array that {item} returned was changed in place. It is a copy, so the simulation has not "
                     f"changed. To change that, assign the array: {item} = values."

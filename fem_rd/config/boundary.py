@@ -8,6 +8,7 @@ from sympy import Expr
 from fem_rd.config.data_entries import names_file, read_file_values
 from fem_rd.config.entries import Entry
 from fem_rd.config.keys import ALIASES, SIDE, WHOLE_EDGE
+from fem_rd.config.non_local import with_means_as_inputs
 from fem_rd.config.numbers import only_one
 from fem_rd.config.scope import Dependence
 from fem_rd.config.setting import Setting
@@ -18,6 +19,7 @@ from fem_rd.scenario import Boundary, Condition, HeldValue
 _INSIDE = "inside"  # the whole habitat, unless the mesh has a part of that name
 
 _KNOWN = Dependence.PLACE | Dependence.TIME | Dependence.EQUILIBRIUM
+_IN_FLUXES = _KNOWN | Dependence.SPECIES | Dependence.NON_LOCAL | Dependence.REDUCTION
 
 
 def read_boundary(entry: Entry, setting: Setting) -> Boundary:
@@ -41,9 +43,9 @@ def read_boundary(entry: Entry, setting: Setting) -> Boundary:
             raise given.error("no condition is given", f"Write, for example, {{{scope.species[0]}: {{value: 0}}}}.")
         for name, item in by_species.items():
             if part in regions and part not in edges:
-                held.append(_held_value(part, scope.species.index(name), item, setting, region=regions[part]))
+                held.append(_held_value(part, scope.positions[name], item, setting, region=regions[part]))
             else:
-                condition = _condition(part, scope.species.index(name), item, setting)
+                condition = _condition(part, scope.positions[name], item, setting)
                 conditions.append(replace(condition, is_for_all=given.is_text))
     return Boundary(
         tuple(sorted({axes.index(axis.choice(tuple(axes))) for axis in joined})),
@@ -77,7 +79,7 @@ def _held_value(part: str, species: int, entry: Entry, setting: Setting, *, regi
         raise entry.error("the value would be held everywhere", "Say where, as in {value: 0, where: x < 1}.")
     where = scope.read(given["where"], Dependence.PLACE) if "where" in given else sympy.S.One
     scope.settled |= where.free_symbols.difference(COORDINATES)
-    value = _amount(given["value"], (part, scope.species[species], "value"), setting)
+    value = _amount(given["value"], (part, scope.species_at(species), "value"), setting)
     return HeldValue(Condition(part, species, "value", value, entry.place), region, where)
 
 
@@ -88,7 +90,7 @@ def _condition(part: str, species: int, entry: Entry, setting: Setting) -> Condi
         return Condition(part, species, "flux" if word == "zero-flux" else word, sympy.S.Zero, entry.place)
     if entry.is_map and "where" in entry.map():
         remedy = (
-            f"Write it under `{_INSIDE}`, as in {_INSIDE}: {{{scope.species[species]}: {{value: 0, where: x < 1}}}}."
+            f"Write it under `{_INSIDE}`, as in {_INSIDE}: {{{scope.species_at(species)}: {{value: 0, where: x < 1}}}}."
         )
         raise entry.error("`where` chooses a part of the habitat, and not of a boundary", remedy)
     given = entry.map(("value", "flux"))
@@ -96,7 +98,7 @@ def _condition(part: str, species: int, entry: Entry, setting: Setting) -> Condi
     if kind is None:
         raise entry.error("no condition is given", "Write {value: …}, {flux: …}, zero-flux, zero-gradient or outflow.")
     return Condition(
-        part, species, kind, _amount(given[kind], (part, scope.species[species], kind), setting), entry.place
+        part, species, kind, _amount(given[kind], (part, scope.species_at(species), kind), setting), entry.place
     )
 
 
@@ -104,4 +106,6 @@ def _amount(entry: Entry, key: tuple[str, str, str], setting: Setting) -> Expr:
     """A value or a flux, as a formula or from a file. `key` is the part, the species and which of the two it is."""
     if names_file(entry):
         return read_file_values(entry, ("boundary", *key), setting)
-    return setting.scope.read(entry, _KNOWN | Dependence.SPECIES if key[-1] == "flux" else _KNOWN)
+    if key[-1] != "flux":
+        return setting.scope.read(entry, _KNOWN)
+    return with_means_as_inputs(setting.scope.read(entry, _IN_FLUXES), setting.scope, entry.place)

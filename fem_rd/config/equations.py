@@ -12,8 +12,9 @@ from fem_rd.config.boundary import with_model_conditions
 from fem_rd.config.compartments import with_compartments
 from fem_rd.config.data_entries import read_data_parameter
 from fem_rd.config.entries import Entry
+from fem_rd.config.memory import read_memories
 from fem_rd.config.method import read_calendar
-from fem_rd.config.non_local import with_means_as_inputs
+from fem_rd.config.non_local import uniform_values, with_means_as_inputs
 from fem_rd.config.scope import Dependence, Scope
 from fem_rd.config.setting import Setting
 from fem_rd.config.yaml_files import read_file
@@ -23,6 +24,7 @@ from fem_rd.model.evaluation import evaluate
 from fem_rd.model.gradients import GradientTerm
 from fem_rd.model.higher_derivatives import of_second_order
 from fem_rd.model.model import Model
+from fem_rd.model.non_local import values_in, with_operands
 from fem_rd.model.symbols import as_written
 from fem_rd.model.transport import Diffusion, OperatorTerm, Spatial, Transport, split, with_scalar_products
 from fem_rd.scenario import Domain
@@ -70,25 +72,30 @@ def read_model(scenario: Entry, sections: Mapping[str, Entry], shape: Domain | N
     scope.read_declarations()
 
     right_sides, auxiliary = _read_right_sides([*equations.values(), *constraints.values()], scope)
-    reactions, terms = [], list[Spatial]()
+    non_local = values_in((side for _, side in right_sides), list(scope.non_local.values()))
+    memories = read_memories(right_sides, len(equations), scope)
+    past = [*scope.delays, *(memory.symbol for memory in memories.stored)]
+    right_sides, reactions, terms = memories.right_sides, [], list[Spatial]()
     for index, (entry, right_side) in enumerate(right_sides):
         with at(entry.place):
-            own, reaction = split(index, right_side, scope.values)
-        if any(part.has(*scope.delays) for term in own for part in term.parts):
-            raise entry.error("a delayed value stands in a transport term", "Delays can be used in reactions only.")
+            own, reaction = split(index, right_side, uniform_values(scope))
+        if any(part.has(*past) for term in own if isinstance(term, OperatorTerm) for part in term.parts):
+            raise entry.error("a delayed value stands in a term of your own", "Use it in reactions and transport only.")
         reactions.append(reaction)
         terms += own
 
+    formulas = with_operands((side for _, side in right_sides), non_local)
     guess = _read_guess(keys["equilibrium"], scope)
+    signed = frozenset(item.species(species) for item in keys["signed"].items())
     model = Model(
-        (*species, *auxiliary),
+        (*equations, *memories.stages, *constraints, *auxiliary),
         tuple(reactions),
         tuple(term for term in terms if isinstance(term, Transport)),
         dict(scope.constants),
-        tuple(delay for symbol, delay in scope.delays.items() if any(r.has(symbol) for r in reactions)),
+        tuple(delay for symbol, delay in scope.delays.items() if any(part.has(symbol) for part in formulas)),
         dict(scope.fields),
-        frozenset(item.species(species) for item in keys["signed"].items()).union(auxiliary),
-        guess and guess + (sympy.S.Zero,) * len(auxiliary),
+        signed.union(auxiliary, memories.signed(species, signed)),
+        guess and memories.guess(guess, species) + (sympy.S.Zero,) * len(auxiliary),
         tuple(entry.place for entry, _ in right_sides),
         title="" if keys["title"].value is None else keys["title"].text(),
         source="" if keys["source"].value is None else keys["source"].text(),
@@ -97,8 +104,9 @@ def read_model(scenario: Entry, sections: Mapping[str, Entry], shape: Domain | N
         gradient_terms=tuple(term for term in terms if isinstance(term, GradientTerm)),
         constraint_count=len(constraints) + len(auxiliary),
         auxiliary_count=len(auxiliary),
-        memories=tuple(scope.memories.values()),
-        non_local=tuple(scope.non_local.values()),
+        chains=memories.chains,
+        memories=memories.stored,
+        non_local=non_local,
     )
     model = with_compartments(model, keys["compartments"])
     for index, (entry, right_side) in enumerate(right_sides):
@@ -112,7 +120,7 @@ def _read_right_sides(entries: list[Entry], scope: Scope) -> tuple[list[tuple[En
     """Those of the declared species and then of the auxiliary fields, all of second order; and the fields' names."""
     declared, fields, origins = [], dict[Symbol, Expr](), dict[Symbol, Entry]()
     for entry in entries:
-        right_side = with_means_as_inputs(scope.read(entry, _IN_EQUATIONS), scope)
+        right_side = with_means_as_inputs(scope.read(entry, _IN_EQUATIONS), scope, entry.place)
         with at(entry.place):
             declared.append((entry, of_second_order(with_scalar_products(right_side), fields)))
         origins = dict.fromkeys(fields, entry) | origins
@@ -121,12 +129,16 @@ def _read_right_sides(entries: list[Entry], scope: Scope) -> tuple[list[tuple[En
 
 
 def _check_delays(model: Model, species: int, right_side: Expr, entry: Entry) -> None:
-    for delay in (delay for delay in model.delays if right_side.has(delay.symbol)):
+    named = set().union(*(part.free_symbols for part in with_operands([right_side], model.non_local)))
+    for memory in (memory for memory in model.memories if species in model.constrained and memory.symbol in named):
+        remedy = "There a memory needs a whole shape and a mean above 0. Any other belongs in second-order `equations`."
+        raise entry.error(f"{memory.symbol} stands in a constraint or a third or fourth derivative", remedy)
+    for delay in (delay for delay in model.delays if delay.symbol in named):
         if species in model.constrained:
-            remedy = "Delays can be used only in the reactions of species under `equations`."
+            remedy = "Delays can be used only under `equations`, and in derivatives up to the second."
             raise entry.error(f"the delayed value {delay.symbol} stands in a constraint or a derivative", remedy)
-        if delay.species in model.constrained:
-            problem = f"{model.species[delay.species]} is given by a constraint, and so has no history to delay"
+        if delay.species >= model.stages.start:  # it was read before there were stages
+            problem = f"{model.declared[delay.species]} is given by a constraint, and so has no history to delay"
             raise entry.error(problem, "Delay the species that it follows from, or give it an equation.")
 
 

@@ -23,7 +23,7 @@ from fem_rd.model.limits import with_limits
 from fem_rd.model.measured import Measured, Measurements
 from fem_rd.model.memory import DistributedDelay
 from fem_rd.model.model import Delay, Field, equilibrium_symbol
-from fem_rd.model.non_local import NonLocalValue
+from fem_rd.model.non_local import NonLocalValue, values_in
 from fem_rd.model.reductions import REDUCTIONS, Reduction
 from fem_rd.model.symbols import COORDINATES, TIME, NamedOperator, Partial, SpatialOperator, as_written
 from fem_rd.scenario import RandomDraw
@@ -57,8 +57,9 @@ _REMEDIES = {
     Dependence.TRANSPORT: "Derivatives in space belong in the equations.",
     Dependence.EQUILIBRIUM: "The equilibrium follows from the model, so it can serve only in `initial`, `boundary`, "
     "`noise` and `output`.",
-    Dependence.REDUCTION: "integral, mean, maximum and minimum over the habitat belong in `events`.",
-    Dependence.NON_LOCAL: "Convolutions belong in the equations.",
+    Dependence.REDUCTION: "integral and mean belong in the equations, boundary fluxes and `events`; maximum and "
+    "minimum in `events`.",
+    Dependence.NON_LOCAL: "convolve, mean and integral belong in the equations, boundary fluxes and `events`.",
     Dependence.RANDOM: "uniform and normal belong in `initial`; `noise` adds randomness to the equations.",
 }
 
@@ -87,6 +88,7 @@ class Scope:
         """With a `calendar`, a date in a formula stands for its value of t."""
         self._calendar = calendar
         self.species, self.dimension = tuple(species), dimension
+        self.positions = {name: index for index, name in enumerate(species)}  # among all species of the model
         self.constants: dict[Symbol, Expr] = {}  # each in terms of earlier ones
         self.values: dict[Symbol, float] = {}
         self.delays: dict[Symbol, Delay] = {}
@@ -134,6 +136,8 @@ class Scope:
         found = [(Dependence.TRANSPORT, part) for part in expression.atoms(SpatialOperator)]
         found += [(Dependence.REDUCTION, part) for part in expression.atoms(Reduction)]
         found += [(self._uses.get(symbol, Dependence.NOTHING), symbol) for symbol in expression.free_symbols]
+        within = [value.operand for value in values_in([expression], list(self.non_local.values()))]
+        found += [(self._uses.get(s, Dependence.NOTHING), s) for operand in within for s in operand.free_symbols]
         for use, part in sorted(found, key=lambda pair: str(pair[1])):
             if use not in allowed:
                 raise entry.error(f"{as_written(part).partition('#')[0]} cannot be used here", _REMEDIES[use])
@@ -173,6 +177,10 @@ class Scope:
         else:
             self.memories[value.symbol], self._uses[value.symbol] = value, Dependence.DELAY
         return value.symbol
+
+    def species_at(self, position: int) -> str:
+        """The inverse of `positions`."""
+        return next(name for name, index in self.positions.items() if index == position)
 
     def declares(self, name: str) -> bool:
         return syntax.normal_form(name) in self._declared
@@ -362,13 +370,18 @@ class Scope:
         lag = TIME - time
         if lag.is_zero:
             return Symbol(species)
-        if not lag.free_symbols <= self.values.keys():
+        if not lag.free_symbols <= {TIME, *self.values} or lag.has(SpatialOperator, Reduction):
             raise ScenarioError(
-                f"{species}({as_written(time)}) is not {species} at a constant delay",
-                f"Write {species}(t - tau) with a constant tau, or {species}*({as_written(time)}) for a product.",
+                f"{species}({as_written(time)}) is not {species} at a delay that depends at most on the time",
+                f"Write {species}(t - tau), where tau names no place and no species, "
+                f"or {species}*({as_written(time)}) for a product.",
             )
-        value = float(evaluate(lag, self.values))
-        if not 0 <= value < math.inf:
+        if not any((part / TIME).is_positive for part in sympy.Add.make_args(time)):  # such as u(1 - t) or u(sin(t))
+            raise ScenarioError(
+                f"{species}({as_written(time)}) is not written as a delay",
+                f"Write {species}(t - tau) with a parameter tau, or {species}*({as_written(time)}) for a product.",
+            )
+        if not (lag.has(TIME) or 0 <= (value := float(evaluate(lag, self.values))) < math.inf):
             raise ScenarioError(f"the delay {as_written(lag)} is {value:g}", "A delay must be 0 or more.")
         symbol = Symbol(f"{species}(t - {as_written(lag) if not lag.is_Add else f'({as_written(lag)})'})")
         self.delays[symbol] = Delay(symbol, self.species.index(species), lag)

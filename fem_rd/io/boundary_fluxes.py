@@ -30,6 +30,7 @@ class OutwardFlux:
         self._problem, self._species, self._space = problem, flux.species, problem.layout.spaces[flux.species]
         self._terms = [term for term in problem.terms if term.species == flux.species]
         fixed = [each for each in problem.dirichlet.conditions if each.condition.species == flux.species]
+        fixed = [each for each in fixed if each.condition.kind == "value"]
         is_region = any(each.is_inside and each.condition.part == flux.boundary for each in fixed)
         with at(flux.place):
             facets = () if is_region else self._facets(flux.boundary)
@@ -39,8 +40,8 @@ class OutwardFlux:
 
     def __call__(self, time: float, values: Floats, delayed: Sequence[Floats]) -> float:
         problem, part = self._problem, self._problem.layout.slices[self._species]
-        inputs = [*problem.layout.split(values), *delayed]
         volumes = problem.stretched.volume_on[problem.layout.spaces[self._species]](time) if problem.stretched else 1.0
+        inputs = problem.inputs(time, values, delayed, [term for term, _ in self._inflows])
         with np.errstate(all="ignore"):
             loads = (volumes * term.residual_at(sites, time, inputs) for term, sites in self._inflows if sites.any())
             outward = -sum(each.sum() for each in loads)

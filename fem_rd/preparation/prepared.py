@@ -7,6 +7,7 @@ import numpy as np
 from sympy import Symbol
 
 from fem_rd.analysis.advice import Advice, advise
+from fem_rd.analysis.growth import is_moving
 from fem_rd.arrays import Floats
 from fem_rd.data.timetable import ROUNDING
 from fem_rd.diagnostics import conservation_warnings, refuse_negative_diffusion
@@ -19,11 +20,13 @@ from fem_rd.io.tracks import TraceSampler
 from fem_rd.mesh.mesh import Mesh
 from fem_rd.model.constants import equilibrium_values
 from fem_rd.model.model import equilibrium_symbol
+from fem_rd.model.past_weights import mean_of
 from fem_rd.model.symbols import as_written
 from fem_rd.preparation.advection_choice import chosen_problem, require_bounded_step, with_advection
 from fem_rd.preparation.compartments import absences, require_species_present
 from fem_rd.preparation.data_warnings import data_warnings
 from fem_rd.preparation.growth_warnings import growth_warnings
+from fem_rd.preparation.non_local_warnings import kernel_warnings
 from fem_rd.preparation.quotients import zero_by_zero_warnings
 from fem_rd.preparation.sampling import patch_warnings, peak_warnings, start_warnings
 from fem_rd.preparation.start import initial_values
@@ -37,7 +40,9 @@ from fem_rd.terms.coefficients import Coefficients, require_finite
 from fem_rd.terms.diffusion import LinearDiffusion
 from fem_rd.terms.exchange import with_conservative_exchange
 from fem_rd.terms.noise import NoiseTerm
+from fem_rd.terms.non_local import WeightedMeans
 from fem_rd.terms.reaction import Reaction
+from fem_rd.timestep.past_of_start import PastOfStart
 from fem_rd.timestep.schemes import SCHEMES
 from fem_rd.timestep.schemes.scheme import Scheme
 from fem_rd.timestep.stepper import stable_limit
@@ -75,6 +80,7 @@ class PreparedRun:
             step=scenario.time.step,
             start=problem.layout.stacked(problem.initial_values),
             closed=not (problem.boundary_conditions or scenario.noise or scenario.forms or scenario.events),
+            moving=is_moving(scenario),
         )
 
     @cached_property
@@ -194,6 +200,7 @@ def build_problem(scenario: Scenario, space: Space, *, under_way: Problem | None
         noise=[NoiseTerm(coefficients[noise.species], noise, scenario.seed) for noise in scenario.noise],
     )
     problem.domain_parameters = scenario.required_domain().parameters | scenario.boundary.parameters
+    problem.weighted_means = WeightedMeans(model, scenario.method.convolution)
     if under_way:
         problem.initial_values = under_way.initial_values
     return with_advection(problem, scenario.method.advection == LIMITED)
@@ -217,8 +224,12 @@ def require_finite_start(problem: Problem) -> None:
     """Refuse a start at which some term has no value."""
     problem = problem.unlimited
     model, layout, values, now = problem.model, problem.layout, problem.initial_values, problem.start_time
-    delayed = [problem.start_at(delay.species, now - lag) for delay, lag in zip(model.delays, model.lags, strict=True)]
-    inputs = [*layout.split(values), *delayed]
+    times = [now - mean_of(lag) for lag in model.weights_at(now)]
+    delayed = [problem.start_at(delay.species, then) for delay, then in zip(model.delays, times, strict=False)]
+    delayed += [
+        PastOfStart(problem, m, values)(then) for m, then in zip(model.memories, times[len(delayed) :], strict=True)
+    ]
+    inputs = problem.inputs(now, values, delayed)
     for term in (term for term in problem.terms if not isinstance(term, LinearDiffusion)):  # assembly checks that
         space, is_reaction = term.space, isinstance(term, Reaction)
         with np.errstate(all="ignore"):
@@ -240,7 +251,7 @@ def habitat_warnings(scenario: Scenario, problem: Problem) -> list[str]:
     """The warnings about a scenario's mesh and equations that hold however these are solved."""
     problem = problem.unlimited
     space, notes = problem.layout.space, scenario.domain.notes if scenario.domain else ()
-    repairs = () if space.grid else space.mesh.repairs
+    repairs = () if space.grid and not (scenario.domain and scenario.domain.regions) else space.mesh.repairs
     data = *scenario.notes, *data_warnings(scenario, problem)
     return [*notes, *repairs, *data, *_equation_warnings(scenario, problem), *peak_warnings(problem)]
 
@@ -248,7 +259,12 @@ def habitat_warnings(scenario: Scenario, problem: Problem) -> list[str]:
 def _equation_warnings(scenario: Scenario, problem: Problem) -> list[str]:
     end = scenario.time.end if scenario.time.has_end else scenario.time.start + _OPEN_END
     walls = wall_warnings(scenario.boundary, problem.coefficients, end)
-    return [*conservation_warnings(scenario.model), *walls, *patch_warnings(problem, end)]
+    return [
+        *conservation_warnings(scenario.model),
+        *walls,
+        *patch_warnings(problem, end),
+        *kernel_warnings(scenario, problem),
+    ]
 
 
 def _noise_warnings(scenario: Scenario, space: Space) -> list[str]:
@@ -271,7 +287,8 @@ def _scenario_warnings(scenario: Scenario) -> list[str]:
             and event.timetable.next_time(scenario.time.start) > end * (1 + ROUNDING)
         ):
             warnings.append(f"The event {event.name} has no time within the run, and never happens.")
-    for species in sorted({delay.species for delay, lag in zip(model.delays, model.lags, strict=True) if lag}):
+    remembered = {species for memory in model.all_memories for species in model.species_in(memory.operand)}
+    for species in sorted(remembered | {d.species for d, lag in zip(model.delays, model.lags, strict=True) if lag}):
         if isinstance(scenario.initial[species].value, EarlierResult):
             warnings.append(
                 f"The history of {model.species[species]} before t = {scenario.time.start:g} is held at the earlier "

@@ -87,7 +87,8 @@ def _mesh_key(scenario: Scenario) -> tuple[Any, ...]:
     """All that a run's mesh depends on."""
     domain, method = scenario.runnable()[0], scenario.method
     file = scenario.sections["domain"].map()["mesh"].value if domain.mesh else None
-    return replace(domain, mesh=None), file, method.space, method.element, bool(scenario.model.compartments)
+    periodic, has_compartments = scenario.boundary.periodic, bool(scenario.model.compartments)
+    return replace(domain, mesh=None), file, method.space, method.element, periodic, has_compartments
 
 
 _caches: dict[tuple[str, str], _SweepCache] = {}  # by worker and sweep
