@@ -298,7 +298,12 @@ class Problem:
 
     def moved_nodes(self, time: float) -> MovedNodes | None:
         """For the frame of this time."""
-        return MovedNodes((space := self.space_at(time)).points, space.weights) if self.stretched else None
+        if not self.stretched:
+            return None
+        spaces, habitat = self.stretched.spaces_at(time), self.layout.space
+        pairs = zip(self.model.declared, self.declared_spaces, strict=True)
+        own_weights = {name: spaces[own].weights for name, own in pairs if own is not habitat}
+        return MovedNodes(spaces[habitat].points, spaces[habitat].weights, own_weights)
 
     def load(self, terms: Iterable[Term], time: float, values: Floats, delayed: Sequence[Floats] = ()) -> Floats:
         """The sum of some of the terms. `delayed` has the values of each of the model's delays and memories."""
@@ -315,6 +320,11 @@ class Problem:
     def explicit(self, time: float, values: Floats, delayed: Sequence[Floats]) -> Floats:
         """The other terms: the reactions."""
         return self.load(self.explicit_terms, time, values, delayed)
+
+    def exchange_change(self, time: float, before: Floats, after: Floats, delayed: Sequence[Floats]) -> Floats:
+        """How the explicit exchange between compartments differs between two states."""
+        terms = [term for term in self.explicit_terms if term.is_exchange]
+        return self.load(terms, time, after, delayed) - self.load(terms, time, before, delayed)
 
     def noise_increment(self, time: float, values: Floats, step: float, number: int) -> Floats:
         """What noise adds to M u over the step of this size and number."""
