@@ -22,6 +22,7 @@ from cliffs import cliffs
 from cold import cold
 from forcing import forcing, forcing_memory
 from growth import growth
+from non_local import non_local, non_local_memory
 from simulations import reset
 from step_control import step_control
 from stiff import stiff
@@ -186,6 +187,8 @@ _AGAINST_ITSELF = (
     memory,
     inputs,
     branches,
+    non_local,
+    non_local_memory,
     species,
     reset,
     advection,

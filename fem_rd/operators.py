@@ -13,7 +13,7 @@ from typing import Any
 import sympy
 from sympy import Expr
 
-__all__ = ["delayed", "div", "dot", "dx", "dy", "dz", "grad", "lap", "memory", "t", "window", "x", "y", "z"]
+__all__ = ["convolve", "delayed", "div", "dot", "dx", "dy", "dz", "exponential", "gaussian", "grad", "integral", "lap", "mean", "memory", "t", "tophat", "window", "x", "y", "z"]
 
 t, x, y, z = sympy.symbols("t x y z")
 
@@ -62,6 +62,36 @@ def dot(a: Any, b: Any) -> Expr:
 def delayed(species: sympy.Symbol, delay: Any) -> Expr:
     """A species at the time t − delay."""
     return sympy.Function(str(species))(t - delay)
+
+
+def convolve(f: Any, kernel: Expr) -> Expr:
+    """The mean of f around each point, weighted by a `tophat`, `gaussian` or `exponential` kernel."""
+    return sympy.Function("convolve")(f, kernel)
+
+
+def tophat(radius: Any) -> Expr:
+    """The kernel that gives the same weight to all places within the radius."""
+    return sympy.Function("tophat")(radius)
+
+
+def gaussian(sd: Any) -> Expr:
+    """The kernel exp(−r²/(2·sd²))."""
+    return sympy.Function("gaussian")(sd)
+
+
+def exponential(length: Any) -> Expr:
+    """The kernel exp(−r/length)."""
+    return sympy.Function("exponential")(length)
+
+
+def mean(f: Any) -> Expr:
+    """The mean of f over the habitat."""
+    return sympy.Function("mean")(f)
+
+
+def integral(f: Any) -> Expr:
+    """The integral of f over the habitat."""
+    return sympy.Function("integral")(f)
 
 
 def memory(f: Any, mean: Any, shape: Any) -> Expr:

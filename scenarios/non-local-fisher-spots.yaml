@@ -3,4 +3,4 @@ model: non-local-fisher
 parameters: {D: 0.0025}
 domain: {rectangle: [7.2, 7.2], spacing: 0.06}
 boundary: periodic
-time: {end: 110}
+time: {end: 160}

@@ -171,7 +171,7 @@ def _warn_of_lost_derivatives(scenario: Scenario, reading: ModelSection) -> None
         return
     if unused := [name for name in model.parameters if name not in reading.setting.scope.used]:
         sign = f"Nothing uses {', '.join(unused)}."
-    elif scenario.domain and not (model.transport or model.gradient_terms or model.operator_terms):
+    elif scenario.domain and not (model.transport or model.gradient_terms or model.operator_terms or model.non_local):
         sign = "No equation has a derivative in space."
     else:
         return

@@ -1,4 +1,4 @@
-"""The weights of a kernel on an evenly spaced lattice, and its Fourier transform.
+"""The weights of a kernel on an evenly spaced lattice.
 
 A top-hat is integrated against each point's multilinear basis function, which keeps the second order for any radius.
 The other kernels are continuous, and are sampled. Weights are tabulated by the offset along each axis, from 0 up. On a
@@ -131,15 +131,3 @@ def end_corrections(radius: float, axis: Axis) -> Floats:
     offsets = axis.spacing * np.arange(axis.count)
     beyond, before = _shares_within(np.full(axis.count, radius), offsets[:, None], np.array([axis.spacing])).T
     return np.r_[0, before[:-1] - beyond[1:]] / (2 * beyond[0])
-
-
-def kernel_transform(kind: str, size: float, wavenumbers: Floats, dimension: int) -> Floats:
-    """The factor by which the weighted mean multiplies a plane wave, far from any edge."""
-    z = np.asarray(wavenumbers, dtype=float) * size
-    if kind == GAUSSIAN:
-        return np.exp(-(z**2) / 2)
-    if kind != TOPHAT:
-        return (1 + z**2) ** (-(dimension + 1) / 2)
-    from scipy.special import hyp0f1
-
-    return hyp0f1(1 + dimension / 2, -(z**2) / 4)

@@ -8,12 +8,12 @@ import numpy as np
 from scipy import sparse
 
 from fem_rd.arrays import Floats
-from fem_rd.fem.kernel_weights import end_corrections, kernel_table, kernel_transform
+from fem_rd.fem.kernel_weights import end_corrections, kernel_table
 from fem_rd.fem.lattice import Lattice
 from fem_rd.fem.lattice_sums import Transform, expected_entries, matrix_of_sums, padded_lengths, summed_directly
 from fem_rd.fem.space import Space
 from fem_rd.machine import require_memory
-from fem_rd.model.non_local import GAUSSIAN, TOPHAT
+from fem_rd.model.non_local import GAUSSIAN, TOPHAT, kernel_transform
 from fem_rd.model.reductions import Total
 from fem_rd.scenario import AUTO, SUM
 

@@ -1,11 +1,12 @@
 """Non-local values: a weighted mean of a formula around each point, or its mean or integral over the habitat."""
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
 from sympy import Expr, Symbol
 
+from fem_rd.arrays import Floats
 from fem_rd.errors import Place, ScenarioError
 from fem_rd.model.evaluation import number_of
 from fem_rd.model.symbols import SymbolicFunction, as_written
@@ -63,7 +64,22 @@ def size_of(value: NonLocalValue, constants: Mapping[Symbol, float]) -> float:
     """That of its kernel, which is refused unless it is positive; or 0 if it has none."""
     if value.size is None:
         return 0.0
-    if not 0 < (size := number_of(value.size, constants)) < math.inf:
+    if not 1e-100 < (size := number_of(value.size, constants)) < 1e100:
         problem = f"the size of the kernel {value.kind}({as_written(value.size)}) is {size:g}"
-        raise ScenarioError(problem, "It must be above 0. Without a kernel, write the formula itself.", value.place)
+        raise ScenarioError(problem, "It must be above 0, and within 1e-100 to 1e100.", value.place)
     return size
+
+
+def kernel_transform(kind: str, size: float, k: Floats, dimension: int) -> Floats:
+    """The factor by which the weighted mean multiplies a wave with the wavenumber k, far from any edge."""
+    x = k * size
+    if kind == GAUSSIAN:
+        return np.exp(-x * x / 2)
+    if kind == EXPONENTIAL:
+        return (1 + x * x) ** (-(dimension + 1) / 2)
+    if dimension == 1:
+        return np.sinc(x / np.pi)
+    from scipy.special import j1, spherical_jn
+
+    x = np.maximum(x, 1e-9)
+    return np.asarray(dimension * (j1(x) if dimension == 2 else spherical_jn(1, x)) / x)

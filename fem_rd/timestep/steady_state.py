@@ -8,7 +8,7 @@ from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, SuperLU, ei
 
 from fem_rd.arrays import Floats
 from fem_rd.balancing import balanced, drift_log_scales
-from fem_rd.fem.coupled_matrix import CoupledMatrix, Matrix, solve_by_iteration, stored_entries
+from fem_rd.fem.coupled_matrix import CoupledMatrix, Matrix, local_part, solve_by_iteration, stored_entries
 from fem_rd.newton import NotConverged
 from fem_rd.problem import Problem
 from fem_rd.timestep.rates import linear_rates
@@ -67,9 +67,7 @@ class LinearisedProblem:
     def displacement(self, rates: Floats, duration: float) -> Floats:
         """About how far a state that changes at these rates moves in that time: one implicit Euler step."""
         moved = np.zeros(len(rates))
-        moved[self._free] = self._solver(self._mass, self._matrix, duration)(
-            self._mass @ (duration * rates[self._free])
-        )
+        moved[self._free] = self._solver(duration)(self._mass @ (duration * rates[self._free]))
         return moved
 
     def is_rounding(self) -> np.ndarray:
@@ -89,14 +87,14 @@ class LinearisedProblem:
         # Under a drift, rounding would move the eigenvalues.
         scales = drift_log_scales(self._matrix, species, nodes) if sparse.issparse(self._matrix) else np.zeros(size)
         mass, matrix = balanced(self._mass, scales), balanced(self._matrix, scales)
-        solve = self._solver(mass, matrix, gamma * self._step)
+        stage = _implicit_step(mass, matrix, gamma * self._step)
 
         def flow(vector: Floats) -> Floats:
             for _ in range(30):
-                vector = solve(mass @ (vector + (1 - gamma) / gamma * (solve(mass @ vector) - vector)))
+                vector = stage(vector + (1 - gamma) / gamma * (stage(vector) - vector))
             return vector
 
-        if size < 100 and sparse.issparse(matrix):
+        if size < 100:
             multipliers = np.linalg.eigvals(flow(np.eye(size)))
         else:
             operator, start = (
@@ -105,18 +103,27 @@ class LinearisedProblem:
             )
             try:
                 multipliers = eigs(operator, k=2, v0=start, tol=1e-6, maxiter=30, return_eigenvectors=False)
-            except (ArpackNoConvergence, NotConverged):
+            except ArpackNoConvergence:
                 return False
         return bool(np.all(np.abs(multipliers) <= 1 + 1e-6))
 
-    def _solver(self, mass: sparse.csr_array, matrix: Matrix, duration: float) -> Callable[[Floats], Floats]:
+    def _solver(self, duration: float) -> Callable[[Floats], Floats]:
         """Of M − duration·J."""
-        if not isinstance(whole := mass - duration * matrix, CoupledMatrix):
+        if not isinstance(whole := self._mass - duration * self._matrix, CoupledMatrix):
             return _factor(whole).solve
         sizes, layout = self._problem.layout.maxima(abs(self._values)), self._problem.layout
         units = layout.repeat(np.where(sizes > 0, sizes, sizes.max() or 1))[self._free]
-        nearby = _factor(whole.local + 0.03 * duration / self._step * mass)
+        nearby = _factor(whole.local + 0.03 * duration / self._step * self._mass)  # which alone may be singular
         return lambda right: solve_by_iteration(whole.__matmul__, nearby.solve, right, units)
+
+
+def _implicit_step(mass: sparse.csr_array, matrix: Matrix, step: float) -> Callable[[Floats], Floats]:
+    """One of Euler's. It is short beside the rates of non-local terms, so those are predicted and corrected once."""
+    solve = _factor(mass - step * local_part(matrix)).solve
+    if not isinstance(matrix, CoupledMatrix):
+        return lambda vector: solve(mass @ vector)
+    far = step * (matrix - matrix.local)
+    return lambda vector: solve(mass @ vector + far @ solve(mass @ vector + far @ vector))
 
 
 def _factor(matrix: sparse.csr_array) -> SuperLU:

@@ -6,7 +6,8 @@ from runs import observed_order
 from scipy import integrate, special
 
 import fem_rd
-from fem_rd.fem.kernel_weights import Axis, kernel_table, kernel_transform
+from fem_rd.fem.kernel_weights import Axis, kernel_table
+from fem_rd.model.non_local import kernel_transform
 from fem_rd.fem.lattice_sums import summed_directly
 
 KERNELS = "tophat", "gaussian", "exponential"
