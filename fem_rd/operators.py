@@ -13,7 +13,28 @@ from typing import Any
 import sympy
 from sympy import Expr
 
-__all__ = ["convolve", "delayed", "div", "dot", "dx", "dy", "dz", "exponential", "gaussian", "grad", "integral", "lap", "mean", "memory", "t", "tophat", "window", "x", "y", "z"]
+__all__ = [
+    "convolve",
+    "delayed",
+    "div",
+    "dot",
+    "dx",
+    "dy",
+    "dz",
+    "exponential",
+    "gaussian",
+    "grad",
+    "integral",
+    "lap",
+    "mean",
+    "memory",
+    "t",
+    "tophat",
+    "window",
+    "x",
+    "y",
+    "z",
+]
 
 t, x, y, z = sympy.symbols("t x y z")
 

@@ -349,6 +349,22 @@ def test_the_pattern_of_the_title_forms_near_the_fastest_growing_wavenumber(name
     assert pattern["wavenumber"] == pytest.approx(equations.fastest_wavenumber(), rel=0.3)
 
 
+# The rate of a mode of the wavenumber k about u = 1, and the waves along each axis of the one that is tried.
+NON_LOCAL = {
+    "aggregation-swarms": (lambda k: k**2 * (3 * (1 - 1 / 4) * np.exp(-(k**2) / 2) - 1), 30, (2, 2), 3),
+    "non-local-fisher-spots": (lambda k: -0.0025 * k**2 - 2 * special.j1(k) / k, 7.2, (4, 4), 10),
+}
+
+
+@pytest.mark.long
+@checks(*NON_LOCAL)
+def test_a_small_mode_grows_as_the_transform_of_its_kernel_says(name):
+    rate, side, waves, end = NON_LOCAL[name]
+    k, mode = plane_wave(*(2 * np.pi * np.array(waves) / side))
+    result = run(name, {"initial.u": lambda *x: 1 + 1e-6 * mode(*x).real, "time.end": end})
+    assert np.log(np.ptp(result["u"]) / 2e-6) / end == pytest.approx(rate(k), rel=0.02)
+
+
 @checks("klausmeier-bands")
 @pytest.mark.long
 def test_vegetation_bands_move_uphill(name):

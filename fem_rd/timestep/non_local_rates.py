@@ -97,10 +97,9 @@ class NonLocalResponses:
 
         Waves that the species' own diffusion damps far faster do not count.
         """
-        model, group = self._problem.model, range(len(self._problem.model.species))
-        if not self._responses or model.constrained:
+        if not self._responses:
             return 0.0
-        nodes = np.array(sorted(self.nodes(frozen) | {0}))
+        group, nodes = self._problem.model.evolving, np.array(sorted(self.nodes(frozen) | {0}))
         moving = FrozenCoefficients(diffusivity=frozen.diffusivity, boundary=frozen.boundary)
         sizes = abs(self.added_to(np.zeros((len(k), len(nodes), len(group), len(group))), moving, k, group, nodes))
         if frozen.velocity:

@@ -54,7 +54,8 @@ class Rates(NamedTuple):
 
     def implicit_step(self, resolution: float, *, shortest_delay: float, rare: float = 0) -> float:
         """As `resolving_step`, for a scheme of order 2 that solves for the reactions."""
-        return implicit_step_for_rates(self.fastest, self.growth, self.mode, rare, shortest_delay, resolution)
+        step = implicit_step_for_rates(self.fastest, self.growth, self.mode, rare, shortest_delay, resolution)
+        return min(step, _STABLE / self.non_local) if self.non_local else step
 
     def drift_step(self, order: int, share: float) -> float:
         """The step at which the growth rates of drifting modes err by this share.
@@ -174,7 +175,9 @@ def _constrained_rates(
     mode = max([*still, *map(fastest_drift, symbols.moving)])
     growth = max((float(slope.max()) for (i, j), slope in frozen.explicit.items() if i == j), default=0.0)
     growth = max(growth, symbols.implicit_growth)
-    return Rates(max(float(radii.max()), float(abs(np.linalg.eigvals(symbols.explicit)).max()), mode), growth, mode)
+    lagged = far.transport_rate(frozen, far.wavenumbers(wavenumbers_of(space))[:, None, None, None])
+    fastest = max(float(radii.max()), float(abs(np.linalg.eigvals(symbols.explicit)).max()), mode, lagged)
+    return Rates(fastest, growth, mode, non_local=lagged)
 
 
 def spectral_radii(slopes: Pointwise, group: Sequence[int], species_of: Sequence[int], size: int) -> Floats:

@@ -7,8 +7,8 @@ from scipy import integrate, special
 
 import fem_rd
 from fem_rd.fem.kernel_weights import Axis, kernel_table
-from fem_rd.model.non_local import kernel_transform
 from fem_rd.fem.lattice_sums import summed_directly
+from fem_rd.model.non_local import kernel_transform
 
 KERNELS = "tophat", "gaussian", "exponential"
 

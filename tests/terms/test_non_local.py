@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 import sympy
-
 from runs import drift_of_total, observed_order, plain_run, quiet_run
 
 import fem_rd
@@ -105,15 +104,15 @@ def growth_rate(dimension, diffusivity, k, cells, step, end=2):
     return np.log(np.ptp(result["u"]) / 2e-8) / end
 
 
-@pytest.mark.parametrize(
-    ("dimension", "threshold", "k"), [(1, 0.0118764951, 4.0781497), (2, 0.00539980675, 4.7790085)]
-)
+@pytest.mark.parametrize(("dimension", "threshold", "k"), [(1, 0.0118764951, 4.0781497), (2, 0.00539980675, 4.7790085)])
 def test_non_local_fisher_grows_at_its_rate_and_has_its_threshold(dimension, threshold, k):
     """A mode's rate is (threshold − D) k²."""
     exact = threshold / 2 * k**2
     errors = [growth_rate(dimension, threshold / 2, k, cells, 3.2 / cells) - exact for cells in (16, 32, 64)]
     assert observed_order(np.abs(errors)) == pytest.approx(2, abs=0.15) and abs(errors[-1]) < 0.002 * exact
-    assert growth_rate(dimension, 0.99 * threshold, k, 32, 0.1) > 0 > growth_rate(dimension, 1.01 * threshold, k, 32, 0.1)
+    assert (
+        growth_rate(dimension, 0.99 * threshold, k, 32, 0.1) > 0 > growth_rate(dimension, 1.01 * threshold, k, 32, 0.1)
+    )
     assert growth_rate(dimension, threshold / 2, k, 64, None, end=40) == pytest.approx(exact, rel=0.01)
 
 
@@ -138,7 +137,10 @@ def test_aggregation_keeps_the_total_and_automatic_steps_see_its_growth(advectio
     ("equation", "more"),
     [
         ("lap(u) + 300*u*(1 - mean(u))", {}),
-        ("0.01*lap(u) + 30*div(u*grad(convolve(u, gaussian(0.3))))", {"method": {"advection": "limited"}, "boundary": "periodic"}),
+        (
+            "0.01*lap(u) + 30*div(u*grad(convolve(u, gaussian(0.3))))",
+            {"method": {"advection": "limited"}, "boundary": "periodic"},
+        ),
     ],
 )
 def test_steps_see_a_fast_non_local_rate(equation, more):
@@ -164,7 +166,9 @@ SEEDS = {"sow": {"every": 1, "set": {"u": "2*convolve(u, gaussian(R))/(1 + u)"}}
 def test_seeds_that_disperse_in_pulses_keep_their_far_tail():
     """A generation multiplies the total by 2 and adds R² to the variance."""
     more = {"parameters": {"R": 0.5}, "events": SEEDS}
-    result = quiet_run({"u": "0"}, {"interval": [-40, 40], "spacing": 0.2}, {"u": "1e-30*point(0)"}, {"end": 20, "step": 1}, **more)
+    result = quiet_run(
+        {"u": "0"}, {"interval": [-40, 40], "spacing": 0.2}, {"u": "1e-30*point(0)"}, {"end": 20, "step": 1}, **more
+    )
     x = result.points[:, 0]
     exact = 1e-30 * 2**20 * np.exp(-(x**2) / 10) / np.sqrt(10 * np.pi)
     np.testing.assert_allclose(result["u"][abs(x) < 35], exact[abs(x) < 35], rtol=1e-5)
@@ -219,11 +223,17 @@ def test_threads_change_no_bit(monkeypatch):
 
 @pytest.mark.long
 def test_a_resumed_run_is_the_unbroken_one(tmp_path):
-    given = FORMS["aggregation"] | PARAMETERS | {"events": {"wider": {"at": 0.1, "set": {"R": 0.8, "u": "convolve(u, tophat(R))"}}}}
+    given = (
+        FORMS["aggregation"]
+        | PARAMETERS
+        | {"events": {"wider": {"at": 0.1, "set": {"R": 0.8, "u": "convolve(u, tophat(R))"}}}}
+    )
     given |= {"output": {"every": 0.1, "sample": 0.1, "report": False}, "time": {"step": 0.01}}
     whole = fem_rd.run(fem_rd.load(given, {"time.end": 0.4}))
     fem_rd.run(fem_rd.load(given, {"time.end": 0.2}), tmp_path / "run")
-    assert np.array_equal(fem_rd.run(fem_rd.load(given, {"time.end": 0.4}), tmp_path / "run", resume=True)["u"], whole["u"])
+    assert np.array_equal(
+        fem_rd.run(fem_rd.load(given, {"time.end": 0.4}), tmp_path / "run", resume=True)["u"], whole["u"]
+    )
 
 
 @pytest.mark.parametrize(
