@@ -191,6 +191,11 @@ def tables(theory: Theory) -> dict[str, Table]:
             found["branches"] += [
                 (number, value, equilibrium.regime, *equilibrium.state[: len(species)]) for value, equilibrium in branch
             ]
+        if theory.habitat_thresholds is not None:
+            found["habitat-thresholds"] = [("kind", varied, "mode", "k", "omega", "grows")]
+            for each in theory.habitat_thresholds:
+                mode, side = " ".join(map(str, np.ravel(each.mode))), "above" if each.grows_above else "below"
+                found["habitat-thresholds"].append((each.kind, each.value, mode, each.k, each.omega, side))
     if diagram := theory.diagram:
         names = [f"parameters.{over.parameter}" for over in diagram.ranges]
         found["diagram"] = [("curve", "kind", *names, "k", "omega", "criticality")]

@@ -38,53 +38,77 @@ class HabitatThreshold:
     state: Floats
 
 
+@dataclass(frozen=True, eq=False)
+class _Modes:
+    """The longest modes of the habitat, in order of k."""
+
+    names: list[ModeName]
+    wavevectors: AtValue  # (modes, axes)
+    is_held: bool  # whether some side holds a value
+
+
 def habitat_thresholds(scenario: Scenario, model: Model, scan: Scan) -> tuple[list[HabitatThreshold], list[str]]:
     """Those of each equilibrium that meets the boundary conditions, in order; and notes. Raises ModesUnavailable."""
     parameter, dirichlet = scan.range.parameter, held_parts(scenario)
-    model_at = cache(lambda value: model.with_parameters({parameter: value}))
-    found, notes, chosen = [], [], []
+    chosen = {}
     for branch, sampled in zip(scan.followed, scan.branches, strict=True):
-        samples = [(value, each) for value, each in sampled if each.stability]
-        if samples and all(meets_boundary(scenario, each, {parameter: value}) for value, each in samples):
-            chosen.append((branch, [value for value, _ in samples]))
-            require_simple_modes(scenario, _stability(branch, samples[len(samples) // 2][0]), dirichlet)
+        samples = {value: each for value, each in sampled if each.stability}
+        if samples and all(meets_boundary(scenario, each, {parameter: value}) for value, each in samples.items()):
+            chosen[branch] = list(samples)
     if not chosen:
         raise ModesUnavailable("no uniform equilibrium with a Jacobian meets the boundary conditions over this range")
-    isotropic = all(_stability(branch, value).linear.isotropic for branch, values in chosen for value in values)
-    names, unscaled = _longest_modes(scenario, model, dirichlet, parameter, isotropic)
+    stabilities = [_stability(branch, value) for branch, values in chosen.items() for value in values]
+    for stability in stabilities:
+        require_simple_modes(scenario, stability, dirichlet)
+    isotropic = all(stability.linear.isotropic for stability in stabilities)
+    names, unscaled = _longest_modes(scenario, model, dirichlet, parameter=parameter, isotropic=isotropic)
+    scales = cache(lambda value: np.nan_to_num(scales_of(scenario, model.with_parameters({parameter: value})), nan=1))
+    modes = _Modes(names, lambda value: unscaled / scales(value), bool(dirichlet))
 
-    @cache
-    def wavevectors(value: float) -> Floats:
-        return unscaled / np.nan_to_num(scales_of(scenario, model_at(value)), nan=1)
+    found, has_more = [], False
+    is_fixed = isotropic and not enters_equations(model, parameter)
+    for branch, values in chosen.items():
+        # A saddle is left at once, whatever waves do on it, unless the sides hold it.
+        if len(values := [v for v in values if dirichlet or not _stability(branch, v).is_saddle]) > 1:
+            found += _along_branch(branch, modes, values, is_fixed)
+            has_more |= any(_shorter_waves_grow(branch, modes, values[index]) for index in (0, len(values) // 2, -1))
+    note = f"Only the habitat's {len(names)} longest modes have thresholds here, and shorter ones may grow too."
+    return sorted(found, key=lambda threshold: threshold.value), [note] * has_more
 
-    is_fixed = not enters_equations(model, parameter)
-    for branch, values in chosen:
-        stability_at = partial(_stability, branch, always_at=values[0] if is_fixed else None)
-        if not dirichlet:  # a saddle is left at once, whatever waves do on it
-            values = [value for value in values if not stability_at(value).is_saddle]
-        if len(values) < 2:
+
+def _along_branch(
+    branch: EquilibriumBranch, modes: _Modes, values: list[float], is_fixed: bool
+) -> Iterator[HabitatThreshold]:
+    """`is_fixed` says that the parameter changes only the habitat, and not the dispersion relation."""
+    stability_at = partial(_stability, branch, always_at=values[0] if is_fixed else None)
+    if values[0] > 0:  # a size acts through its order of magnitude
+        values = sorted({*values, *np.geomspace(values[0], values[-1], 25)[1:-1].tolist()})
+    search = _at_band_edges if is_fixed else _sign_changes
+    for index, value, grows_above in search(stability_at, modes.wavevectors, values):
+        stability, wavevector, equilibrium = stability_at(value), modes.wavevectors(value)[index], branch.at(value)
+        omega, k = abs(float(stability.leading_roots(wavevector[None])[0].imag)), float(np.linalg.norm(wavevector))
+        if equilibrium is None or not (omega or k) or (stability.is_saddle and not modes.is_held):
             continue
-        if values[0] > 0:
-            values = sorted({*values, *np.geomspace(values[0], values[-1], 25)[1:-1].tolist()})
-        search = _at_band_edges if is_fixed and isotropic else _sign_changes
-        for index, value, grows_above in search(stability_at, wavevectors, values):
-            stability, wavevector = stability_at(value), wavevectors(value)[index]
-            root, equilibrium = complex(stability.leading_roots(wavevector[None])[0]), branch.at(value)
-            if equilibrium and (dirichlet or not stability.is_saddle) and (root.imag or wavevector.any()):
-                kind = _kind(
-                    equilibrium, root, is_uniform=not wavevector.any(), is_lowest=bool(dirichlet and not index)
-                )
-                k = float(np.linalg.norm(wavevector))
-                found.append(
-                    HabitatThreshold(kind, value, names[index], k, abs(root.imag), grows_above, equilibrium.state)
-                )
-        for value in (values[0], values[len(values) // 2], values[-1]):
-            bands, shortest = stability_at(value).unstable_bands, np.linalg.norm(wavevectors(value)[-1])
-            if bands and bands[-1][1] > shortest:
-                notes = [
-                    f"Only the habitat's {len(names)} longest modes have thresholds here, and shorter ones grow too."
-                ]
-    return sorted(found, key=lambda threshold: threshold.value), notes
+        if omega:
+            kind = "hopf" if k == 0 or "hopf" in stability.regime else "wave"
+        else:
+            kind = "persistence" if modes.is_held and index == 0 and _can_be_invaded(equilibrium) else "turing"
+        yield HabitatThreshold(
+            kind, value, modes.names[index], k=k, omega=omega, grows_above=grows_above, state=equilibrium.state
+        )
+
+
+def _shorter_waves_grow(branch: EquilibriumBranch, modes: _Modes, value: float) -> bool:
+    bands = _stability(branch, value).unstable_bands
+    return bool(bands and bands[-1][1] > np.linalg.norm(modes.wavevectors(value)[-1]))
+
+
+def _can_be_invaded(equilibrium: Equilibrium) -> bool:
+    """Whether a species that is absent would grow in a habitat without bounds."""
+    model, stability = equilibrium.model, equilibrium.stability
+    assert stability is not None
+    absent = [i for i in model.evolving if equilibrium.state[i] == 0 and model.species[i] not in model.signed]
+    return bool(absent) and np.linalg.eigvals(stability.linear.jacobian[np.ix_(absent, absent)]).real.max() > 0
 
 
 def _stability(branch: EquilibriumBranch, value: float, always_at: float | None = None) -> Stability:
@@ -95,7 +119,7 @@ def _stability(branch: EquilibriumBranch, value: float, always_at: float | None 
 
 
 def _longest_modes(
-    scenario: Scenario, model: Model, dirichlet: set[str], parameter: str, isotropic: bool
+    scenario: Scenario, model: Model, dirichlet: set[str], *, parameter: str, isotropic: bool
 ) -> tuple[list[ModeName], Floats]:
     """Their names, and their wavevectors before any `scale`, in order of k at the scenario's own parameters."""
     domain, scales = scenario.required_domain(), scales_of(scenario, model)
@@ -156,14 +180,3 @@ def _sign_changes(
         for low, high in pairwise(sorted(known)):
             if (known[low] > 0) != (known[high] > 0) and own(low, mode) * own(high, mode) <= 0:
                 yield mode, float(brentq(own, low, high, args=(mode,), xtol=1e-12 * (high - low))), known[high] > 0
-
-
-def _kind(equilibrium: Equilibrium, root: complex, *, is_uniform: bool, is_lowest: bool) -> str:
-    """`is_lowest` marks the first mode between sides that hold a value, which decides whether a rare species grows."""
-    model = equilibrium.model
-    if root.imag:
-        return "hopf" if is_uniform or "hopf" in str(equilibrium.regime) else "wave"
-    is_absent = any(
-        value == 0 and name not in model.signed for name, value in zip(model.declared, equilibrium.state, strict=False)
-    )
-    return "persistence" if is_lowest and is_absent and equilibrium.regime == "unstable" else "turing"

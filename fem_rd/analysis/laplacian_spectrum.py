@@ -16,6 +16,7 @@ from fem_rd.fem.boundaries import facets_named, nodes_of
 from fem_rd.fem.discretisation import build_space
 from fem_rd.fem.space import Space
 from fem_rd.mesh.mesh import Mesh
+from fem_rd.mesh.moved_mesh import moved_mesh
 from fem_rd.model.evaluation import evaluate
 from fem_rd.model.symbols import COORDINATES, TIME
 from fem_rd.scenario import Scenario
@@ -95,7 +96,7 @@ def _stretched_space(scenario: Scenario) -> Space:
     mesh = build_space(fixed).mesh
     values = {**scenario.model.values, TIME: scenario.time.start, **dict(zip(COORDINATES, mesh.points.T, strict=False))}
     moved = [np.broadcast_to(evaluate(position, values), len(mesh.points)) for position in domain.growth.map]
-    return build_space(fixed, replace(mesh, points=np.column_stack(moved), grid=None))
+    return build_space(fixed, moved_mesh(mesh, np.column_stack(moved)))
 
 
 def mesh_spectrum(

@@ -79,7 +79,7 @@ class Weights:
             return r"1 \text{ if } @k = 0, \text{ and else } 0"
         first, *others = weighted.numbers_of(value)
         if isinstance(value, NonLocalValue):
-            self.where, x = f", for kernels in {SPACES[self._dimension]},", self._times("@k", first)
+            self.where, x = f", for kernels {SPACES[self._dimension]},", self._times("@k", first)
             if value.kind == GAUSSIAN:
                 return rf"@e^{{-({x})^2/2}}"
             if value.kind == EXPONENTIAL:

@@ -26,7 +26,7 @@ def notes_on(scenario: Scenario, equilibria: Sequence[Equilibrium]) -> Iterator[
     if any(map(is_kernel, inputs_of(scenario.model))):
         space = SPACES[kernel_dimension(scenario.model)]
         cause = "as the domain says" if scenario.domain else "since there is no `domain` to say otherwise"
-        yield f"Kernels are transformed for {space} without bounds, {cause}."
+        yield f"Kernels are taken to act {space} without bounds, {cause}."
     if is_moving(scenario):
         rate = number_of(dilution(scenario), scenario.model.values)
         yield (

@@ -189,7 +189,7 @@ def _refine_peak(
 
     def followed(points: Floats) -> Floats:
         found = roots_near(linear, wavevectors(points), guesses)
-        return np.where(abs(found.imag) >= 1e-9 * abs(found) * oscillating, found.real, -np.inf).max(1)
+        return (np.where(abs(found.imag) > 1e-9 * abs(found), found, -np.inf) if oscillating else found).real.max(1)
 
     width = max((width if unit == 1 else min(width / unit, 0.25)) / 4, 0.2 if len(across) else 0.02)
     # It is quicker to follow the roots of the grid's point. That will do if no other root leads at their peak.

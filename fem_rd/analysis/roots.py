@@ -134,7 +134,7 @@ def _newton(matrices: Floats | Complexes, delayed: Remembered, seeds: Complexes,
     """The root that each of the (matrices, seeds) leads to, or −∞."""
     longest = delayed[-1][0].span
     owner, found = np.repeat(np.arange(len(seeds)), seeds.shape[1]), seeds.astype(complex).ravel()
-    error, floor = np.full(len(found), np.inf), 1e-3 * min(1 / longest, _largest_rate(matrices, delayed))
+    error, floor = np.full(len(found), np.inf), 1e-3 * min(1 / longest, _largest_rate(matrices, delayed) or np.inf)
     active = np.flatnonzero(np.isfinite(found))
     with np.errstate(all="ignore"):
         for _ in range(iterations):

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fem_rd.arrays import Floats
-from fem_rd.model.non_local import EXPONENTIAL, GAUSSIAN
+from fem_rd.fem.kernel_weights import kernel_transform
 
 Complexes = NDArray[np.complex128]
-SPACES = {1: "a line", 2: "a plane", 3: "a volume"}
+SPACES = {1: "on a line", 2: "on a plane", 3: "in a volume"}
 
 
 @dataclass(frozen=True, order=True)
@@ -23,17 +23,7 @@ class Kernel:
 
     def transform(self, k: Floats) -> Floats:
         """The factor of a wave with the wavenumber k. It is 1 at k = 0."""
-        x = k * self.size
-        if self.kind == GAUSSIAN:
-            return np.exp(-x * x / 2)
-        if self.kind == EXPONENTIAL:
-            return (1 + x * x) ** (-(self.dimension + 1) / 2)
-        if self.dimension == 1:
-            return np.sinc(x / np.pi)
-        from scipy.special import j1, spherical_jn
-
-        x = np.maximum(x, 1e-9)
-        return np.asarray(self.dimension * (j1(x) if self.dimension == 2 else spherical_jn(1, x)) / x)
+        return kernel_transform(self.kind, self.size, k, self.dimension)
 
 
 @dataclass(frozen=True, order=True)

@@ -16,7 +16,7 @@ def on_habitat(model: Model, domain: Domain | None) -> Model:
     if domain is None:
         return model
     measure = _measure(domain) if any(value.kind == INTEGRAL for value in model.non_local) else None
-    return replace(model, dimension=domain.dimension + domain.coordinates.power, measure=measure)
+    return replace(model, dimension=domain.dimension, measure=measure)
 
 
 def _measure(domain: Domain) -> Expr | None:

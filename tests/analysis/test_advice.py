@@ -66,3 +66,31 @@ def test_plain_models_get_a_note_and_no_warning(equations):
     found = advise(model, spacing=0.1, extent=1, step=None, start=start, closed=True)
     assert found.note.endswith(".")
     assert (found.warnings, found.wavelength) == ((), None)
+
+
+def checked(equation, domain=None, start="1 + 1e-3*uniform(-1, 1)"):
+    domain = {"interval": 20, "spacing": 0.05} | (domain or {})
+    keys = {"equations": {"u": equation}, "domain": domain, "initial": {"u": start}, "time": {"end": 1, "step": 0.01}}
+    return fem_rd.check(keys)
+
+
+def test_a_kernel_sets_the_expected_wavelength():
+    found = checked("lap(u) - 2*div(u*grad(convolve(u, exponential(1))))")  # λ = 2k²/(1 + k²) − k²
+    assert (found["wavelength"], found["warnings"]) == (pytest.approx(2 * np.pi / (2**0.5 - 1) ** 0.5, rel=0.01), [])
+
+
+def test_a_memory_sets_the_expected_period_and_shows_no_stage():
+    found = checked("lap(u) + u*(1 - memory(u, 5, 2))")
+    assert found["theory"].startswith("The regime at (u = 1) is hopf")
+    assert found["period"] == pytest.approx(2 * np.pi / np.roots([6.25, 5, 1, 1]).imag.max())
+
+
+def test_memory_that_outweighs_diffusion_is_warned_of():
+    assert any("however short" in warning for warning in checked("lap(u) + 2*div(u*grad(u(t - 1)))")["warnings"])
+    assert checked("lap(u) + 0.9*div(u*grad(u(t - 1)))")["warnings"] == []
+
+
+@pytest.mark.parametrize(("scale", "is_warned"), [(0.1, True), (1, False), ("0.1*exp(t)", False)])
+def test_a_habitat_is_too_small_only_if_it_stays_so(scale, is_warned):
+    found = checked("lap(u) + u*(1 + u - 2*mean(u))", {"scale": scale})  # waves grow up to k = 1
+    assert any("too small" in warning for warning in found["warnings"]) == is_warned
