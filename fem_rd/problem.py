@@ -296,9 +296,13 @@ class Problem:
         space = space or self.layout.space
         return self.stretched.spaces_at(time)[space] if self.stretched else space
 
+    def spacing_at(self, time: float) -> float:
+        """That of the mesh. On a stretched habitat it is taken where it is greatest."""
+        return self.stretched.spacing(time) if self.stretched else self.layout.space.spacing
+
     def moved_nodes(self, time: float) -> MovedNodes | None:
         """For the frame of this time."""
-        return MovedNodes((space := self.space_at(time)).points, space.weights) if self.stretched else None
+        return self.stretched.moved_nodes(time) if self.stretched else None
 
     def load(self, terms: Iterable[Term], time: float, values: Floats, delayed: Sequence[Floats] = ()) -> Floats:
         """The sum of some of the terms. `delayed` has the values of each of the model's delays and memories."""

@@ -124,10 +124,10 @@ class StepFormulas:
         reciprocals = {h: operands.parameter(1 / h) for h in dict.fromkeys(spacings)}
         self._reciprocals = [reciprocals[h] for h in spacings]
 
-        self._dilution = sympy.S.One
-        if problem.dilutes:
-            volume = self._at_nodes(problem.model.deformations[0].volume)
-            self._dilution = as_one_factor(volume / volume.xreplace({NOW: OrderedSum(NOW, STEP)}))
+        self._dilution = [sympy.S.One] * len(operands.species)
+        for species in problem.model.diluted if problem.dilutes else ():
+            volume = self._at_nodes(problem.model.deformations[species].volume)
+            self._dilution[species] = as_one_factor(volume / volume.xreplace({NOW: OrderedSum(NOW, STEP)}))
 
         changes: list[list[Expr]] = [[] for _ in operands.species]
         for term in sorted(problem.terms, key=lambda term: not isinstance(term, Reaction)):
@@ -140,9 +140,8 @@ class StepFormulas:
             unknowns = space.unknown_of[nodes]
             self.sites.append(SiteFormula(condition.species, operands.formulas(value)[0], unknowns, is_fixed=True))
         # Adding one product at a time makes each addition part of a fused multiplication.
-        self.outputs = operands.formulas(
-            *(self._dilution * reduce(OrderedSum, parts, u) for u, parts in zip(operands.species, changes, strict=True))
-        )
+        sums = (reduce(OrderedSum, parts, u) for u, parts in zip(operands.species, changes, strict=True))
+        self.outputs = operands.formulas(*(ratio * each for ratio, each in zip(self._dilution, sums, strict=True)))
 
     def _changes(self, term: Term) -> list[Expr]:
         """What a term adds at every node."""
@@ -234,7 +233,9 @@ class StepFormulas:
         shares = len(term.axes) * np.bincount(merged.ravel(), sites.weights) / space.unknown_weights[unknowns]
         factor = operands.renamed(term.factor, lambda part: np.asarray(known[part])[kept])
         change = STEP * operands.datum(shares) * self._at_some_nodes(term.outer, space.node_of[unknowns]) * factor
-        self.sites.append(SiteFormula(term.species, operands.formulas(self._dilution * change)[0], unknowns))
+        self.sites.append(
+            SiteFormula(term.species, operands.formulas(self._dilution[term.species] * change)[0], unknowns)
+        )
 
     def _noise(self, noise: NoiseTerm, number: int) -> Expr:
         """Each node draws a deviate, and the far copies of periodic nodes add theirs to the near one's."""
@@ -242,7 +243,7 @@ class StepFormulas:
         shares = np.sqrt(space.weights) / space.on_nodes(space.unknown_weights)
         if len(copies := np.delete(np.arange(len(shares)), space.node_of)):
             amplitude = self._at_some_nodes(noise.amplitude, copies) * operands.datum(shares[copies])
-            (change,) = operands.formulas(self._dilution * sympy.sqrt(STEP) * amplitude * NORMAL_DEVIATE)
+            (change,) = operands.formulas(self._dilution[noise.species] * sympy.sqrt(STEP) * amplitude * NORMAL_DEVIATE)
             self.sites.append(SiteFormula(noise.species, change, space.unknown_of[copies], noise=(number, copies)))
         amplitude = self._at_nodes(noise.amplitude) * operands.datum(shares.reshape(space.grid.nodes[::-1]))
         return sympy.sqrt(STEP) * amplitude * Symbol(f"{NORMAL_DEVIATE}{number}")

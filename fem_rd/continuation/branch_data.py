@@ -13,6 +13,7 @@ from fem_rd.continuation.points import rates_of_change
 from fem_rd.continuation.problem import SteadyProblem
 from fem_rd.io.result import Fields
 from fem_rd.io.summary import statistics
+from fem_rd.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +92,10 @@ class BranchData:
     def fields(self, index: int) -> Fields:
         """Each species' values at the nodes, in one of the states."""
         return self.problem.fields(self.entries[index].values)
+
+    def sized(self, index: int) -> Problem:
+        """A problem whose habitat has the size that it has in one of the states."""
+        return self.problem.problem_at(self.entries[index].value)
 
     @property
     def branch_points(self) -> list[StoredBifurcation]:

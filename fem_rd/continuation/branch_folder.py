@@ -57,7 +57,8 @@ class BranchFolder:
     def __init__(self, path: Path, findings: BranchData, options: ContinuationOptions) -> None:
         """Nothing is changed until `begin`."""
         self._folder, self._findings, self._options = _output_folder(path), findings, options
-        self._format, self._origin = FrameFormat(findings.problem.space), origin_of(findings, options)
+        self._format = FrameFormat(findings.problem.space, is_moved=bool(findings.problem.first_problem.stretched))
+        self._origin = origin_of(findings, options)
         self._written = self._synced = 0  # states
         self._due, self._unsaved = 0.0, Record()
 
@@ -115,7 +116,8 @@ class BranchFolder:
 
     def _write_states(self) -> None:
         while self._written < len(self._findings.entries):
-            self._format.write(self._folder.path / self._name(self._written), self._findings.fields(self._written))
+            fields, moved = self._findings.fields(self._written), self._findings.sized(self._written).moved_nodes(0.0)
+            self._format.write(self._folder.path / self._name(self._written), fields, moved)
             self._written += 1
 
     def _read_state(self, index: int, expected: int) -> Floats:

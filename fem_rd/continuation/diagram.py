@@ -28,7 +28,7 @@ _PICTURES, _COLUMNS, _WIDTH = 6, 3, 10.0
 def diagram(data: BranchData) -> Figure:
     """Two measures of each state against the parameter, above pictures of up to six states."""
     problem, chosen = data.problem, _pictured_states(data)
-    species, mesh = problem.species[0], problem.space.mesh
+    species, mesh = problem.species[0], problem.first_problem.space_at(0.0).mesh
     width, height = slot_size(mesh)
     rows = -(-len(chosen) // _COLUMNS)
     heights = [4.0, *[rows * height * min(1, _WIDTH / _COLUMNS / width) * 1.08] * bool(rows)]
@@ -54,6 +54,7 @@ def diagram(data: BranchData) -> Figure:
     slots = parts[-1].subgridspec(max(rows, 1), _COLUMNS)
     for place, (letter, index) in enumerate(zip(ascii_lowercase, chosen, strict=False)):
         entry = data.entries[index]
+        mesh = data.sized(index).space_at(0.0).mesh
         drawing = draw_field(figure, slots[place], mesh, data.fields(index)[species], label=species)
         state = _MARKERS[entry.event][0] if entry.event else _STYLES[entry.is_stable][0]
         drawing.axes[0].set_title(

@@ -137,6 +137,11 @@ class Model:
         return range(len(self.evolving) - sum(len(chain.stages) for chain in self.chains), len(self.evolving))
 
     @property
+    def diluted(self) -> range:
+        """The species that have an amount, which a growing habitat spreads out."""
+        return range(self.stages.start)
+
+    @property
     def auxiliary(self) -> range:
         return range(len(self.species) - self.auxiliary_count, len(self.species))
 

@@ -13,13 +13,17 @@ from dataclasses import replace
 from itertools import product
 
 import sympy
-from sympy import Expr, Matrix
+from sympy import Expr, Matrix, Symbol
 
 from fem_rd.model.deformation import Deformation
 from fem_rd.model.gradients import GradientProduct, GradientTerm
+from fem_rd.model.memory import DistributedDelay
 from fem_rd.model.model import Model, PointField
+from fem_rd.model.non_local import INTEGRAL, MEAN, Convolved, NonLocalValue
 from fem_rd.model.symbols import Gradient, Partial
 from fem_rd.model.transport import Advection, Diffusion, Transport
+
+_MEAN_VOLUME = Symbol("@mean(J)")
 
 
 def pulled_back(model: Model, deformations: Sequence[Deformation]) -> Model:
@@ -28,6 +32,8 @@ def pulled_back(model: Model, deformations: Sequence[Deformation]) -> Model:
     return replace(
         model,
         reactions=tuple(on_mesh(reaction, model, species) for species, reaction in enumerate(model.reactions)),
+        memories=tuple(_remembered(memory, model) for memory in model.memories),
+        chains=tuple(replace(chain, memory=_remembered(chain.memory, model)) for chain in model.chains),
         transport=tuple(each for term in model.transport for each in _transport(term, model)),
         gradient_terms=tuple(each for term in model.gradient_terms for each in _gradient_terms(term, model)),
     )
@@ -39,7 +45,33 @@ def on_mesh(formula: Expr, model: Model, species: int = 0) -> Expr:
         return formula
     deformation = model.deformations[species]
     masses = [symbol for symbol, field in model.fields.items() if isinstance(field, PointField)]
+    formula = formula.replace(Convolved, lambda f, kernel, size: Convolved(f, kernel, size / deformation.scale))
     return deformation.present(formula).xreplace({mass: mass / deformation.nodal_volume for mass in masses})
+
+
+def kernel_on_mesh(value: NonLocalValue, model: Model) -> NonLocalValue:
+    """A convolution with the size that its kernel has on the mesh. The habitat has one constant scale, if any."""
+    return replace(value, size=value.size / model.deformations[0].scale) if model.deformations else value
+
+
+def with_non_local_values(model: Model, deformations: Sequence[Deformation]) -> Model:
+    """For a model that is pulled back. `deformations` has that of the compartment over which each value is taken."""
+    values: list[NonLocalValue] = []
+    for value, deformation in zip(model.non_local, deformations, strict=True):
+        operand, volume = on_mesh(value.operand, model), deformation.nodal_volume
+        if value.kind == INTEGRAL:
+            operand *= volume
+        elif value.kind != MEAN:
+            value = kernel_on_mesh(value, model)
+        elif not deformation.is_even:
+            values.append(NonLocalValue(_MEAN_VOLUME, volume, MEAN))
+            operand *= volume / _MEAN_VOLUME
+        values.append(replace(value, operand=operand))
+    return replace(model, non_local=tuple(dict.fromkeys(values)))
+
+
+def _remembered(memory: DistributedDelay, model: Model) -> DistributedDelay:
+    return replace(memory, operand=on_mesh(memory.operand, model))
 
 
 def _transport(term: Transport, model: Model) -> Iterator[Transport]:

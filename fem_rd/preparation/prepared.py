@@ -72,26 +72,30 @@ class PreparedRun:
     @cached_property
     def advice(self) -> Advice:
         """What linear theory expects of the run."""
+        return self._advice(moving=is_moving(self.scenario))
+
+    def _advice(self, *, moving: bool) -> Advice:
         scenario, problem, space = self.scenario, self.problem, self.problem.space_at(self.problem.start_time)
         return advise(
             scenario.model,
-            spacing=problem.stretched.spacing(problem.start_time) if problem.stretched else space.spacing,
+            spacing=problem.spacing_at(problem.start_time),
             extent=float(np.ptp(space.bounds, axis=0).max()),
             step=scenario.time.step,
             start=problem.layout.stacked(problem.initial_values),
             closed=not (problem.boundary_conditions or scenario.noise or scenario.forms or scenario.events),
-            moving=is_moving(scenario),
+            moving=moving,
         )
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
+        wavelength = self._advice(moving=False).wavelength if self.problem.dilutes else None
         return (
             *habitat_warnings(self.scenario, self.problem),
             *start_warnings(self.problem),
             *_scenario_warnings(self.scenario),
             *_noise_warnings(self.scenario, self.space),
             *self.scheme_warnings,
-            *growth_warnings(self.problem, self.scenario.time.end, self.advice.wavelength),
+            *growth_warnings(self.problem, self.scenario.time.end, wavelength),
             *(() if self.scenario.forms else self.advice.warnings),  # the theory does not see a user's own forms
         )
 

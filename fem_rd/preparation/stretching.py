@@ -15,14 +15,14 @@ from fem_rd.fem.space import Space
 from fem_rd.maps.fields import CellwiseField
 from fem_rd.mesh.mesh import Mesh
 from fem_rd.model.deformation import TANGENTS, Deformation
-from fem_rd.model.model import Model, NodalField
-from fem_rd.model.pull_back import on_mesh, pulled_back
+from fem_rd.model.model import Model
+from fem_rd.model.pull_back import on_mesh, pulled_back, with_non_local_values
 from fem_rd.model.symbols import TIME, as_written
+from fem_rd.preparation.stretching_limits import refuse_unsupported
 from fem_rd.preparation.tangling import require_valid_habitat
 from fem_rd.scenario import HeldValue, Noise, Scenario
 from fem_rd.terms.coefficients import Coefficients
 from fem_rd.terms.dilution import StretchedHabitat
-from fem_rd.timestep.schemes import SCHEMES
 
 
 @dataclass(frozen=True)
@@ -49,16 +49,21 @@ def on_unstretched_mesh(scenario: Scenario, layout: Layout) -> Scenario:
         return scenario
     space = layout.space
     deformation = Deformation(domain.growth.map, space.mesh.dimension, space.coordinates.power, domain.growth.place)
-    _refuse_unsupported(scenario, deformation)
+    refuse_unsupported(scenario, deformation)
     if deformation.needs_tangents:
         tangents = {
             s: TangentField(*axes, deformation.place) for axes, s in TANGENTS.items() if max(axes) < domain.axes
         }
         model = replace(model, fields={**model.fields, **tangents})
     model = pulled_back(model, [replace(deformation, dimension=own.mesh.dimension) for own in layout.spaces])
+    model = replace(model, measure=model.measure and model.measure / deformation.volume)  # an integrand gains that
+    homes = (layout.innermost(model.named_locally(each.operand)) for each in model.non_local)
+    model = with_non_local_values(model, [deformation if i is None else model.deformations[i] for i in homes])
     conditions = tuple(replace(c, expression=on_mesh(c.expression, model, c.species)) for c in boundary.conditions)
     starts = (
-        replace(start, value=on_mesh(start.value, model, species)) if isinstance(start.value, Expr) else start
+        replace(start, value=_start(start.value, model, species, scenario.time.start))
+        if isinstance(start.value, Expr)
+        else start
         for species, start in enumerate(scenario.initial)
     )
     return replace(
@@ -79,6 +84,14 @@ def space_at_start(coefficients: Sequence[Coefficients], layout: Layout) -> Spac
     return habitat.spaces_at(start)[layout.space]
 
 
+def _start(formula: Expr, model: Model, species: int, start: float) -> Expr:
+    """Its coordinates are those of the start, even where it is a history that names an earlier time."""
+    earlier = sympy.Dummy()
+    return on_mesh(formula.xreplace({TIME: earlier}), model, species).xreplace(
+        {TIME: sympy.Float(start, 17), earlier: TIME}
+    )
+
+
 def _held(held: HeldValue, model: Model) -> HeldValue:
     condition, where = held.condition, on_mesh(held.where, model)
     if where.has(TIME):
@@ -95,34 +108,3 @@ def _noise(noise: Noise, model: Model) -> Noise:
     """The variance of a node's density falls as its share of the habitat grows."""
     volume = model.deformations[noise.species].nodal_volume
     return replace(noise, amplitude=on_mesh(noise.amplitude, model, noise.species) / sympy.sqrt(volume))
-
-
-def _refuse_unsupported(scenario: Scenario, deformation: Deformation) -> None:
-    model, method, growth = scenario.model, scenario.method, scenario.required_domain().growth
-    assert growth
-    key = "`domain.scale`" if growth.scales else "`domain.map`"
-    for form in scenario.forms:
-        remedy = "Write the term under `equations` or `boundary`."
-        raise ScenarioError(f"a form of your own cannot follow {key}", remedy, form.place)
-    for term in model.operator_terms:
-        remedy = "Write the term with lap, div, grad and dx."
-        raise ScenarioError(f"{term.name}(…) cannot follow {key}", remedy, model.places[term.species])
-    for noise in (noise for noise in scenario.noise if noise.length):
-        raise ScenarioError(f"noise with a correlation length cannot follow {key}", "Use white noise.", noise.place)
-    for symbol, field in model.fields.items():
-        if isinstance(field, NodalField) and callable(field.values):
-            remedy = "Write it as a formula, of the present position; or as an array, which moves with the tissue."
-            raise ScenarioError(f"{symbol} is a Python function, which cannot follow {key}", remedy, field.place)
-    if deformation.moves and not SCHEMES[method.scheme].dilutes:
-        raise ScenarioError(f"`{method.scheme}` cannot follow a habitat that moves", "Use `sbdf2`.", method.place)
-    for compartment in model.compartments.values():
-        if compartment.is_membrane and deformation.scale is None and deformation.dimension > 1:
-            problem = f"a membrane can follow only one `domain.scale` for all axes, and not this {key}"
-            raise ScenarioError(problem, "Give one factor; or mesh the stretched shape itself.", growth.place)
-    if deformation.power and not growth.scales:
-        raise ScenarioError(f"radial coordinates cannot follow {key}", "Use `domain.scale`.", growth.place)
-    if method.space == "fd" and not deformation.inverse_metric.is_diagonal():
-        raise ScenarioError(f"finite differences cannot follow a {key} that shears", "Use `space: fem`.", method.place)
-    if method.element == "P2" and deformation.needs_tangents:
-        problem = "on a surface or a curve, P2 elements can follow only one `domain.scale` for all axes"
-        raise ScenarioError(problem, "Use `element: P1`.", method.place)

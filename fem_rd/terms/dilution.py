@@ -18,6 +18,7 @@ from sympy import Expr, Symbol
 from fem_rd.arrays import Floats
 from fem_rd.fem.layout import Layout
 from fem_rd.fem.space import Space
+from fem_rd.mesh.mesh import MovedNodes
 from fem_rd.model.constants import derivatives_of_constants
 from fem_rd.model.deformation import Deformation
 from fem_rd.model.evaluation import formulas
@@ -59,21 +60,27 @@ class StretchedHabitat:
         self.volumes = lru_cache(4)(self._volumes)
 
     def _volumes(self, time: float) -> Floats:
-        """J for each value. It is 1 for a constrained species, which has no amount to dilute."""
+        """J for each value. It is 1 for a constraint or a memory, which has no amount to dilute."""
         found = np.ones(self._layout.size)
-        for species in self._model.evolving:
+        for species in self._model.diluted:
             found[self._layout.slices[species]] = self.volume_on[self._layout.spaces[species]](time)
         return found
 
     def expansion(self, time: float, *by: Symbol) -> Floats:
         """As that of `VolumeRatio`, for each value."""
         ratios = [self.volume_on[space] for space in self._layout.spaces]
-        return self._layout.vector((i, ratios[i].expansion(time, *by)) for i in self._model.evolving)
+        return self._layout.vector((i, ratios[i].expansion(time, *by)) for i in self._model.diluted)
 
     def expansion_derivative(self, time: float, parameter: Symbol) -> Floats:
         """By a constant parameter, with those that are formulas of it."""
         rates = derivatives_of_constants(self._model, parameter, self.deformation.symbols)
         return sum((rate * self.expansion(time, each) for each, rate in rates.items()), np.zeros(self._layout.size))
+
+    def moved_nodes(self, time: float) -> MovedNodes:
+        """For a frame."""
+        spaces, model = self.spaces_at(time), self._model
+        own = {model.species[i]: spaces[self._layout.spaces[i]].weights for i in model.compartments if i in model.shown}
+        return MovedNodes(spaces[self._layout.space].points, spaces[self._layout.space].weights, own)
 
     def spacing(self, time: float) -> float:
         """The distance between neighbouring nodes, at the place and along the axis at which it is greatest."""

@@ -42,8 +42,12 @@ class Branches:
 
     @property
     def nodes(self) -> Floats:
-        """(nodes, axes), where the values of a state lie."""
-        return self._data.problem.space.points
+        """(nodes, axes), where the values of a state lie, at the first value of the parameter."""
+        return self._data.problem.first_problem.space_at(0.0).points
+
+    def nodes_of(self, point: int) -> Floats:
+        """As `nodes`, for one state of a habitat whose size varies."""
+        return self._data.sized(point).space_at(0.0).points
 
     def state(self, point: int) -> Fields:
         """Each species at `branches["points"][point]`. It can serve as a scenario's `initial`."""

@@ -28,7 +28,7 @@ def check(scenario: Source, *, kernel: bool = False) -> dict[str, Any]:
     prepared, time = prepare(scenario), scenario.runnable()[1]
     problem, advice, start = prepared.problem, prepared.advice, prepared.problem.initial_values
     space = problem.space_at(time.start)
-    spacing = problem.stretched.spacing(time.start) if problem.stretched else space.spacing
+    spacing = problem.spacing_at(time.start)
     costs = require_memory_for(prepared, in_memory=False)
     limit, steps = math.inf if problem.model.needs_implicit_steps else _euler_limit(problem), None
     bounded = advection_choice.step_limit(scenario, problem)

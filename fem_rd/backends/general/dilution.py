@@ -17,7 +17,7 @@ _SHARE, _NOW, _BEFORE = range(w.OWN_NUMBERS, w.OWN_NUMBERS + 3)
 
 def diluted(problem: Problem, species: int, operand: Operand, earlier: Operand, later: Operand) -> Operand:
     """The operand times `Problem.dilution` between two times. It is the same object if the habitat stands still."""
-    if not problem.dilutes or species in problem.model.constrained:
+    if not problem.dilutes or species not in problem.model.diluted:
         return operand
     volume: Expr = problem.model.deformations[species].volume
     operands = operand, earlier, later

@@ -83,7 +83,7 @@ def resolution(base: PreparedRun, result: Result) -> Check:
         )
         return Check("resolution", False, detail)
     wavelength = min(2 * math.pi / result.summary["pattern"][name]["wavenumber"] for name in names)
-    nodes = wavelength / base.space.spacing
+    nodes = wavelength / base.problem.spacing_at(result.time)
     detail = f"The wavelength of {wavelength:.3g} has {nodes:.1f} nodes to it, and needs {_MIN_NODES_PER_WAVELENGTH}"
     if nodes >= _MIN_NODES_PER_WAVELENGTH:
         return Check("resolution", True, f"{detail}. No front is thinner than the mesh.")

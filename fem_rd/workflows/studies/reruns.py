@@ -39,7 +39,9 @@ def finer_mesh(base: PreparedRun, has_pattern: bool) -> Rerun:
     """
     halvings, wavelength = 1, base.advice.wavelength
     if wavelength and not has_pattern:
-        needed = math.ceil(math.log2(NODES_PER_WAVELENGTH * base.space.spacing / wavelength))
+        needed = math.ceil(
+            math.log2(NODES_PER_WAVELENGTH * base.problem.spacing_at(base.problem.start_time) / wavelength)
+        )
         halvings = min(max(needed, 1), _MAX_HALVINGS)
     return Rerun(f"spacing {base.space.spacing / 2**halvings:.3g}", variants.refined(base, halvings))
 

@@ -57,7 +57,8 @@ class StatisticsRecorder:
 
     def __init__(self, prepared: PreparedRun, time: Time | None = None) -> None:
         self._time, self._has_noise = time or prepared.scenario.runnable()[1], bool(prepared.scenario.noise)
-        self._homes, self._calls = {name: _Home(prepared.space, name) for name in prepared.problem.model.declared}, 0
+        space = prepared.problem.space_at(self._time.end)
+        self._homes, self._calls = {name: _Home(space, name) for name in prepared.problem.model.declared}, 0
         self._series: dict[tuple[str, str], list[tuple[float, float]]] = defaultdict(list)
         self._kept: dict[float, Fields] = {}  # by time: halfway to the end, and each time that this length has doubled
         self._latest: Fields = {}

@@ -14,6 +14,7 @@ from fem_rd.mesh.locate import interpolation
 from fem_rd.model.model import NodalField
 from fem_rd.preparation.advection_choice import halvings_for_bounds
 from fem_rd.preparation.prepared import PreparedRun, build_problem, prepare_on, space_of
+from fem_rd.preparation.stretching_limits import Carried
 from fem_rd.scenario import Domain, Scenario
 from fem_rd.timestep.schemes import SCHEMES
 
@@ -57,9 +58,11 @@ def on_domain(base: PreparedRun, domain: Domain) -> Scenario:
     for index, name in enumerate(scenario.model.species):
         belongs_to_nodes = isinstance(scenario.initial[index].value, np.ndarray) or has_random_start(scenario, index)
         if belongs_to_nodes and (values := initial_nodal_values(base, index)) is not None:
-            starts[name] = _interpolant(base.problem.layout.spaces[index], values)
+            starts[name] = _interpolant(
+                base.problem.space_at(scenario.time.start, base.problem.layout.spaces[index]), values
+            )
     parameters = {
-        symbol.name: _interpolant(base.space, base.problem.habitat.nodal(symbol))
+        symbol.name: Carried(_interpolant(base.space, base.problem.habitat.nodal(symbol)))
         for symbol, field in scenario.model.fields.items()
         if isinstance(field, NodalField) and not callable(field.values)
     }

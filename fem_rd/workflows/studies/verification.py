@@ -149,6 +149,8 @@ class Verification:
             return Check(name, None, "There is no pattern to last.")
         if self.invaders:
             return Check(name, None, "The scenario records an invasion, which is judged as it passes.")
+        if self.base.problem.dilutes:
+            return Check(name, None, "The habitat goes on changing, so the pattern is judged as it is at the end.")
         if self.result.summary.get("stopped"):
             return Check(name, None, "An event stops the run, so it cannot be followed further.", essential=True)
         if self.result.summary.get("steady") and not self.base.scenario.noise:

@@ -87,7 +87,8 @@ def _mesh_key(scenario: Scenario) -> tuple[Any, ...]:
     """All that a run's mesh depends on."""
     domain, method = scenario.runnable()[0], scenario.method
     file = scenario.sections["domain"].map()["mesh"].value if domain.mesh else None
-    return replace(domain, mesh=None), file, method.space, method.element
+    sizes = tuple(scenario.model.values.items()) if domain.growth else ()  # at which a start is interpolated
+    return replace(domain, mesh=None), file, method.space, method.element, sizes
 
 
 _caches: dict[tuple[str, str], _SweepCache] = {}  # by worker and sweep

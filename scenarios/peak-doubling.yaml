@@ -1,0 +1,8 @@
+title: Peaks double each time a growing line doubles its length
+model: peak-doubling
+parameters: {rho: 0.002}
+domain: {interval: 1, nodes: 601, scale: exp(rho*t)}
+initial:
+  u: u_eq*(1 + 0.01*cos(pi*x))
+  v: v_eq
+time: {end: 1400}
