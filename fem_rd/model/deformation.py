@@ -90,7 +90,7 @@ class Deformation:
         if self.scale is not None:
             return sympy.eye(len(self.map)) / self.scale
         if self.needs_tangents:
-            return self.gradient * self.inverse_metric
+            return self.gradient * self._along_surface
         return _adjugate(self.gradient).T / self._determinant
 
     @cached_property
@@ -98,21 +98,8 @@ class Deformation:
         """G⁻¹, with which the scalar product of two gradients is ∇f·G⁻¹∇g."""
         if not self.needs_tangents:
             return self.derivatives.T * self.derivatives
-        if self.dimension == 1:
-            return sympy.eye(len(self.map)) / self._squared_volume
-        # Within a plane, the adjugate is the matrix turned by a right angle. Gradients have no part along the normal.
-        metric, normal = self._metric, sympy.eye(3) - self._projection
-        turned = Matrix(
-            3,
-            3,
-            lambda i, j: sympy.Add(
-                *(
-                    LeviCivita(i, k, a) * LeviCivita(j, m, b) * metric[k, m] * normal[a, b]
-                    for k, a, m, b in product(range(3), repeat=4)
-                )
-            ),
-        )
-        return turned / self._squared_volume
+        # No gradient has a part along the normal. The entry for that only keeps the matrix positive definite.
+        return self._along_surface + (self._normal / self.volume if self.dimension == 2 else 0 * self._normal)
 
     def across(self, normal: Sequence[Symbol]) -> Expr:
         """A boundary's measure grows by J times this, where `normal` is its own on the mesh. It is Nanson's formula."""
@@ -134,11 +121,28 @@ class Deformation:
         return Matrix(len(self.map), len(self.map), lambda i, j: TANGENTS[i, j])
 
     @cached_property
+    def _normal(self) -> Matrix:
+        return sympy.eye(len(self.map)) - self._projection
+
+    @cached_property
+    def _along_surface(self) -> Matrix:
+        """G⁻¹ for tangent vectors. Within a plane, the adjugate is the matrix turned by a right angle."""
+        if self.dimension == 1:
+            return sympy.eye(len(self.map)) / self._squared_volume
+
+        def turned(i: int, j: int) -> Expr:
+            indices = product(range(3), repeat=4)
+            signs = ((LeviCivita(i, k, a) * LeviCivita(j, m, b), k, m, a, b) for k, m, a, b in indices)
+            return sympy.Add(*(sign * self._metric[k, m] * self._normal[a, b] for sign, k, m, a, b in signs if sign))
+
+        return Matrix(3, 3, turned) / self._squared_volume
+
+    @cached_property
     def _squared_volume(self) -> Expr:
         if self.dimension == 1:
             return (self._metric * self._projection).trace()
         cofactors = _adjugate(self.gradient).T
-        return (cofactors.T * cofactors * (sympy.eye(3) - self._projection)).trace()
+        return (cofactors.T * cofactors * self._normal).trace()
 
 
 def _adjugate(matrix: Matrix) -> Matrix:

@@ -76,7 +76,7 @@ def changed_under_way(
         raise ScenarioError("a delay cannot begin or cease to vary in time during a run", "Pass it to `reset`.")
     if problem.stretched and (before := prepared.problem.stretched):  # a sudden change of size keeps the totals too
         require_valid_habitat(problem.stretched, time)
-        values = values * (before.volumes(time) / problem.stretched.volumes(time))
+        values = before.thinned(values, before.volumes(time) / problem.stretched.volumes(time))
     values = problem.consistent(time, problem.with_fixed(values[prepared.problem.free], time))
     return values, changed.checked(values, time)
 

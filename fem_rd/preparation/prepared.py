@@ -31,6 +31,7 @@ from fem_rd.preparation.quotients import zero_by_zero_warnings
 from fem_rd.preparation.sampling import patch_warnings, peak_warnings, start_warnings
 from fem_rd.preparation.start import initial_values
 from fem_rd.preparation.stretching import on_unstretched_mesh, space_at_start
+from fem_rd.preparation.tangling import valid_until
 from fem_rd.preparation.walls import wall_warnings
 from fem_rd.problem import Problem
 from fem_rd.scenario import LIMITED, EarlierResult, Scenario
@@ -154,7 +155,7 @@ def prepare_on(scenario: Scenario, space: Space) -> PreparedRun:
 def _check_scheme(scenario: Scenario, problem: Problem, values: Floats, now: float) -> tuple[str, ...]:
     """Refuse what the scheme and `time` cannot do from these values, and return its warnings."""
     time, scheme = scenario.time, SCHEMES[scenario.method.scheme]
-    refuse_negative_diffusion(problem, values, max(now, time.end) if time.has_end else now, now)
+    refuse_negative_diffusion(problem, values, valid_until(problem, now, time.end) if time.has_end else now, now)
     refuse_ill_posed(problem, values, now)
     with at(time.place):
         stable_limit(scheme, problem, time.step or 1e-100, time=now, values=values)
@@ -262,6 +263,7 @@ def habitat_warnings(scenario: Scenario, problem: Problem) -> list[str]:
 
 def _equation_warnings(scenario: Scenario, problem: Problem) -> list[str]:
     end = scenario.time.end if scenario.time.has_end else scenario.time.start + _OPEN_END
+    end = valid_until(problem, problem.start_time, end)
     walls = wall_warnings(scenario.boundary, problem.coefficients, end)
     return [
         *conservation_warnings(scenario.model),

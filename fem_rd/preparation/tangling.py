@@ -13,6 +13,7 @@ from fem_rd.arrays import Floats
 from fem_rd.errors import ScenarioError, point_text
 from fem_rd.model.evaluation import formulas
 from fem_rd.model.symbols import COORDINATES, TIME
+from fem_rd.problem import Problem
 from fem_rd.terms.dilution import StretchedHabitat
 
 _MOST_TIMES, _LEAST_TIMES, _MOST_VALUES = 4000, 100, 4_000_000  # that are sampled; the last is times × places
@@ -38,6 +39,12 @@ def require_valid_habitat(habitat: StretchedHabitat, time: float) -> None:
         raise ScenarioError(*survey.collapse(time), habitat.deformation.place)
     if axis := _torn_axis(habitat, time):
         raise ScenarioError(*_tear(axis, time), habitat.deformation.place)
+
+
+def valid_until(problem: Problem, start: float, end: float) -> float:
+    """The end, unless a breakdown comes first. It is never before the start."""
+    found = problem.stretched and problem.dilutes and end > start and first_breakdown(problem.stretched, start, end)
+    return found.last if found else max(start, end)
 
 
 @lru_cache(maxsize=2)

@@ -66,6 +66,15 @@ class StretchedHabitat:
             found[self._layout.slices[species]] = self.volume_on[self._layout.spaces[species]](time)
         return found
 
+    def thinned(self, values: Floats, ratios: Floats) -> Floats:
+        """The values whose M u is that of these, times a ratio of two `volumes`. So they have the same totals."""
+        found = ratios * values
+        for species in self._model.diluted if not self.deformation.is_even else ():
+            space, part = self._layout.spaces[species], self._layout.slices[species]
+            if not space.lumped:
+                found[part] = space.solve_mass(ratios[part] * (space.mass @ values[part]))
+        return found
+
     def expansion(self, time: float, *by: Symbol) -> Floats:
         """As that of `VolumeRatio`, for each value."""
         ratios = [self.volume_on[space] for space in self._layout.spaces]

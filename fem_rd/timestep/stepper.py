@@ -136,10 +136,10 @@ class Stepper(ABC):
 
     def _diluted(self, level: int, since: float, time: float) -> Floats:
         """A level as growth alone would leave it at another time, so that what is interpolated keeps the totals."""
-        values, fixed = self.state.level(level), self.problem.dirichlet.indices
-        if not self.problem.dilutes:
+        values, fixed, habitat = self.state.level(level), self.problem.dirichlet.indices, self.problem.stretched
+        if not (habitat and self.problem.dilutes):
             return values
-        found = self.problem.dilution(since, time) * values
+        found = habitat.thinned(values, habitat.volumes(since) / habitat.volumes(time))
         found[fixed] = values[fixed]
         return found
 
