@@ -130,7 +130,7 @@ def test_a_run_starts_from_the_present_habitat_of_another():
 BREAKDOWNS = {
     "the habitat collapses at t = 0.5,": {"scale": "1 - 2*t"},
     "the habitat collapses at t = 0.4,": {"scale": "(1 - 2.5*t)^2"},
-    "the habitat collapses at t = 0.6,": {"scale": "1 + sqrt(0.6 - t)"},
+    "the habitat collapses at t = 0.6,": {"scale": "2 - sqrt(1 - t/0.6)"},
     "the mesh tangles at t = 0.5: the map collapses it or turns it over at (1)": {"map": ["x - t*x^2"]},
     "the habitat's size jumps at t = 0.7": {"scale": "where(t < 0.7, 1, 2)"},
 }
