@@ -116,7 +116,7 @@ class BranchFolder:
 
     def _write_states(self) -> None:
         while self._written < len(self._findings.entries):
-            fields, moved = self._findings.fields(self._written), self._findings.sized(self._written).moved_nodes(0.0)
+            fields, moved = self._findings.fields(self._written), self._findings.moved_nodes(self._written)
             self._format.write(self._folder.path / self._name(self._written), fields, moved)
             self._written += 1
 

@@ -47,7 +47,7 @@ class Branches:
 
     def nodes_of(self, point: int) -> Floats:
         """As `nodes`, for one state of a habitat whose size varies."""
-        return self._data.sized(point).space_at(0.0).points
+        return moved.points if (moved := self._data.moved_nodes(point)) else self.nodes
 
     def state(self, point: int) -> Fields:
         """Each species at `branches["points"][point]`. It can serve as a scenario's `initial`."""

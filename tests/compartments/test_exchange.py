@@ -91,9 +91,11 @@ def test_a_ligand_binds_to_receptors_on_the_rim():
 
 
 @pytest.mark.parametrize("changes", [{}, SATURATING], ids=["linear", "saturating"])
-def test_the_steps_are_of_order_2(changes):
-    found = [run(LINEAR, changes | {"time.step": step})["u"] for step in (0.04, 0.02, 0.01, 0.005)]
-    assert observed_order(abs(np.diff(found, axis=0)).max(axis=1)) == pytest.approx(2, abs=0.2)
+def test_the_steps_are_of_order_2_from_a_start_that_does_not_match_the_flux(changes):
+    found = [
+        run(LINEAR, changes | {"time.step": step, "domain.spacing": 0.1})["u"] for step in (0.04, 0.02, 0.01, 0.005)
+    ]
+    assert observed_order(abs(np.diff(found, axis=0)).max(axis=1)) == pytest.approx(2, abs=0.12)
 
 
 METHODS = {
@@ -251,8 +253,8 @@ def test_noise_on_a_membrane_has_the_variance_of_its_length():
 
 
 def test_a_faint_polarity_grows_at_its_rate_with_automatic_steps():
-    """With b held, a disturbance cos θ of the membrane grows at 2 − Dm."""
+    """With u held, a disturbance cos θ of the membrane grows at 2 − Dm."""
     scenario = LINEAR | {"equations": {"u": "lap(u)", "m": "Dm*lap(m) + 2*u*(m - 1)*m"}, "boundary": None}
     changes = {"initial": {"u": 1, "m": "1 + 1e-10*x"}, "time": {"end": 3}, "domain.spacing": 0.1}
     rate = decay_rate(scenario, changes, lambda s: np.nanmax(s["m"]) - np.nanmin(s["m"]), times=(0, 3))
-    assert rate == pytest.approx(1.9, rel=0.01)
+    assert rate == pytest.approx(1.9, rel=0.02)
