@@ -31,6 +31,7 @@ from fem_rd.preparation.quotients import zero_by_zero_warnings
 from fem_rd.preparation.sampling import patch_warnings, peak_warnings, start_warnings
 from fem_rd.preparation.start import initial_values
 from fem_rd.preparation.stretching import on_unstretched_mesh, space_at_start
+from fem_rd.preparation.tangling import valid_until
 from fem_rd.preparation.walls import wall_warnings
 from fem_rd.problem import Problem
 from fem_rd.scenario import LIMITED, EarlierResult, Scenario
@@ -72,26 +73,30 @@ class PreparedRun:
     @cached_property
     def advice(self) -> Advice:
         """What linear theory expects of the run."""
+        return self._advice(moving=is_moving(self.scenario))
+
+    def _advice(self, *, moving: bool) -> Advice:
         scenario, problem, space = self.scenario, self.problem, self.problem.space_at(self.problem.start_time)
         return advise(
             scenario.model,
-            spacing=problem.stretched.spacing(problem.start_time) if problem.stretched else space.spacing,
+            spacing=problem.spacing_at(problem.start_time),
             extent=float(np.ptp(space.bounds, axis=0).max()),
             step=scenario.time.step,
             start=problem.layout.stacked(problem.initial_values),
             closed=not (problem.boundary_conditions or scenario.noise or scenario.forms or scenario.events),
-            moving=is_moving(scenario),
+            moving=moving,
         )
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
+        wavelength = self._advice(moving=False).wavelength if self.problem.dilutes else None
         return (
             *habitat_warnings(self.scenario, self.problem),
             *start_warnings(self.problem),
             *_scenario_warnings(self.scenario),
             *_noise_warnings(self.scenario, self.space),
             *self.scheme_warnings,
-            *growth_warnings(self.problem, self.scenario.time.end, self.advice.wavelength),
+            *growth_warnings(self.problem, self.scenario.time.end, wavelength),
             *(() if self.scenario.forms else self.advice.warnings),  # the theory does not see a user's own forms
         )
 
@@ -150,7 +155,7 @@ def prepare_on(scenario: Scenario, space: Space) -> PreparedRun:
 def _check_scheme(scenario: Scenario, problem: Problem, values: Floats, now: float) -> tuple[str, ...]:
     """Refuse what the scheme and `time` cannot do from these values, and return its warnings."""
     time, scheme = scenario.time, SCHEMES[scenario.method.scheme]
-    refuse_negative_diffusion(problem, values, max(now, time.end) if time.has_end else now, now)
+    refuse_negative_diffusion(problem, values, valid_until(problem, now, time.end) if time.has_end else now, now)
     refuse_ill_posed(problem, values, now)
     with at(time.place):
         stable_limit(scheme, problem, time.step or 1e-100, time=now, values=values)
@@ -258,6 +263,7 @@ def habitat_warnings(scenario: Scenario, problem: Problem) -> list[str]:
 
 def _equation_warnings(scenario: Scenario, problem: Problem) -> list[str]:
     end = scenario.time.end if scenario.time.has_end else scenario.time.start + _OPEN_END
+    end = valid_until(problem, problem.start_time, end)
     walls = wall_warnings(scenario.boundary, problem.coefficients, end)
     return [
         *conservation_warnings(scenario.model),
