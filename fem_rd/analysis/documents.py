@@ -68,7 +68,7 @@ def _json_value(value: Any) -> Any:
 
 
 def _equilibrium(equilibrium: Equilibrium) -> Record:
-    found = {
+    found: Record = {
         "state": dict(zip(equilibrium.model.declared, equilibrium.state, strict=False)),
         "regime": equilibrium.regime,
     }

@@ -65,7 +65,7 @@ def habitat_thresholds(scenario: Scenario, model: Model, scan: Scan) -> tuple[li
     scales = cache(lambda value: np.nan_to_num(scales_of(scenario, model.with_parameters({parameter: value})), nan=1))
     modes = _Modes(names, lambda value: unscaled / scales(value), bool(dirichlet))
 
-    found, has_more = [], False
+    found, has_more = list[HabitatThreshold](), False
     is_fixed = isotropic and not enters_equations(model, parameter)
     for branch, values in chosen.items():
         # A saddle is left at once, whatever waves do on it, unless the sides hold it.

@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 import pytest
+from analysed_equations import analysed
 from scipy.special import jnp_zeros
 
 import fem_rd
 from fem_rd.errors import ScenarioError
-
-from .test_kernels import analysed
 
 BRUSSELATOR = {"u": "lap(u) + 3 - 6*u + u^2*v", "v": "8*lap(v) + 5*u - u^2*v"}
 LOW, HIGH = np.sqrt(np.sort(np.roots([8, -23, 9])))  # its band

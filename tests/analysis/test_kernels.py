@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from analysed_equations import analysed, first
 from scipy.integrate import quad
 from scipy.optimize import brentq, minimize_scalar
 from scipy.special import j0
@@ -14,15 +15,6 @@ from fem_rd.model.equilibria import equilibrium
 
 FISHER = "D*lap(u) + u*(1 - convolve(u, tophat(1)))"
 LINE, PLANE, VOLUME = ({shape: [10] * n, "spacing": 1} for n, shape in enumerate(("interval", "rectangle", "box"), 1))
-
-
-def analysed(equations, parameters=None, vary=None, **keys):
-    equations = {"u": equations} if isinstance(equations, str) else equations
-    return fem_rd.analyse({"equations": equations, "parameters": parameters or {}, **keys}, vary)
-
-
-def first(*arguments, **keys):
-    return analysed(*arguments, **keys)["equilibria"][0]
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ import math
 import mpmath
 import numpy as np
 import pytest
+from analysed_equations import analysed, first
 from scipy.optimize import brentq
 
 import fem_rd
@@ -14,8 +15,6 @@ from fem_rd.analysis.growth import analysed_model
 from fem_rd.analysis.roots import roots
 from fem_rd.errors import ScenarioError
 from fem_rd.model.equilibria import equilibrium
-
-from .test_kernels import analysed, first
 
 UNIT = {"u": 1}
 
