@@ -38,12 +38,22 @@ def interpolation(mesh: Mesh, points: Floats) -> tuple[csr_array, Floats]:
         return csr_array((0, len(mesh.points))), np.zeros(0)
     if mesh.grid:
         return _on_grid(mesh.grid, mesh.cells[0].kind.is_simplex, points)
+    if mesh.dimension == 0:
+        return _at_nearest_vertex(mesh, points)
     searches = [_PointLocation(mesh.points, block, points) for block in mesh.cells]
     if len(searches) == 1:
         return searches[0].result()
     matrices, distances = zip(*(search.result() for search in searches), strict=True)
     rows = np.argmin([search.distance for search in searches], axis=0) * len(points) + np.arange(len(points))
     return vstack(matrices, format="csr")[rows], np.concatenate(distances)[rows]
+
+
+def _at_nearest_vertex(mesh: Mesh, points: Floats) -> tuple[csr_array, Floats]:
+    """On the membrane of an interval. A vertex has no diameter, so distances are in the mean spacing of all nodes."""
+    nodes = np.concatenate([block.nodes.ravel() for block in mesh.cells])
+    distances = np.linalg.norm(points[:, None] - mesh.points[nodes], axis=2)
+    matrix = _interpolation_matrix(np.ones((len(points), 1)), nodes[distances.argmin(axis=1), None], len(mesh.points))
+    return matrix, distances.min(axis=1) * (len(mesh.points) - 1) / np.ptp(mesh.points, axis=0).max()
 
 
 def are_outside(mesh: Mesh, distances: Floats) -> Bools:

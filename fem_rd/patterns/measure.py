@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fem_rd.arrays import Floats
-from fem_rd.io.result import Result, has_moved, mesh_of, start_of, traces_of
+from fem_rd.io.result import Result, has_moved, is_stretched, mesh_of, start_of, traces_of
 from fem_rd.io.tracks import traced_in
 from fem_rd.mesh.mesh import Mesh
 from fem_rd.mesh.submesh import submesh
@@ -71,10 +71,15 @@ def measure(result: Result, expected_period: float | None = None) -> dict[str, d
                 pattern = _reconciled(pattern, partner, (history, other), history.support.weights)
         if is_aliased and pattern.motion == "periodic":
             pattern = replace(pattern, period=None, speed=None, velocity=None)
-        if pattern.speed and has_moved(result):  # the traced nodes have not kept their distances
+        if pattern.speed and _may_have_grown(result):  # the traced nodes have not kept their distances
             pattern = replace(pattern, speed=None, velocity=None)
         measures[history.species] = asdict(pattern)
     return measures
+
+
+def _may_have_grown(result: Result) -> bool:
+    """A single frame cannot show that a stretched habitat has kept its size."""
+    return has_moved(result) or (is_stretched(result) and len(result.times) == 1)
 
 
 def _pattern(history: History) -> Pattern:
@@ -134,7 +139,7 @@ def _travelling(waves: Pattern, history: History, final: FinalField, motion: Mot
         return replace(waves, kind="irregular")
     # The phase of two species also winds round a point where two invasions meet.
     # On a growing habitat, the nodes cycle too as spots split.
-    has_cycled = motion.name == "transient" and history.has_cycled and not has_moved(history.result)
+    has_cycled = motion.name == "transient" and history.has_cycled and not _may_have_grown(history.result)
     if (travels or has_cycled) and any(
         has_spirals(final.simplices, final.standard, final.standardise(lagging), motion.name == "periodic")
         for lagging in _lagging_fields(history)

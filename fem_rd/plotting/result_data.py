@@ -5,6 +5,7 @@ import numpy as np
 from fem_rd.arrays import Floats, Ints
 from fem_rd.io.result import ARRIVAL, Result, mesh_of
 from fem_rd.io.summary import event_times
+from fem_rd.mesh.submesh import cells_of
 
 _STATISTICS = ("mean", "min", "max")
 _MOST_EVENT_LABELS, _MOST_MARKS = 5, 500
@@ -34,8 +35,10 @@ def column_label(result: Result, column: str) -> str:
     """What a graph calls one of `integral_names`."""
     if not (species := _area_columns(result).get(column)):
         return column
-    measure = ("length", "area", "volume")[mesh_of(result).dimension - 1]
-    return f"{measure} occupied by {species}" + " (km²)" * bool(result.crs)
+    measure = ("points", "length", "area", "volume")[cells_of(mesh_of(result), species)[0].kind.dimension]
+    return f"{measure} occupied by {species}" + {"length": " (km)", "area": " (km²)"}.get(measure, "") * bool(
+        result.crs
+    )
 
 
 def _area_columns(result: Result) -> dict[str, str]:

@@ -13,6 +13,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from fem_rd.arrays import Floats
 from fem_rd.io.result import Result, mesh_of
+from fem_rd.mesh.submesh import is_membrane
 from fem_rd.patterns.support import Support
 from fem_rd.plotting import result_data
 from fem_rd.plotting.fields import draw_field, escape_dollars, slot_size
@@ -169,6 +170,10 @@ def space_time_figure(result: Result, species: Sequence[str], values: SpaceTime,
     figure, slots = empty_figure(result, len(species), (4.6, 4.0))
     for slot, name in zip(slots, species, strict=True):
         axes = figure.add_subplot(slot)
+        if is_membrane(mesh_of(result), name) and not values.lies_along(name):
+            axes.text(0.5, 0.5, escape_dollars(f"this line does not run along\nthe membrane of {name}"), ha="center")
+            axes.set(xticks=[], yticks=[])
+            continue
         draw_space_time(axes, values.line, name, xlabel=values.label + " (km)" * bool(result.crs), limits=limits)
         label_time_axis(axes.yaxis, TimeLabels.of(result), 8)
         axes.set_title(escape_dollars(f"{name}, sampled at {values.samples:,} times"), size=10)

@@ -33,6 +33,10 @@ class SpaceTime:
     label: str
     samples: int
 
+    def lies_along(self, species: str) -> bool:
+        """Whether a species ever has values at neighbouring points."""
+        return bool(np.isfinite(np.diff(self.line.fields[species])).any())
+
 
 def lives_on_curve(result: Result, species: str) -> bool:
     """Whether its cells are lines in a plane or in space."""
@@ -73,7 +77,10 @@ def along_line(result: Result, name: str) -> SpaceTime:
     matrix, _ = interpolation(unstretched_mesh_of(result), line.points)
     lengths = np.array([curve.arc_lengths(matrix @ result.points_at(index)) for index in frames])
     kept = np.flatnonzero((line.times >= result.times[0]) & (line.times <= result.time))  # whose lengths are known
-    kept = kept[:: len(kept) // SPACE_TIME_SAMPLES + 1] if len(kept) > 1 else np.array([-1])
+    if len(kept) < 2:
+        kept, label = np.arange(len(line.times)), f"{label}, at its final length"
+        frames, lengths = frames[-1:], lengths[-1:]
+    kept = kept[:: len(kept) // SPACE_TIME_SAMPLES + 1]
     places, even = _between(result.times[frames], lengths, line.times[kept]), _even(lengths)
     fields = {
         species: np.array([_linear(even, *row) for row in zip(places, values[kept], strict=True)])

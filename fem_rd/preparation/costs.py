@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from fem_rd.backends.stencil import StencilBackend
 from fem_rd.backends.step_matrices import LARGE_VOLUME, most_sweeps
 from fem_rd.errors import at
-from fem_rd.io.tracks import traced_nodes
 from fem_rd.io.vtk import FrameFormat
 from fem_rd.machine import require_memory
 from fem_rd.preparation.prepared import PreparedRun
@@ -57,9 +56,12 @@ def estimate_costs(prepared: PreparedRun) -> Costs:
     tracks = (
         8 * species * (time.duration / sample + 2) * sum(line["points"] for line in prepared.tracker.lines.values())
     )
-    tracks += 8 * species * SAMPLES * len(traced_nodes(nodes))
-    disk = tracks + frames * FrameFormat(space).size(species * nodes) + 20 * series + history + 6 * values
-    return Costs(frames, _INTERPRETER + working + history, frames * values + 50 * series + tracks, disk)
+    tracks += 8 * species * SAMPLES * len(prepared.tracker.traced)
+    is_moved = bool(problem.stretched)  # each frame then has the nodes' weights and places too
+    values_in_frame = values + is_moved * 8 * nodes * (1 + space.points.shape[1])
+    frame_size = FrameFormat(space, is_moved=is_moved).size((species + is_moved) * nodes)
+    disk = tracks + frames * frame_size + 20 * series + history + 6 * values
+    return Costs(frames, _INTERPRETER + working + history, frames * values_in_frame + 50 * series + tracks, disk)
 
 
 def require_memory_for(prepared: PreparedRun, in_memory: bool) -> Costs:

@@ -52,6 +52,9 @@ def _start(start: Start, species: str, space: Space) -> Expr | Floats:
         # A .vti file holds a grid's spacing, which gives back its sides only to rounding.
         rounding = 4e-15 * abs(space.bounds).max(axis=0)
         if mesh.points.shape == space.points.shape and np.all(abs(mesh.points - space.points) <= rounding):
+            if species in mesh.compartments and np.isnan(fields[species][space.has_node]).any():
+                problem = f"in the earlier result, {species} had a compartment that does not cover its present one"
+                raise ScenarioError(problem, f"Give {species} the same compartment, or a start of its own.")
             return fields[species]
         matrix, distances = interpolation(_cells_with_values(mesh, species), space.points)
         distances[~space.has_node] = 0

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from known_habitats import CELL
 from matplotlib import colormaps
 from PIL import Image
 from selenium import webdriver
@@ -210,3 +211,17 @@ def test_a_run_without_a_report_does_not_import_jinja2(ramp_scenario):
     script = f"import sys, fem_rd; fem_rd.run({declined!r}, 'run'); print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert "fem_rd.plotting.report" in modules.split() and "jinja2" not in modules.split()
+
+
+@pytest.mark.long
+def test_the_viewer_shows_a_compartment_over_the_habitat_as_both_grow(browser):
+    fem_rd.run(fem_rd.load(CELL, {"output.report": True, "domain.scale": "1 + t"}), "run")
+    visit(browser, "run", "t = 1")
+    find(browser, "#species option:nth-child(3)").click()
+    WebDriverWait(browser, 30, 0.02).until(lambda _: find(browser, "#scale").text.endswith("c"))
+    last = picture(browser)
+    find(browser, "#time").send_keys(Keys.HOME)
+    wait_for(browser, "#clock", "t = 0")
+    habitats = [(shown[..., 3] > 0).sum() for shown in (picture(browser), last)]
+    assert habitats[1] / habitats[0] == pytest.approx(4, rel=0.03)
+    assert (np.ptp(last[..., :3], axis=2) > 30).sum() / habitats[1] == pytest.approx(1.5 / 4, rel=0.03)
