@@ -478,3 +478,15 @@ def test_a_cell_s_wave_stalls_at_the_equal_area_rule(name):
     assert result.summary["species"]["b"]["mean"] == pytest.approx(pinned, rel=1e-3)
     assert [np.nanmin(result["a"]), np.nanmax(result["a"])] == pytest.approx(states(pinned), rel=0.01)
     assert np.ptp(total) < 1e-11 * total[0]
+
+
+@pytest.mark.long
+@checks("peak-doubling")
+def test_the_peaks_double_with_the_length(name):
+    """Half a peak lies at one end of the shortest line. An interior peak counts twice as much."""
+    times = 150 + np.log(2) / 0.002 * np.arange(4)
+    result = run(name, {"time.end": times[-1], "output.every": None, "output.times": list(times[:-1])})
+    for doublings in range(4):
+        u = result.frame(doublings - 4)["u"]
+        assert np.count_nonzero(np.diff(u > 2)) == 2**doublings
+    assert result.points.max() == pytest.approx(8 * np.exp(0.3))

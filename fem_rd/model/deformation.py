@@ -14,10 +14,11 @@ from sympy import Expr, LeviCivita, Matrix, Symbol
 
 from fem_rd.errors import Place
 from fem_rd.model.jumps import averaged
-from fem_rd.model.symbols import COORDINATES, TIME
+from fem_rd.model.symbols import COORDINATES, TIME, cos, sin
 
 # The entries of the projection onto the unstretched surface or curve.
 TANGENTS = {(i, j): Symbol(f"@tangent{min(i, j)}{max(i, j)}") for i, j in product(range(3), repeat=2)}
+_LONGEST = 200  # operations, in a formula that is multiplied out
 
 
 @dataclass(frozen=True)
@@ -96,8 +97,11 @@ class Deformation:
     @cached_property
     def inverse_metric(self) -> Matrix:
         """G⁻¹, with which the scalar product of two gradients is ∇f·G⁻¹∇g."""
+        if self.scale is not None:
+            return self.derivatives / self.scale
         if not self.needs_tangents:
-            return self.derivatives.T * self.derivatives
+            adjugate = _adjugate(self.gradient)
+            return (adjugate * adjugate.T).applyfunc(_cancelled) / self._determinant**2
         # No gradient has a part along the normal. The entry for that only keeps the matrix positive definite.
         return self._along_surface + (self._normal / self.volume if self.dimension == 2 else 0 * self._normal)
 
@@ -110,11 +114,11 @@ class Deformation:
 
     @cached_property
     def _determinant(self) -> Expr:
-        return (_adjugate(self.gradient) * self.gradient)[0, 0]
+        return _cancelled((_adjugate(self.gradient) * self.gradient)[0, 0])
 
     @cached_property
     def _metric(self) -> Matrix:
-        return self.gradient.T * self.gradient
+        return (self.gradient.T * self.gradient).applyfunc(_cancelled)
 
     @cached_property
     def _projection(self) -> Matrix:
@@ -142,7 +146,17 @@ class Deformation:
         if self.dimension == 1:
             return (self._metric * self._projection).trace()
         cofactors = _adjugate(self.gradient).T
-        return (cofactors.T * cofactors * self._normal).trace()
+        return ((cofactors.T * cofactors).applyfunc(_cancelled) * self._normal).trace()
+
+
+def _cancelled(formula: Expr) -> Expr:
+    """Multiplied out, with sin² + cos² = 1, if that is shorter. A rotation would leave rounding errors that vary."""
+    if not formula.is_Add or sympy.count_ops(formula) > _LONGEST:
+        return formula
+    expanded = sympy.expand(formula, deep=True, power_base=False, power_exp=False, log=False)
+    squares = [power for power in expanded.atoms(sympy.Pow) if isinstance(power.base, sin) and power.exp in (2, 4)]
+    expanded = expanded.xreplace({each: (1 - cos(*each.base.args) ** 2) ** (each.exp / 2) for each in squares})
+    return min(formula, sympy.expand_mul(sympy.expand_multinomial(expanded)), key=sympy.count_ops)
 
 
 def _adjugate(matrix: Matrix) -> Matrix:

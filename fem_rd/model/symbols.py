@@ -250,7 +250,7 @@ class OrderedSum(SymbolicFunction):
 
 def as_one_factor(formula: Expr) -> Expr:
     """The same value, which a kernel computes as a whole. It would divide at every node by a divisor that changes."""
-    return OrderedSum(formula, 0)
+    return formula if formula.is_number else OrderedSum(formula, 0)
 
 
 class SpatialOperator(SymbolicFunction):

@@ -73,7 +73,7 @@ def outgrown_mesh_warnings(problem: Problem, *, time: float, values: Floats) -> 
         nodes = 2 * np.pi / space.spacing / (np.sqrt(load @ space.solve_mass(load) / slopes) or 1e-9)
         if nodes < NODES_PER_WAVELENGTH:
             return [
-                f"{OUTGROWN}: at t = {time:g} the habitat has grown so far that {layout.species[species]} has only "
+                f"{OUTGROWN}: at t = {time:g} the cells have grown, and {layout.species[species]} has only "
                 f"{nodes:.2g} nodes to a wavelength. Give the domain a spacing of {space.spacing * nodes / 12:.2g} or "
                 "less, and a finer one if it goes on growing."
             ]

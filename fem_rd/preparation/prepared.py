@@ -49,6 +49,7 @@ from fem_rd.timestep.schemes.scheme import Scheme
 from fem_rd.timestep.stepper import stable_limit
 from fem_rd.well_posedness import refuse_ill_posed
 
+_LIMITS_AHEAD = 13  # times at which the stability limit on a moving habitat is checked before a run
 _OPEN_END = 100.0  # how far ahead the equations of a Simulation that has no end are looked at
 
 
@@ -159,6 +160,9 @@ def _check_scheme(scenario: Scenario, problem: Problem, values: Floats, now: flo
     refuse_ill_posed(problem, values, now)
     with at(time.place):
         stable_limit(scheme, problem, time.step or 1e-100, time=now, values=values)
+        if time.step and time.has_end and problem.dilutes:  # whose cells may shrink
+            for later in np.linspace(valid_until(problem, now, time.end), now, _LIMITS_AHEAD, endpoint=False):
+                stable_limit(scheme, problem, time.step, time=later, values=values)
     require_bounded_step(scenario, problem, values, now)
     if time.steady:
         scenario.require_no_delay_for_steady()

@@ -95,7 +95,7 @@ class StretchedHabitat:
         """The distance between neighbouring nodes, at the place and along the axis at which it is greatest."""
         space, gradient = self._layout.space, self.deformation.gradient
         entries = self.at_nodes(tuple(gradient), time).reshape(*gradient.shape, -1)
-        stretches = np.linalg.norm(entries, axis=0).max(axis=1)
+        stretches = np.hypot.reduce(abs(entries), axis=0).max(axis=1)
         return float(np.max(stretches * (space.grid.spacing if space.grid else space.spacing)))
 
     def spaces_at(self, time: float) -> dict[Space, Space]:

@@ -77,6 +77,12 @@ def test_formulas_name_the_present_position_and_probes_move_with_the_tissue():
     assert result.series["moment"] == pytest.approx((2 + 2 * times) ** 2 / 2)
 
 
+@pytest.mark.parametrize("positions", [["x + t", "y"], ["x*cos(t) - y*sin(t)", "x*sin(t) + y*cos(t)"]])
+def test_a_rigid_motion_changes_nothing(positions):
+    moved, still = (fem_rd.run(scenario(domain=SQUARE | more, time__step="auto")) for more in ({"map": positions}, {}))
+    assert moved["u"] == pytest.approx(still["u"], rel=1e-3) and moved.summary["measure"] == pytest.approx(1)
+
+
 def test_a_point_source_stays_a_unit_mass():
     changes = {"equations__u": "0.05*lap(u) + point(a)", "places__a": 0.3, "output__integrals": {"total": "u"}}
     assert fem_rd.run(mapped("x*(1 + t*x)", **changes)).series["total"][-1] == pytest.approx(3, rel=1e-12)
@@ -188,6 +194,7 @@ REFUSALS = {
     "a membrane can follow": {"domain": SQUARE | {"scale": [1, 2]}, **MEMBRANE},
     "convolve can follow": {"equations__u": "convolve(u, tophat(0.3))"},
     "a habitat that moves": {"method__scheme": "positive"},
+    "stability limit of 0.000457": {"domain__scale": "exp(-2*t)", "method__space": "fd"},
     "only formulas": {"domain": {"interval": 1, "nodes": 3, "map": ["x*K"]}, "parameters__K": np.ones(3)},
 }
 
