@@ -14,10 +14,11 @@ from sympy import Expr, LeviCivita, Matrix, Symbol
 
 from fem_rd.errors import Place
 from fem_rd.model.jumps import averaged
-from fem_rd.model.symbols import COORDINATES, TIME
+from fem_rd.model.symbols import COORDINATES, TIME, cos, sin
 
 # The entries of the projection onto the unstretched surface or curve.
 TANGENTS = {(i, j): Symbol(f"@tangent{min(i, j)}{max(i, j)}") for i, j in product(range(3), repeat=2)}
+_LONGEST = 200  # operations, in a formula that is multiplied out
 
 
 @dataclass(frozen=True)
@@ -90,29 +91,19 @@ class Deformation:
         if self.scale is not None:
             return sympy.eye(len(self.map)) / self.scale
         if self.needs_tangents:
-            return self.gradient * self.inverse_metric
+            return self.gradient * self._along_surface
         return _adjugate(self.gradient).T / self._determinant
 
     @cached_property
     def inverse_metric(self) -> Matrix:
         """G⁻¹, with which the scalar product of two gradients is ∇f·G⁻¹∇g."""
+        if self.scale is not None:
+            return self.derivatives / self.scale
         if not self.needs_tangents:
-            return self.derivatives.T * self.derivatives
-        if self.dimension == 1:
-            return sympy.eye(len(self.map)) / self._squared_volume
-        # Within a plane, the adjugate is the matrix turned by a right angle. Gradients have no part along the normal.
-        metric, normal = self._metric, sympy.eye(3) - self._projection
-        turned = Matrix(
-            3,
-            3,
-            lambda i, j: sympy.Add(
-                *(
-                    LeviCivita(i, k, a) * LeviCivita(j, m, b) * metric[k, m] * normal[a, b]
-                    for k, a, m, b in product(range(3), repeat=4)
-                )
-            ),
-        )
-        return turned / self._squared_volume
+            adjugate = _adjugate(self.gradient)
+            return (adjugate * adjugate.T).applyfunc(_cancelled) / self._determinant**2
+        # No gradient has a part along the normal. The entry for that only keeps the matrix positive definite.
+        return self._along_surface + (self._normal / self.volume if self.dimension == 2 else 0 * self._normal)
 
     def across(self, normal: Sequence[Symbol]) -> Expr:
         """A boundary's measure grows by J times this, where `normal` is its own on the mesh. It is Nanson's formula."""
@@ -123,22 +114,49 @@ class Deformation:
 
     @cached_property
     def _determinant(self) -> Expr:
-        return (_adjugate(self.gradient) * self.gradient)[0, 0]
+        return _cancelled((_adjugate(self.gradient) * self.gradient)[0, 0])
 
     @cached_property
     def _metric(self) -> Matrix:
-        return self.gradient.T * self.gradient
+        return (self.gradient.T * self.gradient).applyfunc(_cancelled)
 
     @cached_property
     def _projection(self) -> Matrix:
         return Matrix(len(self.map), len(self.map), lambda i, j: TANGENTS[i, j])
 
     @cached_property
+    def _normal(self) -> Matrix:
+        return sympy.eye(len(self.map)) - self._projection
+
+    @cached_property
+    def _along_surface(self) -> Matrix:
+        """G⁻¹ for tangent vectors. Within a plane, the adjugate is the matrix turned by a right angle."""
+        if self.dimension == 1:
+            return sympy.eye(len(self.map)) / self._squared_volume
+
+        def turned(i: int, j: int) -> Expr:
+            indices = product(range(3), repeat=4)
+            signs = ((LeviCivita(i, k, a) * LeviCivita(j, m, b), k, m, a, b) for k, m, a, b in indices)
+            return sympy.Add(*(sign * self._metric[k, m] * self._normal[a, b] for sign, k, m, a, b in signs if sign))
+
+        return Matrix(3, 3, turned) / self._squared_volume
+
+    @cached_property
     def _squared_volume(self) -> Expr:
         if self.dimension == 1:
             return (self._metric * self._projection).trace()
         cofactors = _adjugate(self.gradient).T
-        return (cofactors.T * cofactors * (sympy.eye(3) - self._projection)).trace()
+        return ((cofactors.T * cofactors).applyfunc(_cancelled) * self._normal).trace()
+
+
+def _cancelled(formula: Expr) -> Expr:
+    """Multiplied out, with sin² + cos² = 1, if that is shorter. A rotation would leave rounding errors that vary."""
+    if not formula.is_Add or sympy.count_ops(formula) > _LONGEST:
+        return formula
+    expanded = sympy.expand(formula, deep=True, power_base=False, power_exp=False, log=False)
+    squares = [power for power in expanded.atoms(sympy.Pow) if isinstance(power.base, sin) and power.exp in (2, 4)]
+    expanded = expanded.xreplace({each: (1 - cos(*each.base.args) ** 2) ** (each.exp / 2) for each in squares})
+    return min(formula, sympy.expand_mul(sympy.expand_multinomial(expanded)), key=sympy.count_ops)
 
 
 def _adjugate(matrix: Matrix) -> Matrix:

@@ -88,7 +88,8 @@ def _mesh_key(scenario: Scenario) -> tuple[Any, ...]:
     domain, method = scenario.runnable()[0], scenario.method
     file = scenario.sections["domain"].map()["mesh"].value if domain.mesh else None
     periodic, has_compartments = scenario.boundary.periodic, bool(scenario.model.compartments)
-    return replace(domain, mesh=None), file, method.space, method.element, periodic, has_compartments
+    sizes = tuple(scenario.model.values.items()) if domain.growth else ()  # at which a start is interpolated
+    return replace(domain, mesh=None), file, method.space, method.element, periodic, has_compartments, sizes
 
 
 _caches: dict[tuple[str, str], _SweepCache] = {}  # by worker and sweep
