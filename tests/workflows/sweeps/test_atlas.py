@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from known_habitats import CELL
 from matplotlib import colormaps
 from PIL import Image
 from plotting.test_report import browser, find  # noqa: F401
@@ -20,6 +21,7 @@ from selenium.webdriver.support.select import Select
 from workflows.sweeps.samples import DECAY, PREY, table
 
 import fem_rd
+from fem_rd.workflows.sweeps.tile_images import HABITAT, PALETTE
 
 RAMP = {
     "equations": {"u": "0*lap(u) + 0*a*b"},
@@ -169,3 +171,17 @@ def test_the_shipped_command_runs_shortened_and_patterns_begin_at_the_turing_cur
         turing_excess(row["S"] - 0.005, row["D1"]) < 0 < turing_excess(row["S"] + 0.005, row["D1"]) for row in wrong
     )
     assert 20 < sum(row["N.kind"] == "uniform" for row in below_hopf) < len(below_hopf) - 20
+
+
+@pytest.mark.long
+def test_a_tile_shows_a_compartment_within_its_grown_habitat(sweep):
+    region = {"equations": {"c": "0*b"}, "compartments": {"c": {"region": "edge"}}, "initial": {"c": "2 + y"}}
+    scenario = fem_rd.load(CELL | region | {"parameters": {"g": 0, "b": 0}}, {"domain.scale": "1 + g*t"})
+    found = sweep(scenario, {"g": [0, 1], "b": [0, 1]})
+    for column in (0, 1):
+        seen = tile(found.figure(), column, 0, 2, 2)
+        is_coloured, is_grey = np.ptp(seen[..., :3], axis=2) > 30, (seen == PALETTE[HABITAT]).all(axis=2)
+        assert is_coloured.sum() / (is_coloured | is_grey).sum() == pytest.approx(1.5 / 4, abs=0.02)
+    grown = found.result(next(row for row in found["rows"] if row["g"] == 1))
+    assert grown.points.max(axis=0) == pytest.approx([8, 4])
+    assert np.nansum(grown.weights_of("c") * grown["c"]) == pytest.approx(9)
