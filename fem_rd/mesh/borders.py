@@ -1,6 +1,6 @@
 """A condition of the place, and the smooth surfaces on which its border can lie."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice, product
@@ -137,11 +137,6 @@ def _varies_smoothly(function: Expr) -> bool:
     if isinstance(function, (*COMPARISONS, s.Sign, s.Floor)):
         return False
     return function in s.COORDINATES or any(map(_varies_smoothly, function.args))
-
-
-def on_levels(levels: Sequence[Level], points: Floats) -> Bools:
-    """Whether each point lies on each level, (points, levels)."""
-    return np.array([level.signs(points) == 0 for level in levels], dtype=bool).reshape(len(levels), len(points)).T
 
 
 def on_a_border(conditions: Mapping[str, PlaceFormula], points: Floats, tolerance: float) -> Bools:

@@ -48,12 +48,12 @@ class Cutter:
         for bend, most in _SLIDES:
             self._snap(index, self._crossing_edges(index, is_near), bend, most)
         if len(edges := self._crossing_edges(index, is_near)):
-            mesh.split(edges, self._crossings(index, edges, mesh.constraints(edges))[1])
+            mesh.split(edges, *self._crossings(index, edges, mesh.constraints(edges)), index)
         return True
 
     def _crossing_edges(self, index: int, is_near: Bools) -> Ints:
         mesh = self.mesh
-        signs = mesh.levels[index].signs(mesh.points) * is_near
+        signs = mesh.signs(index) * is_near
         edges = mesh.edges_of((signs > 0)[mesh.cells].any(axis=1) & (signs < 0)[mesh.cells].any(axis=1))
         return edges[signs[edges].prod(axis=1) < 0]
 
@@ -74,7 +74,8 @@ class Cutter:
             return
         edges, constraints = moves.allowed(edges, bend)
         shares, targets = self._crossings(index, edges, constraints)
-        is_on = (level.signs(mesh.points) == 0)[:, None]
+        is_on = (mesh.signs(index) == 0)[:, None]
+        lands_on = constraints.is_on | (np.arange(len(mesh.levels)) == index)
         is_done, images = mesh.with_twins(np.flatnonzero(is_on)), mesh.images[edges[:, 0]]
 
         def least_shares(chosen: Ints) -> Floats:
@@ -85,8 +86,8 @@ class Cutter:
         for chosen in moves.rounds(edges[:, 0], (10 * least_shares(np.arange(len(edges))) + 1e-6).astype(np.int64)):
             chosen = chosen[~is_done[edges[chosen]].any(axis=1)]
             nodes = edges[chosen, 0]
-            after, before = moves.worst(nodes, targets[chosen], is_on, lands_on=np.ones((len(nodes), 1), dtype=bool))
+            after, before = moves.worst(nodes, targets[chosen], is_on, lands_on=lands_on[chosen, index, None])
             best = moves.best(nodes, after, after > _CUT_QUALITY * least_shares(chosen) * before.clip(0))
-            mesh.move(nodes[best], targets[chosen[best]])
+            mesh.move(nodes[best], targets[chosen[best]], lands_on[chosen[best]])
             is_on[nodes[best]] = True
             is_done |= mesh.with_twins(nodes[best])

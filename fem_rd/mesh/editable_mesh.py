@@ -8,6 +8,7 @@ import numpy as np
 
 from fem_rd.arrays import Bools, Floats, Ints
 from fem_rd.mesh.borders import Level
+from fem_rd.mesh.curving import curved
 from fem_rd.mesh.features import Stratum, free_directions, may_slide
 from fem_rd.mesh.mesh import Cells, Mesh, compact
 from fem_rd.mesh.periodic import periodic_images
@@ -47,6 +48,8 @@ class EditableMesh:
         self.parents = np.arange(len(self.cells))  # the original cell of each
         self.images = periodic_images(mesh, periodic)  # the same for partners on periodic sides
         self.is_edited = np.zeros(len(self.points), dtype=bool)  # whether the cells at a node have changed
+        # The levels that each node was put on. It may have stopped short of a curved one, to keep its cells valid.
+        self._is_put_on = np.zeros((len(self.points), len(levels)), dtype=bool)
         self._period = np.ptp(mesh.points, axis=0)
         named = [(index, b.nodes) for index, blocks in enumerate(mesh.boundaries.values()) for b in blocks]
         self._facets = np.vstack([np.zeros((0, mesh.dimension), dtype=np.int64), *(nodes for _, nodes in named)])
@@ -72,6 +75,15 @@ class EditableMesh:
             point_data={},
             grid=None,
         )
+
+    def signs(self, level: int, nodes: Ints | slice = slice(None)) -> Ints:
+        """−1 or 1 for each node's side of a level, or 0 if it lies on it."""
+        return self.levels[level].signs(self.points[nodes]) * ~self._is_put_on[nodes, level]
+
+    def on_levels(self) -> Bools:
+        """Whether each node lies on each level, (nodes, levels)."""
+        is_on = [self.signs(level) == 0 for level in range(len(self.levels))]
+        return np.array(is_on, dtype=bool).reshape(len(self.levels), len(self.points)).T
 
     def with_twins(self, nodes: Ints) -> Bools:
         """For every node, whether it is one of these, or their partner on a periodic side."""
@@ -114,7 +126,7 @@ class EditableMesh:
         named = Stratum(self._facets[chosen], self._names[chosen], np.zeros(len(chosen), dtype=bool))
         facets = cells.rim(self.points, bend) + named
         if self.is_round:
-            facets = replace(facets, is_exact=(self.levels[0].signs(self.points[facets.nodes]) == 0).all(axis=1))
+            facets = replace(facets, is_exact=(self.signs(0, facets.nodes) == 0).all(axis=1))
             is_on[:, 0] = self.is_sphere or named.holding(edges) >= 0
         for index, border in self._borders(near):
             facets, is_on[:, index] = facets + border, border.holding(edges) >= 0
@@ -134,7 +146,7 @@ class EditableMesh:
             facets = Stratum(cells, labels, labels < 0).rim(self.points, np.inf).nodes
         nodes, local = np.unique(facets, return_inverse=True)
         for index in range(self.is_round, len(self.levels)):
-            is_zero = self.levels[index].signs(self.points[nodes]) == 0
+            is_zero = self.signs(index, nodes) == 0
             if len(found := facets[is_zero[local.reshape(facets.shape)].all(axis=1)]):
                 found = found[label_node_sets(found)[1]]
                 yield index, Stratum(found, np.full(len(found), -1 - index), np.ones(len(found), dtype=bool))
@@ -165,8 +177,9 @@ class EditableMesh:
         is_found = (abs(step).max(axis=1) < 1e-7 * reach) & (np.linalg.norm(moved - points, axis=1) < reach)
         return np.where(is_found[:, None], moved, points)
 
-    def move(self, nodes: Ints, targets: Floats) -> None:
-        """Move these nodes, and their partners alike."""
+    def move(self, nodes: Ints, targets: Floats, is_on: Bools) -> None:
+        """Move these nodes, and their partners alike. `is_on` says on which levels the targets lie."""
+        self._is_put_on[nodes] = is_on
         shifts = np.zeros_like(self.points)
         shifts[self.images[nodes]] = targets - self.points[nodes]
         self.points = self.points + shifts[self.images]
@@ -182,15 +195,20 @@ class EditableMesh:
         self.cells, self.parents, self.members = cells[is_kept], self.parents[is_kept], self.members[is_kept]
         self._facets, self._names = facets[is_facet], self._names[is_facet]
 
-    def split(self, edges: Ints, points: Floats) -> None:
-        """Put a node on each edge and on its partners, and halve the cells and facets there.
+    def split(self, edges: Ints, shares: Floats, targets: Floats, level: int) -> None:
+        """Halve the cells and facets at these shares of edges, where a level crosses them, and at their partners.
 
-        Every simplex splits its edges in the same order, the longest first, so that neighbours match.
+        Every simplex splits its edges in the same order, the longest first, so that neighbours match. The new nodes
+        then move towards their targets, which differ on a curved surface, as far as their cells stay valid.
         """
-        offsets = points - self.points[edges[:, 0]]
-        edges, owners = self.twins_of(edges)
+        own, (edges, owners) = edges, self.twins_of(edges)
         twins, numbers = np.unique(owners, return_inverse=True)[1], len(self.points) + np.arange(len(edges))
-        points = self.points[edges[:, 0]] + offsets[owners]
+        starts, ends = self.points[edges.T]
+        points, is_on = starts + shares[owners, None] * (ends - starts), self.constraints(edges).is_on
+        is_own = (edges == own[owners]).all(axis=1)
+        is_on[:, level] = is_own
+        shifts = np.vstack([np.zeros_like(self.points), is_own[:, None] * (targets[owners] - points)])
+        self._is_put_on = np.vstack([self._is_put_on, is_on])
         first = np.unique(twins, return_index=True)[1][twins]
         lengths = np.linalg.norm(np.diff(self.points[edges], axis=1)[:, 0], axis=1)
         order = np.lexsort((twins, -(lengths[first] / lengths.max()).round(9)))
@@ -200,6 +218,8 @@ class EditableMesh:
         self.parents = self.parents[source]
         self._facets, source = _bisected(self._facets, edges[order], numbers[order])
         self._names = self._names[source]
+        cells = Cells(SIMPLICES[self.cells.shape[1] - 1], self.cells)
+        self.points = curved(Mesh(self.points, (cells,), {}), shifts, self.images).points
 
 
 def _bisected(simplices: Ints, edges: Ints, middles: Ints) -> tuple[Ints, Ints]:

@@ -74,10 +74,10 @@ def free_directions(strata: list[Stratum], points: Floats, edges: Ints) -> Float
     """For each edge, the projection onto the directions in which a point of it stays within the flat strata."""
     projections = np.tile(np.eye(points.shape[1]), (len(edges), 1, 1))
     for stratum in (each for each in strata if 1 < each.nodes.shape[1] <= points.shape[1]):
-        holder = stratum.holding(edges)
+        flat = stratum.nodes[~stratum.is_exact]
+        holder = _holding(flat, edges)
         chosen = np.flatnonzero(holder >= 0)
-        chosen = chosen[~stratum.is_exact[holder[chosen]]]
-        corners = points[stratum.nodes[holder[chosen]]]
+        corners = points[flat[holder[chosen]]]
         sides = corners[:, 1:] - corners[:, :1]
         tangential = np.linalg.pinv(sides) @ sides
         projections[chosen] = np.where(abs(tangential) < 1e-13, 0, tangential)  # so that a side stays exactly flat

@@ -9,7 +9,7 @@ import numpy as np
 import sympy
 
 from fem_rd.arrays import Bools, Floats, Ints
-from fem_rd.mesh.borders import Level, PlaceFormula, levels_of, on_a_border, on_levels
+from fem_rd.mesh.borders import Level, PlaceFormula, levels_of, on_a_border
 from fem_rd.mesh.cell_order import with_order
 from fem_rd.mesh.curving import curved
 from fem_rd.mesh.cutting import Cutter
@@ -50,7 +50,7 @@ def with_formula_regions(
     editable = EditableMesh(simplices, [*rim, *levels], periodic, is_round=bool(radius))
     cutter = Cutter(editable, partial(on_a_border, conditions, tolerance=tolerance))
     is_cut = cutter.follow()
-    editable.members = _members(editable, levels, conditions)
+    editable.members = _members(editable, conditions)
     if is_cut:
         cutter.moves.improve()
     cut = editable.finished(list(conditions))
@@ -94,13 +94,13 @@ def _circle(radius: float, axes: int, tolerance: float) -> Level:
     return Level(PlaceFormula(sum(x**2 for x in COORDINATES[:axes]) - sympy.Float(radius, 17) ** 2), tolerance)
 
 
-def _members(mesh: EditableMesh, levels: Sequence[Level], conditions: Mapping[str, PlaceFormula]) -> Bools:
+def _members(mesh: EditableMesh, conditions: Mapping[str, PlaceFormula]) -> Bools:
     """Which regions each cell lies in, (cells, regions).
 
     Its corners that are on no level decide, since the centre of a straight cell can lie beyond a curved border.
     If it has none, the middle of its shortest edge from one level to another does, or else its centre.
     """
-    is_on = on_levels(levels, mesh.points)
+    is_on = mesh.on_levels()[:, int(mesh.is_round) :]
     is_free, pairs = ~is_on.any(axis=1)[mesh.cells], list(combinations(range(mesh.cells.shape[1]), 2))
     centres, bound = mesh.points[mesh.cells].mean(axis=1), np.flatnonzero(~is_free.any(axis=1))
     edges = mesh.cells[bound][:, pairs]
@@ -151,7 +151,7 @@ def _like(old: Mesh, new: Mesh) -> tuple[Mesh, Floats]:
 def _shifts_onto_levels(mesh: Mesh, straight: EditableMesh) -> Floats:
     """How far each node of a second-order mesh is from the curved border or rim that its edge follows."""
     kind, shifts = mesh.cells[0].kind, np.zeros_like(mesh.points)
-    is_on = on_levels(straight.levels, straight.points).any(axis=1)
+    is_on = straight.on_levels().any(axis=1)
     edges, middles = straight.cells[:, kind.middles], mesh.cells[0].nodes[:, len(kind.corners) :]
     is_chosen = is_on[edges].all(axis=2)
     first = label_node_sets(edges[is_chosen])[1]

@@ -6,7 +6,6 @@ from itertools import combinations
 import numpy as np
 
 from fem_rd.arrays import Bools, Floats, Ints
-from fem_rd.mesh.borders import on_levels
 from fem_rd.mesh.editable_mesh import Constraints, EditableMesh
 from fem_rd.mesh.features import scrambled
 
@@ -110,7 +109,7 @@ class NodeMoves:
 
     def _on_levels(self) -> Bools:
         """All of a sphere lies on its own level, which is left out."""
-        return on_levels(self.mesh.levels[self.mesh.is_sphere :], self.mesh.points)
+        return self.mesh.on_levels()[:, int(self.mesh.is_sphere) :]
 
     def _merge(self, edges: Ints) -> None:
         mesh, is_on = self.mesh, self._on_levels()
@@ -134,7 +133,7 @@ class NodeMoves:
             for level, must in zip(mesh.levels, kept.is_on.T, strict=True):
                 is_good[must] &= level.signs(targets[must]) == 0
             best = self.best(nodes, after, is_good)
-            mesh.move(nodes[best], targets[best])
+            mesh.move(nodes[best], targets[best], kept.is_on[best])
 
 
 def _shapes(corners: Floats) -> Floats:

@@ -76,8 +76,8 @@ def test_the_size_of_a_round_region_converges(measure, domain, condition, size, 
         (SQUARE, "x < 0.52 or not y < 1.77", 4 - 1.48 * 1.77),
         (SQUARE, "where(x < 0.93, y, 2*y) < 1.1", 0.93 * 1.1 + 1.07 * 0.55),
         (SQUARE, "mod(floor(x/0.45) + floor(y/0.45), 2) == 0", 1.1**2 + 0.9**2),
-        (BOX, "max(abs(x - 0.5), abs(y - 0.47), abs(z - 0.51)) < 0.283", 0.566**3),
-        (BOX, "abs(x - 0.4914) + abs(y - 0.5187) + abs(z - 0.4829) < 0.341", 4 / 3 * 0.341**3),
+        pytest.param(BOX, "max(abs(x - 0.5), abs(y - 0.47), abs(z - 0.51)) < 0.283", 0.566**3, marks=long),
+        pytest.param(BOX, "abs(x - 0.4914) + abs(y - 0.5187) + abs(z - 0.4829) < 0.341", 4 / 3 * 0.341**3, marks=long),
         (BOX | UNSTRUCTURED, "x + y + z < 0.9", 0.9**3 / 6),
     ],
 )
@@ -87,6 +87,15 @@ def test_a_region_with_flat_sides_is_exact_with_its_corners(measure, domain, con
     assert measure(mesh) == pytest.approx(np.prod(next(iter(domain.values()))), rel=1e-12)
     assert (mesh.dimension == 1 or angles(mesh).min() > 13) and not mesh.repairs
     assert np.ptp(mesh.points[mesh.boundaries["left"][0].nodes, 0]) == 0
+    assert_conforming(mesh)
+
+
+@pytest.mark.parametrize("boundary", ["zero-flux", pytest.param("periodic", marks=long)])
+def test_sides_stay_flat_where_curved_borders_cross_on_them(measure, boundary):
+    regions = {"a": "min(distance(0.2, 0.62, 0.3) - 0.37, distance(0.88, 0.11, 0.64) - 0.54) < 0"}
+    regions["b"] = "distance(0.51, 0.23, 0.21) < 0.41"
+    mesh = meshed(BOX | {"spacing": 0.15}, regions, "P2", boundary=boundary)
+    assert measure(mesh) == pytest.approx(1, rel=1e-12) and abs(mesh.points - 0.5).max() < 0.5 + 1e-14
     assert_conforming(mesh)
 
 

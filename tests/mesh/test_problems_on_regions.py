@@ -29,41 +29,44 @@ def layers(domain, border=0.73, **keys):
 )
 def test_two_layers_have_their_exact_steady_state(domain, border, method):
     result = fem_rd.steady(layers(domain, border, method=method))
-    resistance = np.interp(result.mesh.points[:, 0], [0, border, 2], [0, 10 * border, 9 * border + 2])
+    resistance = np.interp(result.points[:, 0], [0, border, 2], [0, 10 * border, 9 * border + 2])
     assert result["u"] == pytest.approx(resistance / resistance.max(), abs=1e-9)
 
 
-@pytest.mark.parametrize(
-    ("domain", "radius", "axes", "element", "order"),
-    [
-        ({"disc": 1}, "hypot(x, y)", 2, "P1", 2),
-        ({"disc": 1}, "hypot(x, y)", 2, "P2", 3),
-        ({"interval": 1, "coordinates": "spherical"}, "x", 3, "P1", 2),
-        pytest.param({"ball": 1, "spacing": 0.24}, "distance(0, 0, 0)", 3, "P1", 2, marks=pytest.mark.long),
-    ],
-)
-def test_a_source_in_a_round_core_converges(domain, radius, axes, element, order):
-    """∇·(D∇u) = −1 has the flux r/axes, whatever D is."""
-
-    def error(refine):
-        scenario = {
-            "equations": {"u": "div(D*grad(u)) + 1"},
-            "parameters": {"D": {"regions": {"core": 0.1, "default": 1}}},
-            "domain": {"spacing": 0.1, "refine": refine, "regions": {"core": f"{radius} < 0.53"}} | domain,
-            "boundary": {"all": {"u": {"value": 0}}},
-            "initial": {"u": 0},
-            "method": {"element": element},
-        }
-        result = fem_rd.steady(scenario)
-        squares = (result.mesh.points**2).sum(axis=1)
-        exact = (1 - squares + 9 * np.maximum(0.53**2 - squares, 0)) / (2 * axes)
-        return np.sqrt(abs(result.weights) @ (result["u"] - exact) ** 2 / (abs(result.weights) @ exact**2))
-
-    coarse, fine = error(0), error(1)
-    assert np.log2(coarse / fine) > order - 0.3 and fine < 0.02
+def core_error(domain, radius, axes, element="P1"):
+    """With a core in which D is a tenth. ∇·(D∇u) = −1 has the flux r/axes, whatever D is."""
+    scenario = {
+        "equations": {"u": "div(D*grad(u)) + 1"},
+        "parameters": {"D": {"regions": {"core": 0.1, "default": 1}}},
+        "domain": domain | {"regions": {"core": f"{radius} < 0.53"}},
+        "boundary": {"all": {"u": {"value": 0}}},
+        "initial": {"u": 0},
+        "method": {"element": element},
+    }
+    result = fem_rd.steady(scenario)
+    squares, weights = (result.points**2).sum(axis=1), abs(result.weights)
+    exact = (1 - squares + 9 * np.maximum(0.53**2 - squares, 0)) / (2 * axes)
+    return np.sqrt(weights @ (result["u"] - exact) ** 2 / (weights @ exact**2))
 
 
-@pytest.mark.parametrize("backend", [None, "numpy"])
+@pytest.mark.parametrize(("element", "order"), [("P1", 2), pytest.param("P2", 3, marks=pytest.mark.long)])
+def test_a_core_in_a_disc_converges(element, order):
+    coarse, fine = (core_error({"disc": 1, "spacing": h}, "hypot(x, y)", 2, element) for h in (0.1, 0.05))
+    assert np.log2(coarse / fine) > order - 0.3 and fine < 0.05**order
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("spacing", [0.24, 0.12])
+def test_a_core_in_a_ball_has_an_error_of_second_order(spacing):
+    """Its factor depends on where the border lies between two shells of nodes."""
+    assert core_error({"ball": 1, "spacing": spacing}, "distance(0, 0, 0)", 3) < 0.7 * spacing**2
+
+
+def test_a_core_along_a_radius_is_exact():
+    assert core_error({"interval": 1, "spacing": 0.1, "coordinates": "spherical"}, "x", 3) < 1e-12
+
+
+@pytest.mark.parametrize("backend", [pytest.param("compiled", marks=pytest.mark.long), "numpy"])
 def test_differences_equal_lumped_quadrilaterals_across_a_border(backend):
     regions = {"clay": "x < 0.7 and y < 0.3", "sand": "x > 0.7 or y > 0.3"}
     scenario = layers({"rectangle": [2, 0.5], "cells": "quad", "regions": regions})
@@ -71,8 +74,9 @@ def test_differences_equal_lumped_quadrilaterals_across_a_border(backend):
     fields = []
     for space in ("fd", "fem"):
         method = {"space": space, "scheme": "euler"}
-        simulation = fem_rd.Simulation(scenario | {"method": method}, **({"backend": backend} if backend else {}))
-        fields.append(simulation.run()["u"])
+        simulation = fem_rd.Simulation(scenario | {"method": method}, backend=backend)
+        simulation.advance_to(0.1)
+        fields.append(simulation["u"])
     assert fields[0] == pytest.approx(fields[1], abs=1e-12)
 
 
@@ -86,9 +90,10 @@ def test_differences_are_refused_off_the_grid():
 def test_a_value_is_held_up_to_the_border():
     boundary = {"clay": {"u": {"value": 0}}, "right": {"u": {"value": 1}}}
     result = fem_rd.steady(layers({"interval": 2}, boundary=boundary))
-    assert result["u"] == pytest.approx(np.interp(result.mesh.points[:, 0], [0.73, 2], [0, 1]), abs=1e-9)
+    assert result["u"] == pytest.approx(np.interp(result.points[:, 0], [0.73, 2], [0, 1]), abs=1e-9)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("border", "method"), [(0.73, {}), (0.7, {"space": "fd"})])
 def test_a_folder_resumes_and_repeats_bit_for_bit(tmp_path, border, method):
     scenario = layers({"rectangle": [2, 0.5]}, border, method=method)
@@ -96,7 +101,6 @@ def test_a_folder_resumes_and_repeats_bit_for_bit(tmp_path, border, method):
     fem_rd.run(scenario | {"time": {"end": 0.05, "step": 0.001}}, tmp_path / "run")
     resumed = fem_rd.run(scenario, tmp_path / "run", resume=True)
     assert np.array_equal(resumed["u"], whole) and np.array_equal(fem_rd.run(tmp_path / "run")["u"], whole)
-    assert set(resumed.mesh.regions) == {"clay", "sand"}
 
 
 def test_a_parameter_of_a_border_belongs_to_the_domain():
@@ -108,9 +112,7 @@ def test_a_parameter_of_a_border_belongs_to_the_domain():
 
 @pytest.mark.long
 def test_a_sweep_moves_the_border(tmp_path):
-    swept = fem_rd.sweep(
-        layers({"rectangle": [2, 0.5], "cells": "unstructured"}), {"L": [0.43, 1.27]}, tmp_path / "s", workers=1
-    )
-    alone = [fem_rd.run(layers({"rectangle": [2, 0.5], "cells": "unstructured"}, border)) for border in (0.43, 1.27)]
-    means = [result.weights @ result["u"] / result.weights.sum() for result in alone]
-    assert list(swept.table["u_mean"]) == pytest.approx(means, rel=1e-12)
+    domain, borders = {"rectangle": [2, 0.5], "cells": "unstructured"}, [0.43, 1.27]
+    swept = fem_rd.sweep(layers(domain), {"L": borders}, tmp_path / "sweep", workers=1)
+    for row, border in enumerate(borders):
+        assert np.array_equal(swept.result(row)["u"], fem_rd.run(layers(domain, border))["u"])
