@@ -27,7 +27,7 @@ def with_regions(entry: Entry, domain: Domain, setting: "Setting") -> Domain:
     for name, item in entry.map().items():
         if name in _RESERVED:
             raise item.error(f"'{name}' has a meaning of its own", "Give the region another name.")
-        if "/" in name:
+        if "/" in name and not item.is_map:  # earlier scenarios may have polygons with such names
             raise item.error("a region's name cannot hold a /, which names a border", "Give the region another name.")
         if domain.mesh and name in (*domain.mesh.regions, *domain.mesh.boundaries):
             raise item.error(f"the mesh file has a part named '{name}' already", "Give the region another name.")
