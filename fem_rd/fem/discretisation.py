@@ -109,7 +109,7 @@ def _regions_of_grid(domain: Domain) -> Mapping[str, Ints]:
     raise ScenarioError(
         f"finite differences need the border of the region '{region.name}' to lie on the lines of their grid",
         "Use `space: fem`, or a spacing that puts nodes on the border.",
-        region.condition and region.condition.place,
+        region.condition.place if region.condition else None,
     )
 
 

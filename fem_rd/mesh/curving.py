@@ -17,7 +17,7 @@ def curved(mesh: Mesh, shifts: Floats, images: Ints) -> Mesh:
     shared = np.zeros_like(shifts)
     shared[images[order]] = shifts[order]  # the largest is assigned last
     kind, cells = mesh.cells[0].kind, mesh.cells[0].nodes
-    cells = cells[shared.any(axis=1)[images[cells]].any(axis=1)]
+    cells = cells[(np.count_nonzero(shared, axis=1)[images] > 0)[cells].any(axis=1)]
     slopes = kind.shape_gradient(np.vstack([kind.reference, kind.reference.mean(axis=0)]))
     to_reference = np.linalg.pinv(mesh.points[cells].swapaxes(1, 2) @ slopes[-1])
     for halvings in range(4 * _HALVINGS):

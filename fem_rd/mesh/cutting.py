@@ -54,7 +54,7 @@ class Cutter:
     def _crossing_edges(self, index: int, is_near: Bools) -> Ints:
         mesh = self.mesh
         signs = mesh.signs(index) * is_near
-        edges = mesh.edges_of((signs > 0)[mesh.cells].any(axis=1) & (signs < 0)[mesh.cells].any(axis=1))
+        edges = mesh.edges_of(np.flatnonzero(np.ptp(signs[mesh.cells], axis=1) == 2))
         return edges[signs[edges].prod(axis=1) < 0]
 
     def _crossings(self, index: int, edges: Ints, constraints: Constraints) -> tuple[Floats, Floats]:

@@ -44,7 +44,8 @@ class EditableMesh:
         self._original, self.levels, self.is_round = mesh, levels, is_round
         self.is_sphere = is_round and mesh.dimension < mesh.points.shape[1]
         self.members: Bools | None = None
-        self.points, self.cells = mesh.points.copy(), np.vstack([b.nodes for b in mesh.cells]).astype(np.int64)
+        self.points = mesh.points.copy()
+        self.cells: Ints = mesh.cells[0].nodes.astype(np.int64)
         self.parents = np.arange(len(self.cells))  # the original cell of each
         self.images = periodic_images(mesh, periodic)  # the same for partners on periodic sides
         self.is_edited = np.zeros(len(self.points), dtype=bool)  # whether the cells at a node have changed
@@ -95,7 +96,7 @@ class EditableMesh:
         """The numbers of the cells that have one of these nodes, or a partner of one."""
         return np.flatnonzero(self.with_twins(nodes)[self.cells].any(axis=1))
 
-    def edges_of(self, cells: Ints | Bools) -> Ints:
+    def edges_of(self, cells: Ints) -> Ints:
         """Each once, from the node with the lower image, so that partners on periodic sides run the same way."""
         edges = self.cells[cells][:, list(combinations(range(self.cells.shape[1]), 2))].reshape(-1, 2)
         edges = edges[label_node_sets(edges)[1]]
@@ -160,7 +161,7 @@ class EditableMesh:
         is_on, step = constraints.is_on[:, used], np.zeros_like(points)
         for _ in range(_NEWTON_STEPS):
             distances, normals = np.zeros(is_on.shape), np.zeros((*is_on.shape, points.shape[1]))
-            for column, level in enumerate(self.levels[index] for index in used):
+            for column, level in enumerate(self.levels[index] for index in used.tolist()):
                 rows = is_on[:, column]
                 with np.errstate(all="ignore"):
                     gradients = level.gradients(moved[rows], 1e-4 * reach[rows])

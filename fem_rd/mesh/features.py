@@ -31,7 +31,7 @@ class Stratum:
         faces, labels = faces.reshape(-1, width - 1), np.repeat(self.labels, width)
         same, first = label_node_sets(faces)
 
-        def total(values: np.ndarray) -> Floats:
+        def total(values: np.ndarray) -> np.ndarray:
             return np.bincount(same, values, len(first))
 
         is_exact = total(np.repeat(self.is_exact, width)) > 0

@@ -101,11 +101,11 @@ def _members(mesh: EditableMesh, conditions: Mapping[str, PlaceFormula]) -> Bool
     If it has none, the middle of its shortest edge from one level to another does, or else its centre.
     """
     is_on = mesh.on_levels()[:, int(mesh.is_round) :]
-    is_free, pairs = ~is_on.any(axis=1)[mesh.cells], list(combinations(range(mesh.cells.shape[1]), 2))
+    is_free, pairs = (is_on.sum(axis=1) == 0)[mesh.cells], list(combinations(range(mesh.cells.shape[1]), 2))
     centres, bound = mesh.points[mesh.cells].mean(axis=1), np.flatnonzero(~is_free.any(axis=1))
     edges = mesh.cells[bound][:, pairs]
     lengths = np.linalg.norm(np.diff(mesh.points[edges], axis=2), axis=(2, 3))
-    lengths[is_on[edges].all(axis=2).any(axis=2)] = np.inf
+    lengths[(is_on[edges[..., 0]] & is_on[edges[..., 1]]).any(axis=2)] = np.inf
     middles = mesh.points[edges[np.arange(len(edges)), lengths.argmin(axis=1)]].mean(axis=1)
     is_found = np.isfinite(lengths.min(axis=1))
     centres[bound[is_found]] += 0.999 * (middles - centres[bound])[is_found]
@@ -151,7 +151,7 @@ def _like(old: Mesh, new: Mesh) -> tuple[Mesh, Floats]:
 def _shifts_onto_levels(mesh: Mesh, straight: EditableMesh) -> Floats:
     """How far each node of a second-order mesh is from the curved border or rim that its edge follows."""
     kind, shifts = mesh.cells[0].kind, np.zeros_like(mesh.points)
-    is_on = straight.on_levels().any(axis=1)
+    is_on = straight.on_levels().sum(axis=1) > 0
     edges, middles = straight.cells[:, kind.middles], mesh.cells[0].nodes[:, len(kind.corners) :]
     is_chosen = is_on[edges].all(axis=2)
     first = label_node_sets(edges[is_chosen])[1]

@@ -73,7 +73,7 @@ class NodeMoves:
         is_moved = (mesh.images[corners] == mesh.images[nodes[move], None])[:, :, None]
         places = mesh.points[corners] + is_moved * (targets - mesh.points[nodes])[move, None]
         after = self.quality(places, mesh.parents[near[local]])
-        after[np.where(is_moved, lands_on[move, None], is_on[corners]).all(axis=1).any(axis=1)] = 0
+        after[np.where(is_moved, lands_on[move, None], is_on[corners]).min(axis=1).any(axis=1)] = 0
         after[_squared_edges(places).max(axis=0) > self._longest[mesh.parents[near[local]]]] = 0
         if merged is not None:
             after[(mesh.images[corners] == mesh.images[merged[move], None]).any(axis=1)] = np.inf

@@ -27,7 +27,7 @@ def region_warnings(name: str, condition: PlaceFormula, mesh: Mesh) -> list[str]
     def nodes_of(chosen: Bools) -> Bools:
         return np.bincount(cells[chosen].ravel(), minlength=len(mesh.points)) > 0
 
-    at_border = (nodes_of(is_inside) & nodes_of(~is_inside))[cells].any(axis=1)
+    at_border = np.asarray((nodes_of(is_inside) & nodes_of(~is_inside))[cells].any(axis=1))
     is_far = ~nodes_of(at_border)[cells].any(axis=1)
     batches = np.array_split(np.flatnonzero(is_far), 1 + len(cells) // _MOST_PIECES)
     found = (_misplaced_point(condition, mesh.points[cells[batch]], is_inside[batch]) for batch in batches)
