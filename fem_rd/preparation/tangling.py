@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from fem_rd.arrays import Floats
+from fem_rd.arrays import Floats, Ints
 from fem_rd.errors import ScenarioError, point_text
 from fem_rd.model.evaluation import formulas
 from fem_rd.model.symbols import COORDINATES, TIME
@@ -17,6 +18,7 @@ from fem_rd.problem import Problem
 from fem_rd.terms.dilution import StretchedHabitat
 
 _MOST_TIMES, _LEAST_TIMES, _MOST_VALUES = 4000, 100, 4_000_000  # that are sampled; the last is times × places
+_BATCH = 100_000  # values that are computed at once
 _HALVINGS = 60
 _VANISHED = 1e-9  # of a volume at the nearest samples, below which it has touched 0 between them
 _MARGIN = 1e-3  # as a share of the time until a collapse, by which a run stops before it
@@ -53,7 +55,7 @@ def first_breakdown(habitat: StretchedHabitat, start: float, end: float) -> Brea
     survey, found = _Survey(habitat), []
     count = int(np.clip(_MOST_VALUES // len(survey.points), _LEAST_TIMES, _MOST_TIMES))
     times = np.linspace(start, end, count)
-    if (time := _first_zero(survey.least, times)) is not None:
+    if (time := survey.first_zero(times)) is not None:
         found.append(Breakdown(time - _MARGIN * (time - start), *survey.collapse(time)))
         times = np.linspace(start, found[0].last, count)
     if (time := survey.first_jump(times)) is not None:
@@ -83,13 +85,31 @@ class _Survey:
             self._known = {s: np.r_[value, second[s]] if np.ndim(value) else value for s, value in first.items()}
             self.points = np.vstack([each.points for each in sites])
 
-    def values(self, time: float) -> Floats:
-        """(formulas, places). What is not finite counts as −1."""
-        found = np.array(np.broadcast_arrays(*self._formulas({**self._known, TIME: time}), self.points[:, 0])[:-1])
+    def values(self, times: ArrayLike, places: slice | Ints = slice(None)) -> Floats:
+        """(formulas, places, times). What is not finite counts as −1."""
+        known = {s: np.asarray(value)[places, None] if np.ndim(value) else value for s, value in self._known.items()}
+        shape, parts = (len(self.points[places]), np.size(times)), self._formulas({**known, TIME: times})
+        found = np.array([np.broadcast_to(part, shape) for part in parts])
         return np.where(np.isfinite(found), found, -1.0)
 
     def least(self, time: float) -> float:
         return float(self.values(time).min())
+
+    def first_zero(self, times: Floats) -> float | None:
+        """When a value first reaches 0, if only by touching it between two of these times."""
+        from scipy.optimize import minimize_scalar
+
+        batches = np.array_split(times, min(len(times), 1 + len(times) * len(self.points) // _BATCH))
+        least = np.concatenate([self.values(batch).min(axis=(0, 1)) for batch in batches])
+        before, here, after = least[:-2], least[1:-1], least[2:]
+        is_dip = (here < np.minimum(before, after)) & (here < 0.6 * np.maximum(before, after))
+        for k in np.flatnonzero((least <= 0) | np.r_[False, is_dip, False]):
+            if least[k] <= 0:
+                return _bisected(lambda time: self.least(time) > 0, times[k - 1], times[k])
+            dip = minimize_scalar(self.least, tuple(times[k - 1 : k + 2]), method="golden", options={"xtol": 1e-15})
+            if dip.fun <= _VANISHED * least[k + 1]:
+                return _bisected(lambda time: self.least(time) > 0, times[k - 1], dip.x)
+        return None
 
     def collapse(self, time: float) -> tuple[str, str]:
         """The problem and the remedy."""
@@ -105,11 +125,9 @@ class _Survey:
     def first_jump(self, times: Floats) -> float | None:
         """Each interval is halved towards its greater change, at some of the places. Only a jump outlasts that."""
         chosen = np.linspace(0, len(self.points) - 1, min(len(self.points), 50)).astype(int)
-        known = {s: np.asarray(value)[chosen, None] if np.ndim(value) else value for s, value in self._known.items()}
 
         def sizes(at: Floats) -> Floats:
-            parts = self._formulas({**known, TIME: at})
-            return np.log(abs(np.vstack([np.broadcast_to(part, (len(chosen), len(at))) for part in parts])) + 1e-300)
+            return np.log(abs(self.values(at, chosen)).reshape(-1, len(at)) + 1e-300)
 
         times = times[:: max(1, len(chosen) // 6)]
         low, high = times[:-1], times[1:]
@@ -119,22 +137,6 @@ class _Survey:
             low, high = np.where(is_early, low, middle), np.where(is_early, middle, high)
         jumps = high[abs(sizes(high) - sizes(low)).max(axis=0) > _JUMP]
         return float(jumps[0]) if len(jumps) else None
-
-
-def _first_zero(function: Callable[[float], float], times: Floats) -> float | None:
-    """When a function that starts above 0 first reaches that, if only by touching it between two of these times."""
-    from scipy.optimize import minimize_scalar
-
-    values = [function(times[0])]
-    for k in range(1, len(times)):
-        values.append(function(times[k]))
-        if values[k] <= 0:
-            return _bisected(lambda time: function(time) > 0, times[k - 1], times[k])
-        if k > 1 and values[k - 1] < min(values[k - 2], values[k]) and values[k - 1] < 0.6 * max(values[k - 2 :]):
-            least = minimize_scalar(function, tuple(times[k - 2 : k + 1]), method="golden", options={"xtol": 1e-15})
-            if least.fun <= _VANISHED * values[k]:
-                return _bisected(lambda time: function(time) > 0, times[k - 2], least.x)
-    return None
 
 
 def _bisected(holds: Callable[[float], bool], low: float, high: float) -> float:

@@ -20,6 +20,7 @@ def test_a_steady_state_is_that_of_the_larger_habitat():
     assert stretched.summary["measure"] == pytest.approx(5) and stretched.summary["stable"]
 
 
+@pytest.mark.long
 def test_a_branch_finds_the_critical_size_of_a_patch(tmp_path):
     empty = fem_rd.load(PATCH, {"initial.u": 0})
     branches = fem_rd.branch(empty, {"L": (2, 4)}, tmp_path / "out", step=0.2)
@@ -32,6 +33,7 @@ def test_a_branch_finds_the_critical_size_of_a_patch(tmp_path):
     assert fem_rd.branch(empty, {"L": (2, 4)}, tmp_path / "out", step=0.2, resume=True)["events"] == [event]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("domain", [{"scale": "L"}, {"map": ["x + (L - 1)*x^2"]}], ids=["scale", "map"])
 def test_a_branch_keeps_the_total_that_the_start_has_at_each_size(domain):
     closed = {

@@ -33,6 +33,7 @@ def mapped(*positions, **changes):
     return scenario(domain__scale=None, domain__map=list(positions), **changes)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", [{}, {"space": "fd"}, {"element": "P2"}])
 def test_a_constant_scale_is_the_larger_habitat(method):
     shared = {
@@ -77,6 +78,7 @@ def test_formulas_name_the_present_position_and_probes_move_with_the_tissue():
     assert result.series["moment"] == pytest.approx((2 + 2 * times) ** 2 / 2)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("positions", [["x + t", "y"], ["x*cos(t) - y*sin(t)", "x*sin(t) + y*cos(t)"]])
 def test_a_rigid_motion_changes_nothing(positions):
     moved, still = (fem_rd.run(scenario(domain=SQUARE | more, time__step="auto")) for more in ({"map": positions}, {}))
@@ -88,6 +90,7 @@ def test_a_point_source_stays_a_unit_mass():
     assert fem_rd.run(mapped("x*(1 + t*x)", **changes)).series["total"][-1] == pytest.approx(3, rel=1e-12)
 
 
+@pytest.mark.long
 def test_fluxes_balance_the_total():
     sides = {"left": {"u": {"value": 3}}, "right": {"u": {"flux": "-u/4"}}}
     output = {"integrals": {"total": "u"}, "fluxes": fluxes("left", "right"), "sample": 0.002}
@@ -108,7 +111,7 @@ def test_a_sudden_change_of_size_keeps_the_total():
     assert (simulation.points[-1, 0], simulation.weights @ simulation["u"]) == pytest.approx((4, 2))
     simulation["u"] = lambda x: x
     assert simulation["u"] == pytest.approx(simulation.points[:, 0])
-    with pytest.raises(fem_rd.ScenarioError, match="collapses at t = 0.5"):
+    with pytest.raises(fem_rd.ScenarioError, match=r"collapses at t = 0\.5"):
         simulation.set(r=-2)
     simulation.reset(r=3)
     simulation.advance_to(0.25)
@@ -125,6 +128,19 @@ def test_a_run_resumes_bit_for_bit(domain, step, tmp_path):
         fem_rd.run(whole, tmp_path / "out", observers=[(lambda time, fields: 1 / (time < 0.4), 0.1)])
     resumed, unbroken = fem_rd.run(whole, tmp_path / "out", resume=True), fem_rd.run(whole)
     assert np.array_equal(resumed["u"], unbroken["u"]) and np.array_equal(resumed.points, unbroken.points)
+
+
+@pytest.mark.long
+def test_output_changes_no_bit_of_automatic_steps():
+    dense, sparse = (fem_rd.run(scenario(time__step="auto", output__sample=every)) for every in (0.001, 0.7))
+    assert np.array_equal(dense["u"], sparse["u"])
+
+
+def test_a_faint_disturbance_grows_at_its_rate_and_an_absent_species_stays_so():
+    equations = {"u": "0.05*lap(u) + u/(1 + t) + 2*(u - 1)", "v": "lap(v) + u*v"}
+    result = fem_rd.run(scenario(equations=equations, initial={"u": "1 + 1e-10*cos(pi*x)", "v": 0}, time__step=0.002))
+    assert (result["u"][0] - result["u"][-1]) / 2e-10 == pytest.approx(np.exp(2 - 0.025 * np.pi**2), rel=2e-3)
+    assert not result["v"].any()
 
 
 def test_a_run_starts_from_the_present_habitat_of_another():
@@ -160,6 +176,7 @@ def test_a_mesh_that_is_outgrown_is_warned_of():
     assert any("no longer resolves the pattern: from t = " in each for each in fem_rd.check(coarse)["warnings"])
 
 
+@pytest.mark.long
 def test_a_pattern_that_theory_does_not_foresee_is_watched():
     equation = "lap(u)/1000 + 20*(2 + sin(3*x) - u)"
     wide = scenario(equations__u=equation, domain__scale="1 + 12*t", initial__u=2, time__step=0.001)
@@ -171,6 +188,7 @@ def test_a_map_that_jumps_in_space_is_warned_of():
     assert "or jumps" in fem_rd.check(mapped("x + t*(x > 0.52)"))["warnings"][0]
 
 
+@pytest.mark.long
 def test_a_periodic_map_keeps_its_sides_periodic():
     periodic = mapped("x*(1 + t) + t*sin(2*pi*x)/10", boundary="periodic", initial__u="2 + cos(2*pi*x)")
     result = fem_rd.run(periodic)

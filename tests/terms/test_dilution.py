@@ -99,6 +99,7 @@ def test_limited_flows_keep_the_total(growth):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("scheme", "order"), [("sbdf2", 2), ("rkc", 2), ("implicit", 2), ("positive", 1)])
 @pytest.mark.parametrize("backend", ["compiled", "numpy"])
 def test_reactions_and_dilution_converge_at_the_order_of_the_scheme(scheme, order, backend):
@@ -192,6 +193,7 @@ def test_means_and_integrals_in_equations_are_those_of_the_present_habitat(growt
     assert abs(simulation["v"]).max() < 1e-12 and abs(simulation["w"]).max() < 1e-12
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", [{}, {"space": "fd"}])
 def test_noise_adds_a_variance_in_proportion_to_the_present_size(method):
     domain = {"interval": 1, "nodes": 4001, "scale": "1 + 3*t"}
@@ -216,6 +218,7 @@ def test_a_growing_cell_and_its_membrane_keep_their_total():
     assert result.series["bound"][-1] / result.series["m.mean"][-1] == pytest.approx(4 * np.pi, rel=0.01)
 
 
+@pytest.mark.long
 def test_the_problem_is_an_ordinary_system_that_holds_the_dilution():
     scenario = diffusion(LINE | {"map": ["x*(1 + r*t*x)"]}, 0.002, "0.1*lap(u) + u*(2 - u)", parameters={"r": 1})
     problem, other = (fem_rd.Simulation(fem_rd.load(scenario, {"r": r})).problem for r in (1, 1 + 1e-6))
