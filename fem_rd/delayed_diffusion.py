@@ -71,11 +71,13 @@ def _findings(problem: Problem, values: Floats, time: float) -> Iterator[_Findin
                 memory, weights = memories.get(model.inputs[j]), pasts.get(j, 0.0)
                 slopes = problem.remembered(memory).slopes(time, values) if memory else {model.input_species[j]: 1.0}
                 for species in (species for species in slopes if i in own and species in own):
-                    entry = _moment(block, space, axis, 2)
-                    if i == species and weights and isinstance(weights, float):
-                        entry += np.copysign(1e-5 * space.spacing * _moment(block - block.T, space, axis, 1), entry)
-                    matrices = parts.setdefault(weights, np.zeros_like(parts[0.0]))
-                    matrices[:, i, species] += np.nan_to_num(entry * slopes[species], posinf=0, neginf=0)
+                    entries = [(weights, _moment(block, space, axis, 2))]
+                    if i == species and weights and (isinstance(weights, float) or (i, i) not in blocks):
+                        flow = 1e-5 * space.spacing * _moment(block - block.T, space, axis, 1)
+                        entries.append((mean_of(weights), np.copysign(flow, entries[0][1])))
+                    for key, entry in entries:
+                        matrices = parts.setdefault(key, np.zeros_like(parts[0.0]))
+                        matrices[:, i, species] += np.nan_to_num(entry * slopes[species], posinf=0, neginf=0)
             yield from _at_worst_nodes(parts, space)
 
 

@@ -14,7 +14,7 @@ from fem_rd.timestep.backend import Backend
 from fem_rd.timestep.history import NEAR_END, DelayWeights
 from fem_rd.timestep.implicit import ImplicitSolver, guess_and_slope
 from fem_rd.timestep.schemes.scheme import Scheme, Step
-from fem_rd.timestep.short_delays import iterate_on_own_past, reaches_into_step
+from fem_rd.timestep.short_delays import OverlappingStep
 from fem_rd.timestep.state import State
 
 _PREFIX = "scheme."  # of the scheme's own entries in the state's memory
@@ -63,16 +63,12 @@ class PlainBackend(Backend):
             return [start + share / NEAR_END * (end - start) for start, end in zip(delayed, at_end(), strict=True)]
 
         self._implicit.delayed = delayed_at(NEAR_END) if self._implicit.reads_history else ()
+        if problem.model.has_delayed_transport:
+            self._implicit.overlap = overlap if (overlap := OverlappingStep(problem, state, step)).matters else None
         given = Step(t=t, dt=step, u=u, delayed=delayed, noise=noise, delayed_at=delayed_at)
-
-        def take_step() -> None:
-            with np.errstate(all="ignore"):
-                state.level(1)[:], later = self.scheme.step(problem, self._solve, given, memory)
-            self._tried |= {_PREFIX + name: kept for name, kept in later.items()}
-
-        take_step()
-        if reaches_into_step(problem, t, step):
-            iterate_on_own_past(self._implicit, step, take_step)
+        with np.errstate(all="ignore"):
+            state.level(1)[:], memory = self.scheme.step(problem, self._solve, given, memory)
+        self._tried |= {_PREFIX + name: kept for name, kept in memory.items()}
         return self._finish_attempt(step)
 
     def _solve(self, time: float, weight: float, right: Floats) -> Floats:

@@ -17,7 +17,7 @@ from fem_rd.config.entries import Entry, from_python
 from fem_rd.config.equations import ModelSection, parameter_names, read_model
 from fem_rd.config.events import read_events
 from fem_rd.config.habitat_measure import on_habitat
-from fem_rd.config.memory import with_span_of_run
+from fem_rd.config.memory import refuse_conflicts_with_delayed_transport, with_span_of_run
 from fem_rd.config.method import read_method
 from fem_rd.config.non_local import refuse_unsupported, with_values_of_fluxes
 from fem_rd.config.numbers import read_whole_number
@@ -186,9 +186,6 @@ def _refuse_conflicts_with_constraints(scenario: Scenario) -> None:
     if model.constrained and (scheme.keeps_positive or not scheme.is_implicit):
         what = "a third or fourth derivative" if model.auxiliary_count else "a constraint"
         raise ScenarioError(f"`{method.scheme}` cannot take {what}", "Use `sbdf2`, or name no scheme.", method.place)
-    if model.has_delayed_transport and (scheme.keeps_positive or not scheme.is_implicit):
-        problem = f"`{method.scheme}` cannot take a delayed value in a transport term"
-        raise ScenarioError(problem, "Use `sbdf2`, or name no scheme.", method.place)
     added = [(each.species, each.place) for each in scenario.noise] + [(f.species, f.place) for f in scenario.forms]
     for species, place in added:
         if species in model.constrained:
@@ -208,6 +205,7 @@ def _refuse_conflicts(scenario: Scenario) -> None:
         problem = f"`{method.scheme}` hardly damps the shortest waves, and noise would pile up in them"
         raise ScenarioError(problem, "Use `sbdf2` or `euler`.", method.place)
     _refuse_conflicts_with_constraints(scenario)
+    refuse_conflicts_with_delayed_transport(scenario)
     if scenario.forms and method.space == "fd":
         raise ScenarioError("finite differences have no weak forms", "Use `space: fem`.", scenario.forms[0].place)
     scenario.require_no_delay_for_steady()

@@ -14,10 +14,13 @@ from fem_rd.model.chains import Chain, stage_count
 from fem_rd.model.limits import with_limits
 from fem_rd.model.memory import DistributedDelay, GammaKernel, WindowKernel
 from fem_rd.model.model import Model
+from fem_rd.model.non_local import with_operands
 from fem_rd.model.past_weights import weights_of
 from fem_rd.model.reductions import Reduction
 from fem_rd.model.symbols import COORDINATES, TIME, SpatialOperator, as_written
-from fem_rd.scenario import Time
+from fem_rd.model.transport import Advection
+from fem_rd.scenario import LIMITED, Scenario, Time
+from fem_rd.timestep.schemes import SCHEMES
 
 if TYPE_CHECKING:
     from fem_rd.config.scope import Scope
@@ -109,7 +112,19 @@ def with_span_of_run(model: Model, time: Time) -> Model:
     return model
 
 
+def refuse_conflicts_with_delayed_transport(scenario: Scenario) -> None:
+    """An explicit step would amplify the shortest waves of such a term."""
+    model, method, scheme = scenario.model, scenario.method, SCHEMES[scenario.method.scheme]
+    if model.has_delayed_transport and (scheme.keeps_positive or not scheme.is_implicit):
+        problem = f"`{method.scheme}` cannot take a delayed value in a transport term"
+        raise ScenarioError(problem, "Use `sbdf2`, or name no scheme.", method.place)
+    flows = [term for term in model.transport if isinstance(term, Advection) or model.is_taxis(term)]
+    parts = with_operands((part for term in flows for part in term.parts), model.non_local)
+    if method.advection == LIMITED and any(part.has(*model.past_symbols) for part in parts):
+        remedy = "Remove `method.advection`, or write the past as memory(…) with a whole shape."
+        raise ScenarioError("advection or taxis by a delayed value cannot be limited", remedy, method.place)
+
+
 def _names(expression: Expr, scope: "Scope") -> set[Symbol]:
     """Its symbols, and those within its non-local values."""
-    inner = (_names(scope.non_local[s].operand, scope) for s in expression.free_symbols & scope.non_local.keys())
-    return expression.free_symbols.union(*inner)
+    return set().union(*(part.free_symbols for part in with_operands([expression], list(scope.non_local.values()))))

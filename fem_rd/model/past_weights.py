@@ -104,17 +104,18 @@ def transform_of(weights: Weights, rates: np.ndarray) -> np.ndarray:
     return np.exp(-rates * weights) if isinstance(weights, float) else weights.transform(rates)
 
 
-def growth_factor(weights: Weights, abscissa: float) -> float:
-    """The greatest modulus of the transform where the real part of the rate is `abscissa` or more."""
-    if isinstance(weights, GammaWeights) and abscissa <= -weights.rate:
-        return math.exp(100)
+def growth_factor(weights: Weights, abscissa: float, distance: float = 0.0) -> float:
+    """A bound on the transform's modulus, for the rates that are this far from `abscissa` and not to the left of it."""
     with np.errstate(all="ignore"):
-        return float(np.fmin(abs(transform_of(weights, np.array(abscissa))), math.exp(100)))
-
-
-def share_within(weights: Weights, age: float) -> float:
-    """The weight of the ages below this one."""
-    return float(weights < age if isinstance(weights, float) else weights.between(np.array([0, age]))[0][0])
+        if isinstance(weights, GammaWeights):
+            nearest = np.hypot(1 + abscissa / weights.rate, distance / weights.rate)
+            bound = nearest**-weights.shape if abscissa > -weights.rate else math.inf
+        else:
+            bound = abs(transform_of(weights, np.array(abscissa)))
+        if isinstance(weights, WindowWeights) and distance > abs(abscissa):
+            ends = np.exp(-abscissa * weights.nearest) + np.exp(-abscissa * weights.reach)
+            bound = np.fmin(bound, ends / ((distance - abs(abscissa)) * (weights.reach - weights.nearest)))
+    return float(np.fmin(bound, math.exp(100)))
 
 
 def spread_of(weights: Weights) -> float:

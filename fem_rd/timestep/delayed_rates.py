@@ -2,9 +2,9 @@
 
 A norm of the delayed terms would be that of the shortest waves, which present diffusion damps. So the coefficients are
 frozen at a few nodes, and each wavenumber k is taken apart. Let −aᵢ be the present part of the diagonal of
-reaction − i k·velocity − k²·diffusivity, and S the sizes of all other parts. No kernel's transform exceeds 1 where
-Re λ ≥ 0, so a rate λ there gives the matrix Sᵢⱼ/|λ + aᵢ| a spectral radius of 1 or more (Varga 2000, Matrix Iterative
-Analysis, section 2.2).
+reaction − i k·velocity − k²·diffusivity, and S the sizes of all other parts, each times a bound on its kernel's
+transform. Then a rate λ gives the matrix Sᵢⱼ/|λ + aᵢ| a spectral radius of 1 or more: see Varga (2000), Matrix
+Iterative Analysis, section 2.2.
 """
 
 import numpy as np
@@ -33,7 +33,8 @@ def rate_bound(
     nodes = np.unique([0, *(int(pick(size)) for size in sizes for pick in (np.argmin, np.argmax))])
     k = np.r_[0, np.geomspace(1 / np.ptp(space.bounds, axis=0).max(), 4 / space.spacing, 40)][:, None]
     shape = (len(k), len(nodes), count)
-    damping, drift, rest = np.full(shape, abscissa), np.zeros(shape), np.zeros((*shape, count))
+    damping, drift = np.full(shape, abscissa), np.zeros(shape)
+    others = {kernel: np.zeros((*shape, count)) for kernel in weights}
     for i, j in {*frozen.reaction, *frozen.diffusivity, *frozen.velocity, *frozen.boundary}:
         reaction, boundary, diffusivity = (
             part[i, j][nodes] if (i, j) in part else 0.0
@@ -46,16 +47,19 @@ def rate_bound(
             drift[..., i] += k * speed
         else:
             for (_, source), size in far.sizes({(i, j): np.hypot(real, k * speed) + abs(boundary)}, nodes).items():
-                rest[..., i, model.slope_species[source]] += size * growth_factor(weights[source], abscissa)
+                others[weights[source]][..., i, model.slope_species[source]] += size
+
+    def rest(modulus: float) -> Floats:
+        return np.sum([sizes * growth_factor(kernel, abscissa, modulus) for kernel, sizes in others.items()], axis=0)
 
     def may_grow(modulus: float) -> bool:
         distance = np.hypot(np.maximum(damping, 0), np.maximum(modulus - drift + np.minimum(damping, 0), 0))
         distance[..., model.constrained] = np.hypot(damping - abscissa, drift)[..., model.constrained]
-        ratios: Floats = rest / (distance[..., None] + 1e-30 * modulus)
+        ratios = rest(modulus) / (distance[..., None] + 1e-30 * modulus)
         is_unstable = (-damping[..., model.evolving] > modulus).any()
         return bool(is_unstable or abs(np.linalg.eigvals(np.minimum(ratios, 1e100))).max() >= 1)
 
-    high = float(2 * (rest.sum(axis=-1) + drift + abs(damping)).max()) or 1.0
+    high = float(2 * (rest(0).sum(axis=-1) + drift + abs(damping)).max()) or 1.0
     low = 1e-14 * high
     for _ in range(9):
         middle = (low * high) ** 0.5

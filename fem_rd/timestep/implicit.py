@@ -10,6 +10,7 @@ from fem_rd.newton import Iterate, NotConverged, simplified_newton
 from fem_rd.problem import Problem
 from fem_rd.terms.term import Term
 from fem_rd.timestep.samples import GREATEST, LEAST, largest_size
+from fem_rd.timestep.short_delays import OverlappingStep, overlap_matrix
 from fem_rd.timestep.state import State
 
 TOLERANCE = 1e-4  # of a correction, beside the step's own change
@@ -49,6 +50,7 @@ class ImplicitSolver:
         self.problem, self.state, self.solves_reactions = problem, state, solves_reactions
         self.terms = iterated_terms(problem, solves_reactions=solves_reactions)
         self.delayed: Sequence[Floats] = ()  # at the end of the step; the back end sets them
+        self.overlap: OverlappingStep | None = None  # which takes their place if they depend on its result
         self.reads_history = solves_reactions or problem.model.has_delayed_transport
         self._point: Floats | None = None
 
@@ -73,6 +75,9 @@ class ImplicitSolver:
             self.jacobian = problem.iteration_matrix(
                 terms, time, self._point, couples_species=self._extent == _COUPLED, delayed=self._delayed_then
             )
+            if (shares := memory.get("linearised shares")) is not None:
+                delayed = self._delayed_then
+                self.jacobian += overlap_matrix(problem, terms, time, self._point, delayed=delayed, shares=shares)
             # sqrt(u) has no slope at 0. Any finite one will do, since the iteration corrects for it.
             self.jacobian.data[~np.isfinite(self.jacobian.data)] = 0
             self._stiffness = problem.stiffness - self.jacobian if self.jacobian.nnz else problem.stiffness
@@ -171,7 +176,10 @@ class ImplicitSolver:
 
     def _remainder(self, x: Floats) -> Floats:
         _ = self.stiffness
-        return self.problem.load(self.terms, self._time, x, self.delayed) - self.jacobian @ x
+        return (
+            self.problem.load(self.terms, self._time, x, self.overlap(x) if self.overlap else self.delayed)
+            - self.jacobian @ x
+        )
 
     def _extremes(self, vector: Floats) -> Floats:
         layout = self.problem.layout
@@ -186,6 +194,10 @@ class ImplicitSolver:
     def _keep(self, values: Floats, time: float, extent: int, delayed: Sequence[Floats] = ()) -> None:
         self.state.memory |= {"linearised": values.copy(), "linearised at": np.array(time)}
         self.state.memory["coupled"] = np.array(float(extent))
+        if self.overlap:
+            self.state.memory["linearised shares"] = self.overlap.shares
+        else:
+            self.state.memory.pop("linearised shares", None)
         if self.reads_history:
             delayed = delayed or self.delayed
             self.state.memory |= {f"linearised delay {d}": each.copy() for d, each in enumerate(delayed)}

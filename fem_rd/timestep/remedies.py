@@ -59,7 +59,8 @@ def for_negative(
 def falls_from_zero(problem: Problem, values: Floats, now: float, *, delayed: Sequence[Floats], index: int) -> bool:
     """Whether the equations on this mesh make an unknown fall, with a trace in place of every negative density."""
     traces = _without_negatives(problem, values, _TRACE)
-    return not (problem.implicit(now, traces) + problem.explicit(now, traces, delayed))[index] >= -_LEAST_FALL
+    rates = problem.implicit(now, traces, delayed) + problem.explicit(now, traces, delayed)
+    return not rates[index] >= -_LEAST_FALL
 
 
 def _without_negatives(problem: Problem, values: Floats, instead: float) -> Floats:

@@ -1,50 +1,57 @@
 """Steps that are longer than a delay in transport, which then reads the step's own result.
 
-Extrapolating that would amplify the shortest waves up to threefold. So the step is repeated with the history that it
-has just made, which converges where diffusion outweighs the delayed term. This is the iteration for overlapping steps
-of Bellen and Zennaro (2003), Numerical Methods for Delay Differential Equations, section 3.4.
+Extrapolating that would amplify the shortest waves up to threefold. So it is solved for with the step. On such
+overlapping steps see Bellen and Zennaro (2003), Numerical Methods for Delay Differential Equations.
 """
 
-from collections.abc import Callable
+from collections.abc import Sequence
 
 import numpy as np
+from scipy import sparse
 
-from fem_rd.model.past_weights import share_within
-from fem_rd.newton import NotConverged
+from fem_rd.arrays import Floats
+from fem_rd.fem.coupled_matrix import local_part
+from fem_rd.model.past_weights import Weights
 from fem_rd.problem import Problem
+from fem_rd.terms.term import Term
 from fem_rd.timestep.history import NEAR_END
-from fem_rd.timestep.implicit import ImplicitSolver
+from fem_rd.timestep.state import State
+from fem_rd.timestep.weighted_history import slot_weights
 
-_HARMLESS = 0.25  # the weight of a kernel that may be extrapolated
-_TOLERANCE, _MOST_ITERATIONS = 1e-3, 300  # of a correction, beside the step's own change
-
-
-def reaches_into_step(problem: Problem, time: float, step: float) -> bool:
-    """Whether transport, at the end of this step, reads much of the step itself."""
-    model = problem.model
-    if not model.has_delayed_transport:
-        return False
-    pairs = zip(model.past_symbols, model.weights_at(time + step), strict=True)
-    short = [symbol for symbol, weights in pairs if share_within(weights, NEAR_END * step) > _HARMLESS]
-    return any(not term.symbols.isdisjoint(short) for term in problem.implicit_terms)
+_HARMLESS = 0.01  # the weight of a step's result, up to which that may be extrapolated
 
 
-def iterate_on_own_past(solver: ImplicitSolver, step: float, take_step: Callable[[], None]) -> None:
-    """Take the step that has been tried again, until it agrees with the delayed values that it was given."""
-    problem, state, layout = solver.problem, solver.state, solver.problem.layout
-    history, end = state.history.with_tried(state.time + step), state.time + step
-    weights = history.weights_by_time(np.array(problem.model.lags) + (1 - NEAR_END) * step)
-    for count in range(_MOST_ITERATIONS):
-        if not np.isfinite(before := state.level(1).copy()).all():
-            return
-        state.history.write_next(problem, before, end)
-        solver.delayed = history.read(problem, weights, (NEAR_END - 1) * step)
-        take_step()
-        changes = (state.level(1) - other for other in (before, state.level()))
-        correction, change = (layout.maxima(each) - layout.minima(each) for each in changes)
-        if (
-            count
-            and (correction <= _TOLERANCE * change + 1e-13 * layout.maxima(abs(before)))[: problem.controlled].all()
-        ):
-            return
-    raise NotConverged("transport with a delay that is shorter than the step does not converge")
+class OverlappingStep:
+    """The delayed values at the end of a step, as a function of its result, which has these `shares` in them."""
+
+    def __init__(self, problem: Problem, state: State, step: float) -> None:
+        self._problem, self._state, self._step = problem, state, step
+        self.shares = np.array([_share(weights, step) for weights in problem.model.weights_at(state.time + step)])
+
+    @property
+    def matters(self) -> bool:
+        return bool(self.shares.max() > _HARMLESS)
+
+    def __call__(self, result: Floats) -> list[Floats]:
+        problem, history, end = self._problem, self._state.history, self._state.time + self._step
+        history.write_next(problem, result, end)
+        later, early = history.with_tried(end), (1 - NEAR_END) * self._step
+        return later.read(problem, later.weights_by_time(np.array(problem.model.lags) + early), -early)
+
+
+def overlap_matrix(
+    problem: Problem, terms: Sequence[Term], time: float, values: Floats, *, delayed: Sequence[Floats], shares: Floats
+) -> sparse.csr_array:
+    """The derivative of these terms by a step's result, through the delayed values."""
+    matrices = problem.derivatives([term for term in terms if term.is_delayed], time, values, delayed)
+    by_lag = {lag: share for lag, share in zip(problem.model.weights_at(time), shares, strict=True) if lag}
+    if 0.0 in problem.model.weights_at(time):  # which `derivatives` counts with the present
+        held = problem.iteration_matrix([term for term in terms if term.is_delayed], time, values, delayed=delayed)
+        matrices[0.0], by_lag[0.0] = matrices[0.0] - held, 1.0
+    return sum(share * local_part(matrices[lag]) for lag, share in by_lag.items())
+
+
+def _share(weights: Weights, step: float) -> float:
+    if isinstance(weights, float):
+        return max(1 - weights / step, 0.0)
+    return float(slot_weights(weights, np.array([0, step]))[0])
