@@ -6,6 +6,7 @@ states, stability and continuation all ask the Problem for F and its derivatives
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -20,6 +21,7 @@ from fem_rd.fem.coupled_matrix import summed
 from fem_rd.fem.layout import Layout
 from fem_rd.fem.space import Space
 from fem_rd.initial import InitialValues
+from fem_rd.mesh.mesh import MovedNodes
 from fem_rd.model.constants import derivatives_of_constants, difference_step
 from fem_rd.model.memory import DistributedDelay
 from fem_rd.model.model import Model
@@ -30,6 +32,7 @@ from fem_rd.remembered import RememberedFormula, Unchanging
 from fem_rd.terms.boundary import BoundaryFlux, Dirichlet, FacetCondition
 from fem_rd.terms.coefficients import Coefficients
 from fem_rd.terms.diffusion import LinearDiffusion
+from fem_rd.terms.dilution import StretchedHabitat
 from fem_rd.terms.limited_flow import LimitedFlow
 from fem_rd.terms.noise import NoiseTerm
 from fem_rd.terms.non_local import NonLocalInputs, WeightedMeans
@@ -48,6 +51,7 @@ class Problem:
     Noise is no part of the residual. A constraint has rows of zeros in the mass. So has the auxiliary field of a third
     or fourth derivative, whose unknowns follow those of the species. A gamma memory of whole shape has unknowns too,
     one species' worth for each stage, between those of the equations and those of the constraints.
+    On a stretched habitat the mass is that of the unstretched mesh, and the residual holds the dilution.
 
     `initial`, `mass`, `residual`, `jacobian`, `delayed_jacobians`, `parameter_derivative` and `fields` are public.
     The rest serves the time schemes, whose vectors of `values` hold the fixed nodes too, as `layout` describes.
@@ -75,6 +79,10 @@ class Problem:
         self._remembered: dict[DistributedDelay, RememberedFormula] = {}
         self.weighted_means = WeightedMeans(self.model)
         self.dirichlet = Dirichlet(fixed, self.layout, coefficients)
+        self.stretched = StretchedHabitat(coefficients, self.layout) if self.model.deformations else None
+        self.dilutes = any(each.moves for each in self.model.deformations)
+        self.is_evenly_stretched = all(each.is_even for each in self.model.deformations)  # or not at all
+        self.grows_unevenly = self.dilutes and not self.is_evenly_stretched
         self.implicit_terms = tuple(term for term in self.terms if term.is_implicit)
         self.explicit_terms = tuple(term for term in self.terms if not term.is_implicit)
         self.limited_flows = tuple(term for term in self.terms if isinstance(term, LimitedFlow))
@@ -99,6 +107,8 @@ class Problem:
         residual = self.load(self.terms, t, self.with_fixed(u, t), self._delayed(t, u, history))
         if not self.dirichlet.is_autonomous:  # the fixed values' part of M du/dt moves to this side
             residual -= self.mass_at(t)[:, self.dirichlet.indices] @ self.dirichlet.values(t, TIME)
+        if self.dilutes:
+            residual -= self.expansion(t) * (self.mass_at(t) @ self.with_fixed(u, t))
         return residual[self.free]
 
     def jacobian(self, t: float, u: Floats, history: History | None = None) -> sparse.csr_array:
@@ -136,6 +146,8 @@ class Problem:
                 for lag, matrix in self.jacobians(t, values, delayed).items():
                     total += rate * (matrix[:, fixed.indices] @ fixed.values(t - mean_of(lag), constant))
                 total -= rate * (self.mass_at(t)[:, fixed.indices] @ fixed.values(t, TIME, constant))
+        if self.stretched and self.dilutes:
+            total -= self.stretched.expansion_derivative(t, Symbol(str(name))) * (self.mass_at(t) @ values)
         if any(part.has(*self.model.dependents(Symbol(str(name)))) for _, part in self.model.past_formulas):
             total += self._derivative_through_delays(t, u, Symbol(str(name)), history)
         return total[self.free]
@@ -270,6 +282,29 @@ class Problem:
     def _mass(self) -> sparse.csr_array:
         return self.layout.matrix((i, i, self.layout.spaces[i].mass) for i in self.model.evolving)
 
+    def dilution(self, earlier: float, later: float) -> Floats | float:
+        """The factor by which the habitat's growth between two times thins each value: see `terms/dilution.py`."""
+        habitat = self.stretched
+        return habitat.volumes(earlier) / habitat.volumes(later) if habitat and self.dilutes else 1.0
+
+    def expansion(self, time: float) -> Floats | float:
+        """The rate per head of that dilution."""
+        return self.stretched.expansion(time) if self.stretched and self.dilutes else 0.0
+
+    def space_at(self, time: float, space: Space | None = None) -> Space:
+        """The habitat's space, or one of the layout's, with the points and weights of this time."""
+        space = space or self.layout.space
+        return self.stretched.spaces_at(time)[space] if self.stretched else space
+
+    def moved_nodes(self, time: float) -> MovedNodes | None:
+        """For the frame of this time."""
+        if not self.stretched:
+            return None
+        spaces, habitat = self.stretched.spaces_at(time), self.layout.space
+        pairs = zip(self.model.declared, self.declared_spaces, strict=True)
+        own_weights = {name: spaces[own].weights for name, own in pairs if own is not habitat}
+        return MovedNodes(spaces[habitat].points, spaces[habitat].weights, own_weights)
+
     def load(self, terms: Iterable[Term], time: float, values: Floats, delayed: Sequence[Floats] = ()) -> Floats:
         """The sum of some of the terms. `delayed` has the values of each of the model's delays and memories."""
         inputs = self.inputs(time, values, delayed, terms := tuple(terms))
@@ -285,6 +320,11 @@ class Problem:
     def explicit(self, time: float, values: Floats, delayed: Sequence[Floats]) -> Floats:
         """The other terms: the reactions."""
         return self.load(self.explicit_terms, time, values, delayed)
+
+    def exchange_change(self, time: float, before: Floats, after: Floats, delayed: Sequence[Floats]) -> Floats:
+        """How the explicit exchange between compartments differs between two states."""
+        terms = [term for term in self.explicit_terms if term.is_exchange]
+        return self.load(terms, time, after, delayed) - self.load(terms, time, before, delayed)
 
     def noise_increment(self, time: float, values: Floats, step: float, number: int) -> Floats:
         """What noise adds to M u over the step of this size and number."""
@@ -311,6 +351,8 @@ class Problem:
         """
         self.require_jacobian()
         matrices = self.derivatives((*self.nonlinear_terms, *self.explicit_terms), time, values, delayed)
+        if self.dilutes:
+            matrices[0.0] = matrices[0.0] - sparse.diags_array(self.expansion(time), format="csr") @ self.mass_at(time)
         return matrices | {0.0: matrices[0.0] - self.stiffness}
 
     def derivatives(
@@ -427,7 +469,7 @@ class Problem:
 
     @cached_property
     def is_autonomous(self) -> bool:
-        if any(part.has(TIME) for _, part in self.model.past_formulas):
+        if self.dilutes or any(part.has(TIME) for _, part in self.model.past_formulas):
             return False
         return self.dirichlet.is_autonomous and all(term.is_autonomous for term in self.terms)
 
@@ -449,6 +491,8 @@ class Problem:
 
     def with_parameters(self, model: Model, constants: Mapping[Symbol, float]) -> "Problem":
         """The problem of a model that differs only in its parameters' values. What they cannot change is shared."""
+        if self.stretched:  # whose equations were rewritten
+            model = replace(self.model, constants=model.constants, fields={**self.model.fields, **model.fields})
         new = {old: old.with_parameters(model, constants) for old in dict.fromkeys(self.coefficients)}
         coefficients = [new[old] for old in self.coefficients]
         changed = Problem(

@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 
 from fem_rd.analysis.linearisation import UniformLinearisation
-from fem_rd.analysis.roots import roots
+from fem_rd.analysis.roots import roots, roots_near
 from fem_rd.analysis.transforms import Complexes
 from fem_rd.analysis.wavenumbers import PER_RIPPLE, natural_wavenumbers, resolving
 from fem_rd.arrays import Floats
@@ -59,16 +59,23 @@ def leading_roots(linear: UniformLinearisation, wavevectors: Floats, oscillating
     found = roots(linear, wavevectors)
     if oscillating:
         found = np.where(found.imag != 0, found, -np.inf)
-    return found[np.arange(len(found)), found.real.argmax(-1)]
+    # Under delayed transport, short waves have many roots whose real parts only rounding tells apart.
+    heights = found.real - 1e-12 * abs(found.imag) if linear.has_delayed_transport else found.real
+    return found[np.arange(len(found)), heights.argmax(-1)]
 
 
 def peaks(
-    linear: UniformLinearisation, hints: Sequence[float] = (), oscillating: bool = False, rough: bool = False
+    linear: UniformLinearisation,
+    hints: Sequence[float] = (),
+    oscillating: bool = False,
+    rough: bool = False,
+    *,
+    most: int = _REFINED,
 ) -> list[Mode]:
     """The local maxima of the growth rate at k > 0, the highest first.
 
-    They are found on a logarithmic grid, to which `hints` adds values of k, and then refined. With `oscillating` only
-    complex roots count, and `rough` settles for 1% in k.
+    They are found on a logarithmic grid, to which `hints` adds values of k, and the `most` highest are refined. With
+    `oscillating` only complex roots count, and `rough` settles for 1% in k.
     """
     low, high = natural_wavenumbers(linear)
     low, high = min([low / 50, *(k / 2 for k in hints)]), max([high * 20, *(k * 4 for k in hints)])
@@ -95,7 +102,7 @@ def peaks(
             oscillating=oscillating,
             rough=rough,
         )
-        for i in sorted(tops, key=lambda i: -growth[i])[:_REFINED]
+        for i in sorted(tops, key=lambda i: -growth[i])[:most]
     ]
     if oscillating:
         found = [mode for mode in found if _is_smooth_maximum(linear, mode)]
@@ -160,7 +167,7 @@ def _short_wave_limit(linear: UniformLinearisation, k: float, direction: Floats,
     if not np.isfinite([second, third]).all():
         return _mode(math.inf, direction, complex(leading_roots(linear, k * direction[None], oscillating)[0]))
     limit = third + (third - second) / 3  # the distance to it falls as 1/k²
-    if abs(limit.real) < 0.01 * abs(third.real):
+    if abs(limit.real) < 0.01 * abs(third.real) and not any(term.past.lag and term.moves for term in linear.weighted):
         limit = 1j * limit.imag
     is_advected = abs(third.imag) > 1.5 * abs(second.imag)  # by a flow
     return _mode(math.inf, direction, complex(limit.real, third.imag * math.inf if is_advected else limit.imag))
@@ -180,12 +187,22 @@ def _refine_peak(
     def growth(points: Floats) -> Floats:
         return leading_roots(linear, wavevectors(points), oscillating).real
 
-    width = width if unit == 1 else min(width / unit, 0.25)
-    top = _maximise(growth, 1 + len(across), max(width / 4, 0.2 if len(across) else 0.02), rough)
-    wavevector = wavevectors(top[None])[0]
-    wavevector[abs(wavevector) < 1e-7 * abs(wavevector).max()] = 0
+    def followed(points: Floats) -> Floats:
+        found = roots_near(linear, wavevectors(points), guesses)
+        return np.where(abs(found.imag) >= 1e-9 * abs(found) * oscillating, found.real, -np.inf).max(1)
+
+    width = max((width if unit == 1 else min(width / unit, 0.25)) / 4, 0.2 if len(across) else 0.02)
+    # It is quicker to follow the roots of the grid's point. That will do if no other root leads at their peak.
+    guesses = roots(linear, k * direction[None])[0, :8] if linear.pasts and linear.weighted else np.empty(0, complex)
+    for function in (followed, growth) if len(guesses) else (growth,):
+        top = _maximise(function, 1 + len(across), width, rough)
+        wavevector = wavevectors(top[None])[0]
+        wavevector[abs(wavevector) < 1e-7 * abs(wavevector).max()] = 0
+        root = complex(leading_roots(linear, wavevector[None], oscillating)[0])
+        if function is growth or abs(function(top[None])[0] - root.real) <= 1e-10 * abs(root):
+            break
     length = float(np.linalg.norm(wavevector))
-    return _mode(length, wavevector / length, complex(leading_roots(linear, wavevector[None], oscillating)[0]))
+    return _mode(length, wavevector / length, root)
 
 
 def _maximise(function: Callable[[Floats], Floats], dimension: int, width: float, rough: bool) -> Floats:

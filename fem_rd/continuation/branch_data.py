@@ -13,6 +13,7 @@ from fem_rd.continuation.points import rates_of_change
 from fem_rd.continuation.problem import SteadyProblem
 from fem_rd.io.result import Fields
 from fem_rd.io.summary import statistics
+from fem_rd.mesh.mesh import MovedNodes
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +70,8 @@ class BranchData:
     ) -> StoredState:
         """Appends a state to the latest branch."""
         problem, values = self.problem, self.problem.declared_values(position)
-        rows = zip(problem.species, values, problem.first_problem.declared_spaces, strict=True)
+        sized = problem.problem_at(float(position[-1]))
+        rows = zip(problem.species, values, (sized.space_at(0.0, each) for each in sized.declared_spaces), strict=True)
         measures = {name: statistics(row, space) for name, row, space in rows}
         residual = float(abs(rates_of_change(problem, position)).max())
         branch, value = len(self.branches) - 1, float(position[-1])
@@ -90,6 +92,10 @@ class BranchData:
     def fields(self, index: int) -> Fields:
         """Each species' values at the nodes, in one of the states."""
         return self.problem.fields(self.entries[index].values)
+
+    def moved_nodes(self, index: int) -> MovedNodes | None:
+        """Those of one of the states, if the habitat is stretched."""
+        return self.problem.problem_at(self.entries[index].value).moved_nodes(0.0)
 
     @property
     def branch_points(self) -> list[StoredBifurcation]:

@@ -28,6 +28,9 @@ def require_steady_states(problem: Problem) -> None:
     if problem.noise:
         remedy = "Remove it with --set noise=null, for the steady states of the equations without it."
         raise ScenarioError("with noise there is no steady state", remedy, problem.noise[0].place)
+    if problem.dilutes:
+        remedy = "Give `domain.scale` or `domain.map` a formula of parameters alone, such as `scale: L`."
+        raise ScenarioError("a habitat that moves has no steady state", remedy, problem.model.deformations[0].place)
     for symbol in (symbol for symbol, part in problem.model.past_formulas if part.has(TIME)):
         what = "the delay in" if symbol in problem.model.past_symbols[: len(problem.model.delays)] else "the formula in"
         reason = f"{what} {symbol} varies in time, so a steady state has no fixed stability"

@@ -50,7 +50,7 @@ class Arrivals:
         """
         problem, fronts = self._problem, {}
         for species, times in self._until(time, values):
-            space = problem.layout.spaces[species]
+            space = problem.space_at(time, problem.layout.spaces[species])
             contours = LevelSets(space.mesh, space.coordinates)
             level, (arrival, rise, fall) = self.levels[species], map(space.field, times)
             excess = space.on_nodes(values[problem.layout.slices[species]]) - level
@@ -67,7 +67,7 @@ class Arrivals:
             fronts[problem.model.species[species]] = {
                 "level": level,
                 "area": contours.measure_above(excess),
-                "speed": speed,
+                "speed": None if problem.dilutes else speed,  # the nodes that it passed have moved since
                 "from": first,
                 "to": last,
             }

@@ -8,9 +8,11 @@ from sympy import Expr, Symbol
 
 from fem_rd.arrays import Floats
 from fem_rd.errors import Place
+from fem_rd.fem.space import Space
 from fem_rd.model.evaluation import formulas
 from fem_rd.model.jumps import averaged
 from fem_rd.model.non_local import Convolved, size_of
+from fem_rd.model.pull_back import on_mesh
 from fem_rd.model.reductions import Reduction
 from fem_rd.model.symbols import TIME, as_written
 from fem_rd.problem import Problem
@@ -21,6 +23,7 @@ class StateFormulas:
 
     def __init__(self, expressions: Sequence[Expr], problem: Problem) -> None:
         coefficients, self._layout, self._species = problem.habitat, problem.layout, problem.model.symbols
+        expressions, self._stretched = [on_mesh(each, problem.model) for each in expressions], problem.stretched
         names: dict[Expr, Symbol] = {}
         parts = (part for each in expressions for part in sympy.postorder_traversal(each))
         arguments = []
@@ -61,5 +64,8 @@ class StateFormulas:
                 known[name] = spread = convolution(np.where(space.is_inside, found, 0))
                 self.lost_tails += [as_written(reduction)] * convolution.loses_tail(found, spread)
             else:
-                known[name] = reduction.of(found[inside], space.unknown_weights[inside])
+                known[name] = reduction.of(found[inside], self._weights(space, time)[inside])
         return self._results(known)
+
+    def _weights(self, space: Space, time: float) -> Floats:
+        return space.mass @ self._stretched.volume_on[space](time) if self._stretched else space.unknown_weights

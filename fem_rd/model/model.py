@@ -13,6 +13,7 @@ from sympy import Expr, Symbol
 from fem_rd.errors import Place, ScenarioError, at
 from fem_rd.model.chains import Chain
 from fem_rd.model.compartments import Compartment
+from fem_rd.model.deformation import Deformation
 from fem_rd.model.evaluation import evaluate, number_of
 from fem_rd.model.gradients import GradientTerm
 from fem_rd.model.memory import DistributedDelay
@@ -114,6 +115,7 @@ class Model:
     dimension: int | None = None  # of the space in which its kernels act, if there is a habitat
     constraint_count: int = 0  # with the auxiliary fields
     auxiliary_count: int = 0
+    deformations: tuple[Deformation, ...] = ()  # for each species, in the model that `pull_back.py` gives a Problem
     chains: tuple[Chain, ...] = ()  # the gamma memories of whole shape, which are not among `memories`
     memories: tuple[DistributedDelay, ...] = ()
     non_local: tuple[NonLocalValue, ...] = ()
@@ -331,12 +333,14 @@ class Model:
         It does not hold back u*dx(K), which moves nothing, nor a(x)*dx(u), which is the derivative of no flux,
         nor the dx(u) that an auxiliary field stands for.
         """
+        term = term.unstretched or term
         if isinstance(term, Advection) and (self.is_literal(term) or term.species in self.auxiliary):
             return False
         return term.outer == 1 or any(self.as_present(p).has(self.symbols[term.species]) for p in term.parts[1:])
 
     def is_literal(self, term: Transport) -> bool:
         """Whether the factor outside the derivative varies along it, so that it could not as well stand inside."""
+        term = term.unstretched or term
         axes = [term.axis] if isinstance(term, Advection) else term.axes[:1] if term.axes else range(3)
         kernels = (value.symbol for value in self.non_local if value.size is not None)
         varying = *self.symbols, *self.past_symbols, *kernels, *self.fields
