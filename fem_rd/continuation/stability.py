@@ -196,10 +196,11 @@ def _growing_modes(problem: Eigenproblem, metric: Metric, rate: float) -> Spectr
     rest = np.concatenate([values[~grows & ~is_unsure], estimates[estimates.real < 0]])
     order = np.argsort(-values[grows].real, kind="stable")
     listed = np.concatenate([values[grows][order], rest[np.argsort(-rest.real, kind="stable")][:20]])
+    lengths = np.linalg.norm(subspace[:, :size], axis=1)  # a direction may lie wholly in the history of a delay
     return Spectrum(
         values=listed,
         modes=modes[grows][order],
-        subspace=subspace[:, :size],
+        subspace=subspace[lengths > 1e-6 * lengths.max(initial=0), :size],
         typical_rate=rate,
         why_incomplete=why_incomplete,
         rounding_level=rounding_level,
