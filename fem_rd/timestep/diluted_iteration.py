@@ -38,5 +38,5 @@ class UnevenGrowthSolver(ImplicitSolver):
 
     def _remainder(self, x: Floats) -> Floats:
         problem, kept = self.problem, self.stiffness
-        load = problem.load(self.terms, self._time, x, self.delayed) - problem.stiffness @ x
+        load = problem.load(self.terms, self._time, x, self._delayed_for(x)) - problem.stiffness @ x
         return self._undo * load + kept @ (self._undo * x)

@@ -176,10 +176,10 @@ class ImplicitSolver:
 
     def _remainder(self, x: Floats) -> Floats:
         _ = self.stiffness
-        return (
-            self.problem.load(self.terms, self._time, x, self.overlap(x) if self.overlap else self.delayed)
-            - self.jacobian @ x
-        )
+        return self.problem.load(self.terms, self._time, x, self._delayed_for(x)) - self.jacobian @ x
+
+    def _delayed_for(self, x: Floats) -> Sequence[Floats]:
+        return self.overlap(x) if self.overlap else self.delayed
 
     def _extremes(self, vector: Floats) -> Floats:
         layout = self.problem.layout
