@@ -22,6 +22,7 @@ from cliffs import cliffs
 from cold import cold
 from forcing import forcing, forcing_memory
 from growth import growth
+from memory import memory
 from simulations import reset
 from step_control import step_control
 from stiff import stiff
@@ -196,6 +197,7 @@ _AGAINST_ITSELF = (
     forcing,
     forcing_memory,
     growth,
+    memory,
 )
 SECTIONS = {section.__name__: section for section in _AGAINST_OTHERS + _AGAINST_ITSELF} | {
     "workers": sweeps.speed,

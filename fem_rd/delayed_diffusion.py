@@ -9,7 +9,7 @@ where D is the present diffusivity, and Kⱼ the Laplace transform of a delay's 
 979–1002.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ from fem_rd.model.past_weights import Weights, mean_of, transform_of, weights_of
 from fem_rd.problem import Problem
 
 _UNOPPOSED = 1e3  # delayed over present transport, beyond which there is as good as none of the latter
+_SHORT = 1e6  # the rate of diffusion of a very short wave, times the shortest mean of a kernel
 _REMEDY = "Add more diffusion at the present time, or weaken the delayed term."
 
 
@@ -93,21 +94,27 @@ def _at_worst_nodes(parts: dict[Weights, Floats], space: Space) -> Iterator[_Fin
         roots, vectors = np.linalg.eig(ratios)
         if (ratio := float(abs(roots).max())) > 1 - 1e-6:
             yield _Finding(int(abs(vectors[:, abs(roots).argmax()]).argmax()), points[node], ratio)
-        elif _grows({key: each[node] for key, each in parts.items() if not (key and isinstance(key, float))}):
+            continue
+        others = {key: each[node] for key, each in parts.items() if not (key and isinstance(key, float))}
+        quickest = min((mean_of(key) for key in others if key), default=1)
+        square = _SHORT / (quickest * (max(abs(each).max() for each in others.values()) or 1))  # of the wavenumber
+        if has_growing_root({key: square * each for key, each in others.items()}, present.shape[-1]):
             yield _Finding(int(strength[node].argmax()), points[node], np.nan)
 
 
-def _grows(parts: dict[Weights, Floats]) -> bool:
-    """Whether there is a root with a positive real part, by the argument principle. Plain delays are left out."""
-    slowest = 1 / (max(map(mean_of, parts)) or 1)
-    fastest = 1e6 / min((mean_of(key) for key in parts if key), default=1)  # k² times the largest diffusivity
-    if not (largest := max(abs(matrix).max() for matrix in parts.values())):
+def has_growing_root(losses: Mapping[Weights, Floats], evolving: int) -> bool:
+    """Whether det(λ + Σ lossⱼ·Kⱼ(λ)) has a root to the right of the imaginary axis, by the argument principle.
+
+    Only the first `evolving` rows hold λ, and the others are constraints.
+    """
+    if not (fastest := sum(abs(matrix).sum(axis=1).max() for matrix in losses.values())):
         return False
-    frequencies = np.r_[np.linspace(0, 200, 4000) * slowest, np.geomspace(201 * slowest, 1e3 * fastest, 400)]
+    slowest = min(fastest, 1 / (max(map(mean_of, losses)) or 1 / fastest))
+    frequencies = np.r_[np.linspace(0, 100, 1000) * slowest, np.geomspace(101 * slowest, 1e3 * fastest, 200)]
     rates = (1e-3 * slowest + 1j * frequencies)[:, None, None]
-    matrices = sum(transform_of(key, rates) * matrix / largest for key, matrix in parts.items())
-    matrices = (rates * np.eye(len(parts[0.0])) + fastest * matrices) / (rates + fastest)
-    angles = np.unwrap(np.angle(np.linalg.slogdet(matrices).sign))
+    matrices = sum(transform_of(key, rates) * matrix for key, matrix in losses.items())
+    matrices += rates * np.diag(np.arange(len(losses[0.0])) < evolving)
+    angles = np.unwrap(np.angle(np.linalg.slogdet(matrices).sign) - evolving * np.angle(rates + fastest).ravel())
     return bool(angles[0] - angles[-1] > np.pi / 2)
 
 

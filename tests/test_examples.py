@@ -12,7 +12,7 @@ import pytest
 from scipy import ndimage, special
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
-from scipy.optimize import brentq, fsolve, minimize_scalar
+from scipy.optimize import brentq, fsolve, minimize_scalar, newton
 
 import fem_rd
 
@@ -478,3 +478,22 @@ def test_a_cell_s_wave_stalls_at_the_equal_area_rule(name):
     assert result.summary["species"]["b"]["mean"] == pytest.approx(pinned, rel=1e-3)
     assert [np.nanmin(result["a"]), np.nanmax(result["a"])] == pytest.approx(states(pinned), rel=0.01)
     assert np.ptp(total) < 1e-11 * total[0]
+
+
+@pytest.mark.long
+@checks("memory-diffusion-waves")
+def test_remembered_gradients_drive_a_standing_wave_at_its_characteristic_root(name):
+    square, values = (3 * np.pi / 4) ** 2, []
+
+    def characteristic(rate):
+        """About u = 1/2 and v = 1/4, where the Jacobian is [[−1/3, −1], [1/3, 0]]."""
+        return (rate + 0.1 * square + 1 / 3) * (rate + 0.2 * square) + 1 / 3 + 2.5 / 4 * square * np.exp(-rate)
+
+    faint = {"initial.u": "0.5 + 1e-8*cos(3*pi*x/4)", "domain.spacing": 0.05}
+    simulation = fem_rd.Simulation(fem_rd.load(name, faint | {"time.tolerance": 1e-5}))
+    for time in (12, 13, 14, 15):
+        simulation.advance_to(time)
+        values.append(simulation["u"][0] - 0.5)
+    recurrence = np.linalg.solve([values[1::-1], values[2:0:-1]], values[2:])  # of two conjugate exponentials
+    root = np.log(max(np.roots([1, *-recurrence]), key=np.imag))
+    assert root.real > 0 and root == pytest.approx(newton(characteristic, 1.4j), rel=0.003)

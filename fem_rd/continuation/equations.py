@@ -18,7 +18,7 @@ from fem_rd.model.symbols import TIME
 from fem_rd.newton import NotConverged
 from fem_rd.problem import Problem
 from fem_rd.remembered import Unchanging
-from fem_rd.timestep.delayed_rates import rate_bound
+from fem_rd.timestep.delayed_rates import DelayedWaves
 from fem_rd.timestep.frozen_coefficients import frozen_coefficients
 from fem_rd.timestep.non_local_rates import NonLocalResponses
 
@@ -158,7 +158,8 @@ class SteadyEquations:
     def _rate_bound(self, values: Floats, abscissa: float) -> float:
         """With a margin, since the coefficients are frozen."""
         at = self.problem, 0.0, values, self.problem.undelayed(values)
-        return 2 * rate_bound(self.problem, frozen_coefficients(*at), NonLocalResponses(*at), 0.0, abscissa=abscissa)
+        waves = DelayedWaves(self.problem, frozen_coefficients(*at), NonLocalResponses(*at), 0.0, abscissa=abscissa)
+        return 2 * waves.bound()
 
     def is_smooth(self, state: Floats, scales: Floats) -> bool:
         """Whether the reactions are differentiable where species are absent.

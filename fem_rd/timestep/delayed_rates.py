@@ -9,59 +9,74 @@ Iterative Analysis, section 2.2.
 
 import numpy as np
 
-from fem_rd.arrays import Floats
+from fem_rd.arrays import Bools, Floats
+from fem_rd.delayed_diffusion import has_growing_root
 from fem_rd.model.past_weights import growth_factor, mean_of
 from fem_rd.problem import Problem
 from fem_rd.timestep.frozen_coefficients import FrozenCoefficients
 from fem_rd.timestep.non_local_rates import NonLocalResponses
 
 
-def delayed_transport_rate(problem: Problem, frozen: FrozenCoefficients, far: NonLocalResponses, time: float) -> float:
-    """The rate that a step must resolve. Of the oscillations that a delay τ drives, those of period 2τ or more lead."""
-    shortest = min((mean_of(each) for each in problem.model.weights_at(time) if each), default=0.0)
-    return min(rate_bound(problem, frozen, far, time), np.pi / shortest if shortest else np.inf)
+class DelayedWaves:
+    """Those whose Re λ is above the `abscissa`, from which λ is then counted. Arrays begin (wavenumbers, nodes)."""
 
+    def __init__(
+        self, problem: Problem, frozen: FrozenCoefficients, far: NonLocalResponses, time: float, *, abscissa: float = 0
+    ) -> None:
+        model, space, count = problem.model, problem.layout.space, len(problem.model.species)
+        self._model, self._abscissa = model, abscissa
+        weights = (0.0,) * count + model.weights_at(time, of_slopes=True)
+        entries = [*frozen.reaction.values(), *frozen.diffusivity.values(), *frozen.velocity.values()]
+        sizes = [abs(np.atleast_2d(entry)).sum(axis=0) for entry in entries]
+        nodes = np.unique([0, *(int(pick(size)) for size in sizes for pick in (np.argmin, np.argmax))])
+        k = np.r_[0, np.geomspace(1 / np.ptp(space.bounds, axis=0).max(), 4 / space.spacing, 40)][:, None]
+        shape = (len(k), len(nodes), count)
+        self._damping, self._drift = np.full(shape, float(abscissa)), np.zeros(shape)
+        # Under each lag or kernel: S, and k²·diffusivity − reaction.
+        self._sizes, self._losses = ({kernel: np.zeros((*shape, count)) for kernel in weights} for _ in range(2))
+        for i, j in sorted({*frozen.reaction, *frozen.diffusivity, *frozen.velocity, *frozen.boundary}):
+            reaction, boundary, diffusivity = (
+                part[i, j][nodes] if (i, j) in part else 0.0
+                for part in (frozen.reaction, frozen.boundary, frozen.diffusivity)
+            )
+            speed = np.linalg.norm(frozen.velocity[i, j][:, nodes], axis=0) if (i, j) in frozen.velocity else 0.0
+            loss = k**2 * diffusivity - reaction
+            if j not in problem.non_local.parts:
+                self._losses[weights[j]][..., i, model.slope_species[j]] += loss
+            if model.slope_species[j] == i and not weights[j]:
+                self._damping[..., i] += loss - np.maximum(boundary, 0)
+                self._drift[..., i] += k * speed
+            else:
+                for (_, source), size in far.sizes({(i, j): np.hypot(loss, k * speed) + abs(boundary)}, nodes).items():
+                    self._sizes[weights[source]][..., i, model.slope_species[source]] += size
 
-def rate_bound(
-    problem: Problem, frozen: FrozenCoefficients, far: NonLocalResponses, time: float, *, abscissa: float = 0.0
-) -> float:
-    """About the greatest |λ − abscissa| of the modes whose Re λ is above the abscissa."""
-    model, space, count = problem.model, problem.layout.space, len(problem.model.species)
-    weights = (0.0,) * count + model.weights_at(time, of_slopes=True)
-    entries = [*frozen.reaction.values(), *frozen.diffusivity.values(), *frozen.velocity.values()]
-    sizes = [abs(np.atleast_2d(entry)).sum(axis=0) for entry in entries]
-    nodes = np.unique([0, *(int(pick(size)) for size in sizes for pick in (np.argmin, np.argmax))])
-    k = np.r_[0, np.geomspace(1 / np.ptp(space.bounds, axis=0).max(), 4 / space.spacing, 40)][:, None]
-    shape = (len(k), len(nodes), count)
-    damping, drift = np.full(shape, abscissa), np.zeros(shape)
-    others = {kernel: np.zeros((*shape, count)) for kernel in weights}
-    for i, j in {*frozen.reaction, *frozen.diffusivity, *frozen.velocity, *frozen.boundary}:
-        reaction, boundary, diffusivity = (
-            part[i, j][nodes] if (i, j) in part else 0.0
-            for part in (frozen.reaction, frozen.boundary, frozen.diffusivity)
-        )
-        speed = np.linalg.norm(frozen.velocity[i, j][:, nodes], axis=0) if (i, j) in frozen.velocity else 0.0
-        real = reaction - k**2 * diffusivity
-        if model.slope_species[j] == i and not weights[j]:
-            damping[..., i] -= real + np.maximum(boundary, 0)
-            drift[..., i] += k * speed
-        else:
-            for (_, source), size in far.sizes({(i, j): np.hypot(real, k * speed) + abs(boundary)}, nodes).items():
-                others[weights[source]][..., i, model.slope_species[source]] += size
+    def bound(self) -> float:
+        """About the greatest |λ|."""
+        high = float(2 * (self._rest(0).sum(axis=-1) + self._drift + abs(self._damping)).max()) or 1.0
+        low = 1e-14 * high
+        for _ in range(9):
+            middle = (low * high) ** 0.5
+            low, high = (middle, high) if self._may_reach(middle).any() else (low, middle)
+        return high
 
-    def rest(modulus: float) -> Floats:
-        return np.sum([sizes * growth_factor(kernel, abscissa, modulus) for kernel, sizes in others.items()], axis=0)
+    def rate(self) -> float:
+        """What a step must resolve. Of the oscillations that a delay τ drives, those of period 2τ or more lead."""
+        shortest = min((mean_of(each) for each in self._sizes if each), default=0.0)
+        return min(self.bound(), np.pi / shortest if shortest else np.inf)
 
-    def may_grow(modulus: float) -> bool:
+    def grows(self, modulus: float) -> bool:
+        """Whether a wave for which |λ| may be so large does grow, leaving out flows. It is much slower than `bound`."""
+        losses, count = self._losses.items(), len(self._model.evolving)
+        places = zip(*np.nonzero(self._may_reach(modulus)), strict=True)
+        return any(has_growing_root({kernel: each[at] for kernel, each in losses}, count) for at in places)
+
+    def _rest(self, modulus: float) -> Floats:
+        return np.sum([s * growth_factor(kernel, self._abscissa, modulus) for kernel, s in self._sizes.items()], axis=0)
+
+    def _may_reach(self, modulus: float) -> Bools:
+        damping, drift, constrained = self._damping, self._drift, self._model.constrained
         distance = np.hypot(np.maximum(damping, 0), np.maximum(modulus - drift + np.minimum(damping, 0), 0))
-        distance[..., model.constrained] = np.hypot(damping - abscissa, drift)[..., model.constrained]
-        ratios = rest(modulus) / (distance[..., None] + 1e-30 * modulus)
-        is_unstable = (-damping[..., model.evolving] > modulus).any()
-        return bool(is_unstable or abs(np.linalg.eigvals(np.minimum(ratios, 1e100))).max() >= 1)
-
-    high = float(2 * (rest(0).sum(axis=-1) + drift + abs(damping)).max()) or 1.0
-    low = 1e-14 * high
-    for _ in range(9):
-        middle = (low * high) ** 0.5
-        low, high = (middle, high) if may_grow(middle) else (low, middle)
-    return high
+        distance[..., constrained] = np.hypot(damping - self._abscissa, drift)[..., constrained]
+        ratios = np.minimum(self._rest(modulus) / (distance[..., None] + 1e-30 * modulus), 1e100)
+        grows_alone = (-damping[..., self._model.evolving] > modulus).any(axis=-1)
+        return grows_alone | (abs(np.linalg.eigvals(ratios)).max(axis=-1) >= 1)

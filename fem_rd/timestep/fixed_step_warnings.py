@@ -17,8 +17,10 @@ from fem_rd.model.model import Model
 from fem_rd.model.symbols import TIME, as_written
 from fem_rd.problem import Problem
 from fem_rd.terms.diffusion import LinearDiffusion
+from fem_rd.timestep.delayed_rates import DelayedWaves
 from fem_rd.timestep.forcing import Forcing, TooFast
 from fem_rd.timestep.forcing_schedule import forcings_of, forcings_of_history, sampled_forcings, steepest_changes
+from fem_rd.timestep.frozen_coefficients import frozen_coefficients
 from fem_rd.timestep.non_local_rates import NonLocalResponses
 from fem_rd.timestep.rates import linear_rates, spectral_radii
 from fem_rd.timestep.remedies import or_automatic
@@ -113,6 +115,10 @@ def transport_warnings(problem: Problem, scheme: Scheme, step: float, *, time: f
         return []
     rates = linear_rates(problem, time, values, problem.undelayed(values))
     growing = _limit(rates.mode, 2 * _GROWTH, "a disturbance grows or oscillates")
+    if problem.model.has_delayed_transport and step * rates.fastest > 2 * _GROWTH:
+        at = problem, time, values, problem.undelayed(values, time)
+        if (waves := DelayedWaves(problem, frozen_coefficients(*at), NonLocalResponses(*at), time)).grows(1 / step):
+            growing = min(growing, _limit(waves.rate(), 2 * _GROWTH, "delayed transport drives waves"))
     drifting = _Limit(rates.drift_step(scheme.order, _DRIFT_ERROR), "a flow carries a growing pattern along")
     exchanges = any(term.is_on_boundary for term in problem.explicit_terms)
     is_coupled = (exchanges or bool(problem.model.constrained)) and not scheme.solves_reactions

@@ -15,7 +15,7 @@ from fem_rd.arrays import Floats, Ints
 from fem_rd.fem.space import Space
 from fem_rd.problem import Pointwise, Problem
 from fem_rd.timestep.constrained_rates import fastest_drift, reduced_symbols, without_constraints
-from fem_rd.timestep.delayed_rates import delayed_transport_rate
+from fem_rd.timestep.delayed_rates import DelayedWaves
 from fem_rd.timestep.frozen_coefficients import FrozenCoefficients, frozen_coefficients, matrices_at
 from fem_rd.timestep.non_local_rates import NonLocalResponses
 
@@ -114,11 +114,11 @@ def linear_rates(
         problem.model.slope_species,
     )
     far = NonLocalResponses(problem, time, values, delayed)
-    carried = delayed_transport_rate(problem, frozen, far, time) if problem.model.has_delayed_transport else 0.0
+    carried = DelayedWaves(problem, frozen, far, time).rate() if problem.model.has_delayed_transport else 0.0
     if problem.model.constrained:
         rates = _constrained_rates(problem, frozen, far, at_every_node=at_every_node)
-        return rates._replace(fastest=max(rates.fastest, carried), mode=max(rates.mode, carried))
-    fastest, mode, lagged, drifting = 0.0, carried, 0.0, []
+        return rates._replace(fastest=max(rates.fastest, carried))
+    fastest, mode, lagged, drifting = 0.0, 0.0, 0.0, []
     for group in layout.groups:
         first, space = values[layout.slices[group[0]]], layout.spaces[group[0]].habitat
         radii = spectral_radii(far.sizes(frozen.explicit), group, species_of, space.size)
@@ -154,7 +154,7 @@ def linear_rates(
                 _drifting_modes(symbols, slopes[..., : len(group)], abs(slopes[..., len(group) :]) @ is_delayed)
             )
     growth = max((float(slope.max()) for (i, j), slope in frozen.reaction.items() if i == j), default=0.0)
-    return Rates(max(fastest, float(mode), lagged), growth, float(mode), drifting, lagged)
+    return Rates(max(fastest, float(mode), lagged, carried), growth, float(mode), drifting, lagged)
 
 
 def _constrained_rates(

@@ -118,7 +118,8 @@ class Stepper(ABC):
 
     def find_breakpoints(self) -> None:
         """Note when each delay will reach back to a jump in the history. The scheme restarts there too."""
-        self._store_jump_of_operands()
+        if self._has_operand_jumped():
+            self.state.history.write_jump(self.problem, self.state.level(), self.state.time)
         breakpoints = self.state.history.breakpoints(self.problem)
         self.state.breakpoints = [time for time in breakpoints if not self.has_reached(time)]
 
@@ -172,16 +173,14 @@ class Stepper(ABC):
         model, history = self.problem.model, self.state.history
         if not model.past_symbols:
             return NO_DELAYS
-        if any(memory.operand.has(TIME) for memory in model.memories):
-            self._store_jump_of_operands()
+        if any(memory.operand.has(TIME) for memory in model.memories) and self._has_operand_jumped():
+            self.find_breakpoints()
         history.make_room(model.reach)
         return history.weights_by_time(model.lags)
 
-    def _store_jump_of_operands(self) -> None:
-        """New values or parameters make one, and so can the time."""
-        state = self.state
-        if state.history.has_operand_jumped(self.problem, state.level(), state.time):
-            state.history.write_jump(self.problem, state.level(), state.time)
+    def _has_operand_jumped(self) -> bool:
+        """New values or parameters make it do so, and so can the time."""
+        return self.state.history.has_operand_jumped(self.problem, self.state.level(), self.state.time)
 
     def _weights_of(self, lags: Floats) -> DelayWeights:
         return self.state.history.weights_by_time(lags)
