@@ -20,9 +20,9 @@ from automatic import automatic
 from branches import branches, species
 from cliffs import cliffs
 from cold import cold
+from delays import delays
 from forcing import forcing, forcing_memory
 from growth import growth
-from memory import memory
 from simulations import reset
 from step_control import step_control
 from stiff import stiff
@@ -197,7 +197,7 @@ _AGAINST_ITSELF = (
     forcing,
     forcing_memory,
     growth,
-    memory,
+    delays,
 )
 SECTIONS = {section.__name__: section for section in _AGAINST_OTHERS + _AGAINST_ITSELF} | {
     "workers": sweeps.speed,

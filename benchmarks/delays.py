@@ -18,7 +18,7 @@ def logistic(term: str) -> fem_rd.Scenario:
     )
 
 
-def memory() -> None:
+def delays() -> None:
     terms = {
         "a gamma memory of shape 2": "u*(1 - memory(u, 1, 2))",
         "a gamma memory of shape 2.5": "u*(1 - memory(u, 1, 2.5))",
