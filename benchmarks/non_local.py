@@ -43,7 +43,7 @@ def non_local() -> None:
 def non_local_memory() -> None:
     for kernel in ("tophat(0.3)", "tophat(3)", "tophat(100)", "exponential(1)"):
         changes = {"equations": f'{{u: "lap(u) + u*(1 - convolve(u, {kernel}))"}}', "parameters": "null"}
-        changes |= {"domain.spacing": "0.105", "time.end": "2"}
+        changes |= {"domain.spacing": "0.2", "time.end": "2"}
         with tempfile.TemporaryDirectory() as folder:
             options = [part for key, value in changes.items() for part in ("--set", f"{key}={value}")]
             seconds, peak = measured(command("run", "lake", "-o", f"{folder}/run", *options))

@@ -296,14 +296,13 @@ class Problem:
         space = space or self.layout.space
         return self.stretched.spaces_at(time)[space] if self.stretched else space
 
+    def spacing_at(self, time: float) -> float:
+        """That of the mesh. On a stretched habitat it is taken where it is greatest."""
+        return self.stretched.spacing(time) if self.stretched else self.layout.space.spacing
+
     def moved_nodes(self, time: float) -> MovedNodes | None:
         """For the frame of this time."""
-        if not self.stretched:
-            return None
-        spaces, habitat = self.stretched.spaces_at(time), self.layout.space
-        pairs = zip(self.model.declared, self.declared_spaces, strict=True)
-        own_weights = {name: spaces[own].weights for name, own in pairs if own is not habitat}
-        return MovedNodes(spaces[habitat].points, spaces[habitat].weights, own_weights)
+        return self.stretched.moved_nodes(time) if self.stretched else None
 
     def load(self, terms: Iterable[Term], time: float, values: Floats, delayed: Sequence[Floats] = ()) -> Floats:
         """The sum of some of the terms. `delayed` has the values of each of the model's delays and memories."""

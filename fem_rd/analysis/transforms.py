@@ -10,7 +10,7 @@ from fem_rd.arrays import Floats
 from fem_rd.model.non_local import kernel_transform
 
 Complexes = NDArray[np.complex128]
-SPACES = {1: "a line", 2: "a plane", 3: "a volume"}
+SPACES = {1: "on a line", 2: "on a plane", 3: "in a volume"}
 
 
 @dataclass(frozen=True, order=True)
