@@ -13,6 +13,7 @@ from fem_rd.continuation.points import FirstPoint, SteadyState
 from fem_rd.continuation.problem import SteadyProblem
 from fem_rd.diagnostics import drifts, peclet_warnings, refuse_negative_diffusion
 from fem_rd.errors import ScenarioError, point_text
+from fem_rd.preparation.non_local_warnings import kernel_warnings
 from fem_rd.preparation.prepared import habitat_warnings
 from fem_rd.problem import Problem
 
@@ -95,6 +96,8 @@ class Diagnostics:
                 remedy = f"No population can take such a state; if {name} is not a density, list it under `signed`."
                 yield f"negative {name}", f"{name} is negative: {row.min():.3g} at {place}. {remedy}"
         yield from _upwind_warnings(at_value, values, metric.scales)
+        if not kernel_warnings(problem.scenario, problem.first_problem):  # or else it has been said
+            yield from (("kernel", each[0].lower() + each[1:]) for each in kernel_warnings(problem.scenario, at_value))
         if why_incomplete := point.spectrum.why_incomplete:
             missed = " Where it is, some bifurcations may be missed." if problem.parameter else ""
             yield "unknown stability", f"the number of growing modes is unknown, since {why_incomplete}.{missed}"

@@ -70,9 +70,10 @@ def patch_warnings(problem: Problem, end: float) -> list[str]:
 
 
 def peak_warnings(problem: Problem) -> list[str]:
-    """About factors of the place, in reactions and boundary fluxes, that are right only if the mesh resolves them."""
+    """About factors of the place, in reactions, fluxes and non-local values, that the mesh must resolve."""
     warnings = []
-    for term in (term for term in problem.terms if isinstance(term, BoundaryFlux) or not term.is_implicit):
+    terms = [term for term in problem.terms if isinstance(term, BoundaryFlux) or not term.is_implicit]
+    for term in (*terms, *problem.non_local.parts.values()):
         facets = term.located.facets if isinstance(term, BoundaryFlux) else None
         given = frozenset({*term.coefficients.constants, *COORDINATES})
         for factor in (factor for part in term.expressions for factor in _factors_to_resolve(part, given)):
@@ -110,6 +111,8 @@ def _formulas(problem: Problem) -> Iterator[tuple[Expr, int, Facets | None, Plac
     for term in problem.terms:
         facets = term.located.facets if isinstance(term, BoundaryFlux) else None
         yield from ((part, term.species, facets, term.place) for part in term.expressions)
+    for each in problem.non_local.parts.values():
+        yield each.operand, min(problem.model.named_locally(each.value.operand), default=0), None, each.place
     for fixed in (each for each in problem.dirichlet.conditions if not each.is_inside):
         yield fixed.condition.expression, fixed.condition.species, fixed.facets, fixed.condition.place
 

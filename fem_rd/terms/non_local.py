@@ -72,6 +72,7 @@ class NonLocalInput:
         model, self.value, self._means, self.feeds = coefficients.model, value, means, feeds
         self.coefficients, self.space = coefficients, coefficients.space
         self.operand = coefficients.confined(averaged(value.operand, coefficients.constants))
+        self.expressions, self.place = (self.operand,), value.place  # as a term has them
         self.reads = {j: symbol for j, symbol in enumerate(model.inputs) if self.operand.has(symbol)}
         self.size = size_of(value, model.values)
         self._order = (*model.inputs, *coefficients.constants)
@@ -146,7 +147,7 @@ class NonLocalInputs:
 
     def added_to(self, inputs: Sequence[Floats], time: float, terms: Iterable[Term] | None = None) -> list[Floats]:
         """The other inputs, and then these. One that none of the `terms` reads is left out, and has no value."""
-        found = self._padded(inputs, np.array(np.nan))
+        found = self._padded(inputs)
         with np.errstate(all="ignore"):
             for index, part in self._read_by(terms):
                 found[index] = part.mean(part.evaluate(time, found)[0])
@@ -154,7 +155,7 @@ class NonLocalInputs:
 
     def linked_to(self, inputs: Sequence[Operand], terms: Iterable[Term] | None = None) -> list[Operand]:
         """As `added_to`, for a chain of operations."""
-        found = self._padded(inputs, np.nan)
+        found = self._padded(inputs)
         for index, part in self._read_by(terms):
             found[index] = part.link(found)
         return found
@@ -203,8 +204,13 @@ class NonLocalInputs:
             found |= {index: np.sum(parts, axis=0)} if parts else {}
         return found
 
-    def _padded(self, inputs: Sequence[Any], missing: Any) -> list[Any]:
-        return [*inputs, *[missing] * (self.first + len(self.parts) - len(inputs) if self.parts else 0)]
+    def _padded(self, inputs: Sequence[Any]) -> list[Any]:
+        count = self.first + len(self.parts) - len(inputs)
+        return [*inputs, *[self._no_value] * count] if self.parts else list(inputs)
+
+    @cached_property
+    def _no_value(self) -> Floats:
+        return np.full(self.parts[self.first].space.size, np.nan)
 
     def _read_by(self, terms: Iterable[Term] | None) -> Iterator[tuple[int, NonLocalInput]]:
         for index, part in self.parts.items():

@@ -69,7 +69,7 @@ class PassedOver:
     def error(self, step: float, shares: Floats) -> float:
         """The greatest missed change, relative to the value there but to no less than `shares` of the largest."""
         problem, state, layout = self.problem, self.state, self.problem.layout
-        if not (self._sharp_rates or problem.model.past_symbols):
+        if not (self._sharp_rates or problem.model.past_symbols or self._has_sharp_operand):
             return 0.0
         sizes = np.maximum(abs(state.level()), abs(state.level(1)))
         sizes = np.maximum(sizes, layout.repeat(shares * layout.maxima(sizes) + LEAST_SCALE))
@@ -77,11 +77,26 @@ class PassedOver:
         delayed = self._delayed(0)
         with np.errstate(all="ignore"):
             rates = [*self._in_sharp_rates(step, delayed, sizes), *self._in_history(step, delayed, sizes)]
+            rates += self._in_operands(step, delayed, sizes)
         return step * max((float(np.nanmax(rate, initial=0)) for rate in rates), default=0.0)
 
     @cached_property
     def _sharp_rates(self) -> list[_SharpRate]:
         return list(_find_sharp_rates(self.problem))
+
+    @cached_property
+    def _has_sharp_operand(self) -> bool:
+        return _has_sharp_operand(self.problem)
+
+    def _in_operands(self, step: float, delayed: list[Floats], sizes: Floats) -> Iterator[Floats]:
+        """How far the reactions are from linear along the step, if a non-local value is one of a sharp formula."""
+        if self._has_sharp_operand:
+            time, old, new = self.state.time, self.state.level(), self.state.level(1)
+            first, middle, last = (
+                self.problem.reaction_rates(time + share * step, old + share * (new - old), delayed)
+                for share in (0, 0.5, NEAR_END)
+            )
+            yield abs(first - 2 * middle + last) / sizes
 
     def _delayed(self, ahead: float) -> list[Floats]:
         """The delayed values at so long after the present. Beyond the history's end they are the present ones."""
@@ -158,7 +173,7 @@ def bend_operations(
     rates, size, found = list(_find_sharp_rates(problem)), problem.layout.space.size, []
     if any(rate.may_rise_and_fall or not isinstance(rate.unknowns, slice) for rate in rates):
         return None
-    if problem.non_local and rates:  # whose values at the step's end need the time there
+    if problem.non_local and (rates or _has_sharp_operand(problem)):  # its values need the time at the step's end
         return None
     middle = [combined(lambda a, b: a + (b - a) / 2, a, b, size=size) for a, b in zip(old, new, strict=True)]
     for rate in rates:
@@ -240,6 +255,10 @@ def _find_sharp_rates(problem: Problem) -> Iterator[_SharpRate]:
         species = each.condition.species  # a node on the boundary has half a cell to take the flux
         rate = each.condition.expression * (2 / problem.layout.spaces[species].spacing)
         yield from sharp(species, rate, nodes_of(each.facets), of=set(model.inputs))
+
+
+def _has_sharp_operand(problem: Problem) -> bool:
+    return any(_sharp_parts(value.operand, set(problem.model.inputs)) for value in problem.model.non_local)
 
 
 def _sharp_parts(reaction: Expr, moving: set[Symbol]) -> set[Expr]:

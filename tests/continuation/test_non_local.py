@@ -42,10 +42,17 @@ def test_a_coupled_matrix_acts_as_the_stored_one():
     assert np.all(vector @ abs(matrix) >= (1 - 1e-13) * vector @ abs(whole))
 
 
-@pytest.mark.parametrize("nodes", [33, 513])
+@pytest.mark.parametrize("nodes", [33, pytest.param(513, marks=pytest.mark.long)])
 def test_the_turing_point_on_a_line_is_found_by_the_kernels_size(nodes):
     found = events(FISHER | {"domain": {"interval": LINE, "nodes": nodes}}, {"R": (0.9, 1.1)})
     assert found == [("branch", pytest.approx(1, rel=1e-4))]
+
+
+def test_a_branch_warns_where_its_kernel_becomes_too_narrow():
+    (warning,) = fem_rd.branch(FISHER | {"domain": {"interval": 2, "nodes": 11}}, {"R": (0.5, 0.1)}, step=0.25)[
+        "warnings"
+    ]
+    assert "too narrow for the mesh" in warning
 
 
 @pytest.mark.long

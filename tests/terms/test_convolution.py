@@ -112,6 +112,7 @@ def test_order_two_on_an_unstructured_mesh(kind):
     assert observed_order(errors) == pytest.approx(2, abs=0.15) and errors[-1] < 0.025**2
 
 
+@pytest.mark.long
 def test_on_a_sphere_distance_is_the_chord():
     """The cap within the chord R has the height R²/2, so its mean z is that of its centre times 1 − R²/4."""
     errors = []

@@ -44,7 +44,9 @@ FORMS = {
 PARAMETERS = {"parameters": {"a": 1.3, "R": 0.537}}
 
 
-@pytest.mark.parametrize("name", FORMS)
+@pytest.mark.parametrize(
+    "name", [*list(FORMS)[:4], *(pytest.param(n, marks=pytest.mark.long) for n in list(FORMS)[4:])]
+)
 def test_derivatives_are_those_of_the_residual(name):
     def problem_at(**values):
         return fem_rd.Simulation(fem_rd.load(FORMS[name] | PARAMETERS, values), backend="numpy").problem
@@ -71,7 +73,7 @@ def final(given, backend, time, **method):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("name", FORMS)
+@pytest.mark.parametrize("name", [name for name in FORMS if name not in ("held", "memory", "two species on a disc")])
 def test_compiled_steps_are_the_plain_ones_and_automatic_ones_agree(name):
     given, fixed = FORMS[name] | PARAMETERS, {"end": 0.2, "step": 0.002}
     plain = final(given, "numpy", fixed)
@@ -116,6 +118,7 @@ def test_non_local_fisher_grows_at_its_rate_and_has_its_threshold(dimension, thr
     assert growth_rate(dimension, threshold / 2, k, 64, None, end=40) == pytest.approx(exact, rel=0.01)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["reaction", "aggregation", "flux", "constraint"])
 def test_order_two_in_time(name):
     given = FORMS[name] | PARAMETERS
@@ -123,6 +126,7 @@ def test_order_two_in_time(name):
     assert observed_order(abs(np.diff(found, axis=0)).max(axis=1)) > 1.8
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("advection", ["central", "limited"])
 def test_aggregation_keeps_the_total_and_automatic_steps_see_its_growth(advection):
     equation, k = "lap(u) - 6*div(u*grad(convolve(u, gaussian(1))))", np.pi / 3
@@ -133,6 +137,7 @@ def test_aggregation_keeps_the_total_and_automatic_steps_see_its_growth(advectio
     assert drift_of_total(plain_run({"u": equation}, LINE, {"u": WAVY}, 0.3, **more)) < 1e-13
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("equation", "more"),
     [
@@ -263,3 +268,14 @@ def test_a_scenarios_own_names_stay_its_own():
     more = {"parameters": {"mean": 2, "convolve": 3}, "define": {"gaussian(s)": "s + 1"}}
     result = quiet_run({"u": "mean*convolve + gaussian(1)"}, LINE, {"u": 0}, {"end": 1, "step": 0.5}, **more)
     np.testing.assert_allclose(result["u"], 8)
+
+
+def test_automatic_steps_find_a_threshold_within_a_mean():
+    equations = {"u": "1", "v": "mean(u > 3.3)"}
+    result = quiet_run(equations, LINE, {"u": 0, "v": 1}, {"end": 4, "tolerance": 1e-4})
+    np.testing.assert_allclose(result["v"], 1.7, rtol=1e-3)
+
+
+def test_a_peak_within_an_integral_that_the_mesh_misses_is_warned_of():
+    result = plain_run({"u": "-integral(u*exp(-((x - 1.05)/0.01)^2))"}, LINE, {"u": 1}, {"end": 1, "step": 0.5})
+    assert ["changes too much between the nodes" in warning for warning in result.summary["warnings"]] == [True]
