@@ -103,10 +103,12 @@ def _troughs(spectra: _Spectra, k: Floats) -> Floats:
 
 
 def _bisected(spectra: _Spectra, low: Floats, high: Floats) -> Floats:
-    """Where the number of positive eigenvalues changes, within each pair of wavenumbers."""
+    """Where the number of positive eigenvalues changes between each two wavenumbers, or its parity if that does."""
     if low.size:
         first = spectra(low)[0]
+        is_odd = (spectra(high)[0] - first) % 2 == 1
         for _ in range(46):
-            is_before = spectra(middle := (low + high) / 2)[0] == first
+            change = spectra(middle := (low + high) / 2)[0] - first
+            is_before = np.where(is_odd, change % 2, change) == 0
             low, high = np.where(is_before, middle, low), np.where(is_before, high, middle)
     return (low + high) / 2

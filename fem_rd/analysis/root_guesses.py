@@ -21,9 +21,13 @@ _NODES = 6  # for the fractional part of a shape
 
 def are_exact(remembered: Remembered) -> bool:
     """Whether the eigenvalues are the roots themselves, and all of them."""
-    shapes = [shape for past, _ in remembered for _, shape in past.gammas]
-    is_chain = all(shape % 1 == 0 and shape <= _MOST_STAGES for shape in shapes)
-    return is_chain and not any(past.lag or past.windows for past, _ in remembered)
+    return not needs_history(remembered) and all(shape % 1 == 0 for past, _ in remembered for _, shape in past.gammas)
+
+
+def needs_history(remembered: Remembered) -> bool:
+    """Whether there is a lag, a window, or a memory that is nearly a lag. Each gives long strings of roots."""
+    shapes = (shape for past, _ in remembered for _, shape in past.gammas)
+    return any(past.lag or past.windows for past, _ in remembered) or max(shapes) > _MOST_STAGES
 
 
 def generator(matrices: np.ndarray, remembered: Remembered) -> np.ndarray:

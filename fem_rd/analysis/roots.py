@@ -8,7 +8,7 @@ itself accepts or rejects each.
 import numpy as np
 
 from fem_rd.analysis.linearisation import Remembered, UniformLinearisation
-from fem_rd.analysis.root_guesses import are_exact, generator
+from fem_rd.analysis.root_guesses import are_exact, generator, needs_history
 from fem_rd.analysis.transforms import Complexes
 from fem_rd.arrays import Floats
 
@@ -95,7 +95,8 @@ def _delayed_roots(matrices: Floats | Complexes, delayed: Remembered) -> Complex
             seeds.append(np.tile(point - point * np.outer([1e-6, 1e-3, 0.1], [1, 1j]).ravel(), (len(matrices), 1)))
             sizes = np.geomspace(-point, abs(loops).max((1, 2)) - point, 6, axis=1)
             seeds += [sizes * ray for ray in ((1, 1j) if real else (1, 1j, -1j))]
-    if (reach := np.maximum(high, -low).max() * longest) > _RESOLVED:
+    reach = np.maximum(high, -low).max() * longest if needs_history(delayed) else 0
+    if reach > _RESOLVED:
         low, high = np.where(real, 0, low - (high - low) / 4), high + (high - low) / 4
         count = int(min((high - low).max() * longest + 2, _SEEDS))
         if real and reach > _FAR:

@@ -1,13 +1,13 @@
 """Every threshold of every equilibrium, as one parameter crosses a range."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 from sympy import Symbol
 
-from fem_rd.analysis.bifurcation_tests import BIFURCATION_TESTS, MAX_GROWING, Onset
+from fem_rd.analysis.bifurcation_tests import BIFURCATION_TESTS, MAX_GROWING, PEAK, BifurcationTest, Onset
 from fem_rd.analysis.equilibrium_branches import Equilibrium, EquilibriumBranch, ParameterPath
 from fem_rd.analysis.lyapunov import first_lyapunov
 from fem_rd.analysis.threshold_search import Crossing, classify_end, crossings
@@ -84,7 +84,7 @@ def scan(model: Model, over: Range, axes: int) -> Scan:
     tests = BIFURCATION_TESTS if enters_equations(model, over.parameter) else ()
     for branch in followed:
         samples = _samples(branch, grid)
-        located = [crossing for test in tests for crossing in crossings(test, branch.at, samples)]
+        located = _located(tests, branch, samples, grid)
         located = [c for c in located if c.onset.kind != "transcritical" or _is_inside(c.value, grid)]
         for value in _inner_ends(branch, grid):
             if end := classify_end(branch, value, 1e-9 * _grid_spacing(value, grid) + 1e-13 * abs(value)):
@@ -100,6 +100,20 @@ def scan(model: Model, over: Range, axes: int) -> Scan:
     largest = np.max([abs(equilibrium.state) for sampled in branches for _, equilibrium in sampled], axis=0, initial=0)
     thresholds = _without_duplicates(found, over, largest)
     return Scan(over, thresholds, tuple(branches), tuple(dict.fromkeys(notes)), tuple(followed))
+
+
+def _located(
+    tests: Sequence[BifurcationTest], branch: EquilibriumBranch, samples: list[float], grid: list[float]
+) -> list[Crossing]:
+    """The crossings of all tests.
+
+    Waves may not be counted once a uniform disturbance grows, so they are also looked for just before it does.
+    """
+    found = [crossing for test in tests if test is not PEAK for crossing in crossings(test, branch.at, samples)]
+    uniform = (c.value for c in found if c.onset.kind in ("hopf", "transcritical"))
+    beside = (value + side * 1e-4 * _grid_spacing(value, grid) for value in uniform for side in (-1, 1))
+    samples = sorted({*samples, *(value for value in beside if samples[0] < value < samples[-1])})
+    return found + list(crossings(PEAK, branch.at, samples) if PEAK in tests else ())
 
 
 def _follow_equilibria(path: ParameterPath, grid: list[float]) -> tuple[list[EquilibriumBranch], list[str]]:

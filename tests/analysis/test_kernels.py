@@ -112,6 +112,17 @@ def test_two_species_that_are_alike_have_the_threshold_of_one():
     assert [each["value"] for each in found["thresholds"]] == pytest.approx([0.0118764951], rel=1e-8)
 
 
+def test_an_edge_is_told_from_a_pair_that_turns_real_beside_it():
+    """The eigenvalues turn real just before one of them passes through 0."""
+    equations = {
+        "u": "0.184*lap(u) + 1.158*u - 0.142*v + 2.68*convolve(u, tophat(4.37))",
+        "v": "0.0291*lap(v) + 0.669*u + 0.54*v + 1.76*convolve(u, tophat(2.06))",
+    }
+    k = np.ravel(first(equations, signed=["u", "v"])["stationary_bands"])
+    own, drive = 1.158 + 2.68 * np.sinc(4.37 * k / np.pi), 0.669 + 1.76 * np.sinc(2.06 * k / np.pi)
+    assert (own - 0.184 * k**2) * (0.54 - 0.0291 * k**2) + 0.142 * drive == pytest.approx([0, 0], abs=1e-12)
+
+
 def test_a_kernel_gives_two_species_waves():
     equations = {"u": "0.1*lap(u) + u - c*convolve(u, tophat(4)) - 2*v", "v": "0.1*lap(v) + 2*u - 1.05*v"}
     (threshold,) = analysed(equations, {"c": 1}, {"c": (0, 2)}, signed=["u", "v"])["thresholds"]

@@ -123,6 +123,18 @@ def test_a_kernel_with_a_delay_has_its_wave_threshold():
     assert threshold["k"] == pytest.approx(k[lags.argmin()], abs=2e-5)
 
 
+@pytest.mark.long
+def test_waves_that_grow_just_before_the_uniform_mode_are_found():
+    """Both thresholds lie between the same two samples of the range."""
+    equation = "0.05*lap(u) - 1.3*u(t - tau) + 0.3*convolve(u(t - tau), gaussian(0.6))"
+    wave, hopf = analysed(equation, {"tau": 1}, {"tau": (0.1, 8)}, signed=["u"])["thresholds"][:2]
+    k = np.linspace(0, 3, 300_001)
+    loss, gain = 0.05 * k**2, 1.3 - 0.3 * np.exp(-0.18 * k**2)
+    assert (wave["kind"], hopf["kind"]) == ("wave", "hopf")
+    assert wave["value"] == pytest.approx((np.arccos(-loss / gain) / np.sqrt(gain**2 - loss**2)).min(), rel=1e-8)
+    assert hopf["value"] == pytest.approx(math.pi / 2)
+
+
 def random_weight(random):
     """A formula around {}, with its factor as a function of λ and k."""
     lag, size, shape = (round(10 ** random.uniform(*ends), 2) for ends in ((-1, 1), (-0.5, 0.5), (-0.3, 1.5)))
