@@ -20,6 +20,7 @@ from automatic import automatic
 from branches import branches, species
 from cliffs import cliffs
 from cold import cold
+from delays import delays
 from forcing import forcing, forcing_memory
 from growth import growth
 from simulations import reset
@@ -196,6 +197,7 @@ _AGAINST_ITSELF = (
     forcing,
     forcing_memory,
     growth,
+    delays,
 )
 SECTIONS = {section.__name__: section for section in _AGAINST_OTHERS + _AGAINST_ITSELF} | {
     "workers": sweeps.speed,
