@@ -23,6 +23,7 @@ from cold import cold
 from delays import delays
 from forcing import forcing, forcing_memory
 from growth import growth
+from non_local import non_local, non_local_memory
 from simulations import reset
 from step_control import step_control
 from stiff import stiff
@@ -187,6 +188,8 @@ _AGAINST_ITSELF = (
     memory,
     inputs,
     branches,
+    non_local,
+    non_local_memory,
     species,
     reset,
     advection,

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fem_rd.arrays import Floats
-from fem_rd.fem.kernel_weights import kernel_transform
+from fem_rd.model.non_local import kernel_transform
 
 Complexes = NDArray[np.complex128]
 SPACES = {1: "on a line", 2: "on a plane", 3: "in a volume"}
