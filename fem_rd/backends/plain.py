@@ -55,7 +55,7 @@ class PlainBackend(Backend):
             memory = self.scheme.init(problem, t, u)
         noise = problem.noise_increment(t, u, step, state.steps) if problem.noise else 0.0
         history, lags = state.history, problem.model.lags
-        delayed = history.read(problem, delays)
+        delayed = history.after_jump(problem, history.read(problem, delays), step)
 
         @cache
         def at_end() -> list[Floats]:

@@ -15,6 +15,7 @@ from fem_rd.model.memory import DistributedDelay, GammaKernel
 
 TAIL = 1e-10  # the weight of the past that lies beyond a gamma kernel's reach
 _LEAST_SHAPE, _GREATEST_SHAPE = 1e-3, 1e6
+_GAUSS_POINTS = 0.5 + np.array([[-1], [1]]) / 12**0.5
 _LEAST_WIDTH = 1e-9  # of a window, beside its far end; a narrower one is a plain delay
 
 
@@ -40,8 +41,17 @@ class GammaWeights:
         """The integrals of the kernel, and of the age times the kernel, between each two of these ascending ages."""
         from scipy.special import gammaincc
 
-        scaled = self.rate * np.maximum(ages, 0)
-        return -np.diff(gammaincc(self.shape, scaled)), -self.mean * np.diff(gammaincc(self.shape + 1, scaled))
+        scaled, shape = self.rate * np.maximum(ages, 0), self.shape
+        low, lengths = scaled[:-1], np.diff(scaled)
+        with np.errstate(all="ignore"):
+            # Where the kernel hardly changes, two Gauss points are good to 1e-9, and far quicker than the exact form.
+            points = low + _GAUSS_POINTS * lengths
+            parts = np.exp((shape - 1) * np.log(points) - points - math.lgamma(shape)) * (lengths / 2)
+            masses, moments = parts.sum(axis=0), (parts * points).sum(axis=0) / self.rate
+            steep = np.flatnonzero(~(lengths * (1 + (shape + 1) / low) < 0.04))
+        for found, order, scale in ((masses, shape, 1), (moments, shape + 1, self.mean)):
+            found[steep] = scale * (gammaincc(order, scaled[steep]) - gammaincc(order, scaled[steep + 1]))
+        return masses, moments
 
     def transform(self, rates: np.ndarray) -> np.ndarray:
         """The Laplace transform, which is the mean of exp(−rate·age)."""

@@ -23,7 +23,7 @@ from fem_rd.model.symbols import TIME
 from fem_rd.model.varying_delays import times_reaching
 from fem_rd.problem import Problem
 from fem_rd.timestep.past_of_start import PastOfStart
-from fem_rd.timestep.weighted_history import slot_weights, weighted_sum
+from fem_rd.timestep.weighted_history import slot_weights, weight_of_jump, weighted_sum
 
 SPARE = 16  # slots that a kernel may write ahead
 NEAR_END = 1 - 1e-6  # the share of a step at which its last delayed values are read; a jump may lie at the very end
@@ -125,6 +125,14 @@ class History:
                 reason = "" if kernel < 0 else ", which is more than the stored history"
                 raise SimulationError(f"At t = {now + ahead:g} the delay in {symbol} is {kernel:g}{reason}. {remedy}")
         return found
+
+    def after_jump(self, problem: Problem, delayed: list[Floats], step: float) -> list[Floats]:
+        """The present delayed values, as an explicit step takes them if the history has just jumped."""
+        if not problem.model.memories or self.times[self.slot - 1] != self.times[self.slot]:
+            return delayed
+        jump, first = self.ring[self.slot] - self.ring[self.slot - 1], len(problem.model.delays)
+        memories = zip(delayed[first:], problem.model.weights, _operand_columns(problem), strict=True)
+        return delayed[:first] + [each + weight_of_jump(kernel, step) * jump[part] for each, kernel, part in memories]
 
     def _between(self, columns: slice, back: Iterable[int], weight: float) -> Floats:
         after, before = (self.ring[(self.slot - k) % len(self.ring), columns] for k in back)

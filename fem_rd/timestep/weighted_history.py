@@ -8,7 +8,7 @@ Equations, SIAM, chapter 8. Each sum is taken afresh and has no negative weight,
 import numpy as np
 
 from fem_rd.arrays import Floats
-from fem_rd.model.past_weights import GammaWeights, WindowWeights
+from fem_rd.model.past_weights import GammaWeights, Weights, WindowWeights
 
 
 def slot_weights(kernel: GammaWeights | WindowWeights, ages: Floats) -> Floats:
@@ -26,7 +26,7 @@ def slot_weights(kernel: GammaWeights | WindowWeights, ages: Floats) -> Floats:
     weights[1:] += older
     beyond = (ages[0] * masses[0] - moments[0]) / lengths[0] if lengths[0] > 0 else 0.0
     weights[:2] += masses[0] + beyond, -beyond
-    return weights
+    return weights / weights.sum()
 
 
 def weighted_sum(ring: Floats, slot: int, weights: Floats) -> Floats:
@@ -36,3 +36,16 @@ def weighted_sum(ring: Floats, slot: int, weights: Floats) -> Floats:
     recent, older = weights[: newest + 1], weights[newest + 1 :]
     total = np.einsum("s,sn->n", recent[::-1], ring[newest + 1 - len(recent) : newest + 1])
     return total + np.einsum("s,sn->n", older[::-1], ring[len(ring) - len(older) :]) if len(older) else total
+
+
+def weight_of_jump(kernel: Weights, step: float) -> float:
+    """The share of a jump in its operand to add to a memory, at the start of an explicit step from that jump.
+
+    Under a shape α below 1 the memory then rises as t^α, which steps of order 2 integrate as the trapezoidal rule does,
+    with an error of order 1 + α. This removes it: Navot (1961), Journal of Mathematics and Physics 40, 271–276.
+    """
+    if not (isinstance(kernel, GammaWeights) and kernel.shape < 1):
+        return 0.0
+    from scipy.special import zeta
+
+    return float(-2 * zeta(-kernel.shape) * kernel.between(np.array([0, step]))[0][0])

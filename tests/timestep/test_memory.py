@@ -100,6 +100,15 @@ def test_the_order_is_2_across_a_jump(past, jump):
     assert jump == "the history" or error({}) < 3e-3
 
 
+@pytest.mark.parametrize("scheme", ["sbdf2", "rkc"])
+def test_a_kernel_that_is_infinite_at_0_keeps_order_2_after_a_jump(scheme):
+    exact = quad(lambda t: np.exp(t - 1) * gamma(0.5, scale=2).cdf(t), 0, 1)[0]
+    equations, start = {"u": 0, "v": "memory(u, 1, 0.5) - v"}, {"u": "t >= 0", "v": 0}
+    runs = (plain_run(equations, POINT, start, {"end": 1, "step": h}, method={"scheme": scheme}) for h in (0.04, 0.01))
+    coarse, fine = (abs(result["v"][0] - exact) for result in runs)
+    assert coarse / fine > 13 and fine < 3e-5
+
+
 @pytest.mark.parametrize("time", [{"step": 0.01}, {"tolerance": 1e-4}])
 def test_a_varying_delay_passes_a_jump_in_both_directions(time):
     def earlier(t):
