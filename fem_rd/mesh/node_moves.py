@@ -6,7 +6,6 @@ from itertools import combinations
 import numpy as np
 
 from fem_rd.arrays import Bools, Floats, Ints
-from fem_rd.mesh.borders import on_levels
 from fem_rd.mesh.editable_mesh import Constraints, EditableMesh
 from fem_rd.mesh.features import scrambled
 
@@ -74,7 +73,7 @@ class NodeMoves:
         is_moved = (mesh.images[corners] == mesh.images[nodes[move], None])[:, :, None]
         places = mesh.points[corners] + is_moved * (targets - mesh.points[nodes])[move, None]
         after = self.quality(places, mesh.parents[near[local]])
-        after[np.where(is_moved, lands_on[move, None], is_on[corners]).all(axis=1).any(axis=1)] = 0
+        after[np.where(is_moved, lands_on[move, None], is_on[corners]).min(axis=1).any(axis=1)] = 0
         after[_squared_edges(places).max(axis=0) > self._longest[mesh.parents[near[local]]]] = 0
         if merged is not None:
             after[(mesh.images[corners] == mesh.images[merged[move], None]).any(axis=1)] = np.inf
@@ -110,7 +109,7 @@ class NodeMoves:
 
     def _on_levels(self) -> Bools:
         """All of a sphere lies on its own level, which is left out."""
-        return on_levels(self.mesh.levels[self.mesh.is_sphere :], self.mesh.points)
+        return self.mesh.on_levels()[:, int(self.mesh.is_sphere) :]
 
     def _merge(self, edges: Ints) -> None:
         mesh, is_on = self.mesh, self._on_levels()
@@ -134,7 +133,7 @@ class NodeMoves:
             for level, must in zip(mesh.levels, kept.is_on.T, strict=True):
                 is_good[must] &= level.signs(targets[must]) == 0
             best = self.best(nodes, after, is_good)
-            mesh.move(nodes[best], targets[best])
+            mesh.move(nodes[best], targets[best], kept.is_on[best])
 
 
 def _shapes(corners: Floats) -> Floats:
