@@ -68,9 +68,11 @@ def _declared(value: NonLocalValue, scope: "Scope") -> Symbol:
 def as_functions(expression: Expr, scope: "Scope") -> Expr:
     """With each non-local value written out, for an event, which computes its own."""
     for value in reversed(values_in([expression], list(scope.non_local.values()))):
-        kind, operand = value.kind, value.operand
-        written = {MEAN: Average, INTEGRAL: Total}.get(kind, lambda f, v=value: Convolved(f, Str(v.kind), v.size))
-        expression = expression.xreplace({value.symbol: written(operand)})
+        if value.size is None:
+            written = (Average if value.kind == MEAN else Total)(value.operand)
+        else:
+            written = Convolved(value.operand, Str(value.kind), value.size)
+        expression = expression.xreplace({value.symbol: written})
     return expression
 
 
@@ -94,9 +96,9 @@ def refuse_unsupported(scenario: Scenario) -> None:
                 problem = f"{value.symbol} stands in a constraint or a higher derivative, and {named[0]} is constrained"
                 remedy = "There a non-local value may name only species under `equations`."
                 raise ScenarioError(problem, remedy, model.places[species])
-    for value in kernels_of(scenario) if domain and domain.coordinates.is_radial else ():
-        problem = f"convolve needs Cartesian coordinates, and these are {domain.coordinates.name}"  # type: ignore[union-attr]
-        raise ScenarioError(problem, "Use a disc or a ball. mean(…) and integral(…) work in any.", value.place)
+    if domain and domain.coordinates.is_radial and (kernels := kernels_of(scenario)):
+        problem = f"convolve needs Cartesian coordinates, and these are {domain.coordinates.name}"
+        raise ScenarioError(problem, "Use a disc or a ball. mean(…) and integral(…) work in any.", kernels[0].place)
 
 
 def kernels_of(scenario: Scenario) -> list[NonLocalValue]:

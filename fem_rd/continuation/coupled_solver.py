@@ -29,9 +29,7 @@ class CoupledSolver:
         self._nearby = BorderedLU(matrix.local if damping is None else matrix.local - damping, *border)
         self._units = np.ones(matrix.shape[0] + len(self._rows))
         if units is not None:  # a force or a parameter counts by the change of the state that it makes
-            responses = (
-                self._nearby.solve(np.eye(1, len(self._units), len(units) + k)[0]) for k in range(len(self._rows))
-            )
+            responses = map(self._nearby.solve, np.eye(len(self._rows), len(self._units), len(units)))
             sizes = [abs(each[len(units) :]) / (abs(each[: len(units)] / units).max() or np.inf) for each in responses]
             self._units = np.append(units, np.where((largest := np.max(sizes, axis=0)) > 0, largest, 1))
 

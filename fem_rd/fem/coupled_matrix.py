@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -137,7 +137,7 @@ class CoupledMatrix:
         return coupled(local.tocsr(), map(change, self.couplings))
 
 
-Matrix = sparse.csr_array | CoupledMatrix
+Matrix: TypeAlias = sparse.csr_array | CoupledMatrix
 
 
 def coupled(local: sparse.csr_array, couplings: Iterable[Coupling]) -> Matrix:

@@ -6,9 +6,9 @@ periodic axis the table holds the sum over all images, and ends at half the peri
 """
 
 import math
+from dataclasses import dataclass
 from functools import reduce
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,8 @@ _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(6)
 _LOG_STEP = 0.125  # between the Gaussians whose sum is an exponential
 
 
-class Axis(NamedTuple):
+@dataclass(frozen=True)
+class Axis:
     """One of a lattice. If it is periodic, the point after the last is the first."""
 
     count: int
@@ -95,7 +96,7 @@ def _tophat(radius: float, axes: tuple[Axis, ...]) -> Floats:
     table = np.zeros([count + 1 for count in counts])
     for corner in product((0, 1), repeat=len(axes)):
         table[tuple(slice(at, at + n) for at, n in zip(corner, counts, strict=True))] += is_whole / 2 ** len(axes)
-        table[tuple((cut + corner).T)] += shares[(slice(None), *corner)]
+        table[tuple((cut + corner).T)] += shares.T[corner[::-1]]
     for along, axis in enumerate(axes):
         np.moveaxis(table, along, 0)[0] *= 2  # the cells on the other side of the axis
         table = axis.folded(table, along)
@@ -128,6 +129,6 @@ def _shares_within(radii: Floats, lows: Floats, spacings: Floats) -> Floats:
 
 def end_corrections(radius: float, axis: Axis) -> Floats:
     """What a top-hat's table lacks at each offset from an end of a line, where only half a basis function is left."""
-    offsets = axis.spacing * np.arange(axis.count)
+    offsets: Floats = np.arange(axis.count, dtype=float) * axis.spacing
     beyond, before = _shares_within(np.full(axis.count, radius), offsets[:, None], np.array([axis.spacing])).T
     return np.r_[0, before[:-1] - beyond[1:]] / (2 * beyond[0])

@@ -87,7 +87,7 @@ def padded_lengths(table: Floats, axes: Sequence[Axis]) -> list[int]:
 
     return [
         axis.count
-        if axis.is_periodic and pow(math.factorial(23), 64, axis.count) == 0
+        if axis.is_periodic and pow(math.factorial(23), 64, axis.count) == 0  # no prime factor is above 23
         else next_fast_len(axis.count + (width - 1) * (1 + axis.is_periodic), real=True)
         for axis, width in zip(axes, table.shape, strict=True)
     ]
@@ -188,7 +188,7 @@ def _wrapped(values: np.ndarray, along: int, count: int) -> np.ndarray:
 def _from_both_sides(values: Floats, axis: Axis, along: int, offset: int) -> Floats:
     """At each point, the sum of the values at the points that lie at this offset from it."""
     if axis.is_periodic:
-        return sum(np.roll(values, shift, along) for shift in sorted({offset, -offset % axis.count}))  # type: ignore[return-value]
+        return np.sum([np.roll(values, shift, along) for shift in {offset, -offset % axis.count}], axis=0)
     if not offset:
         return values
     values = np.moveaxis(values, along, 0)

@@ -104,7 +104,7 @@ class Convolution(WeightedMean):
         """A constant comes back exactly. Where a transform cannot tell the result from its rounding, it gives none."""
         level = _nearest_to_zero(values[self._inside])
         if not (rest := values - level)[self._inside].any():
-            return level * self.space.is_inside
+            return np.where(self.space.is_inside, level, 0.0)
         found = self._sums(rest)
         if not self.is_exact:
             sizes = abs(found)
@@ -171,7 +171,7 @@ class Convolution(WeightedMean):
         if self.kind == GAUSSIAN:
             passes, terms = table.ndim, 2 * sum(table.shape)
         else:
-            passes, terms = np.count_nonzero(table[..., 0]), 2 * np.count_nonzero(table)
+            passes, terms = int(np.count_nonzero(table[..., 0])), 2 * int(np.count_nonzero(table))
         return float(points * _TERM * (terms + 20 * passes) + _CALL * passes)
 
 

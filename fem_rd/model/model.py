@@ -313,7 +313,8 @@ class Model:
         symbols = formula.xreplace({part: sympy.Dummy() for part in formula.atoms(Reduction)}).free_symbols
         named = {index for index, symbol in enumerate(self.symbols) if symbol in symbols}
         named |= {delay.species for delay in self.delays if delay.symbol in symbols}
-        weighted = (*self.memories, *(value for value in self.non_local if value.size is not None))
+        kernels = (value for value in self.non_local if value.size is not None)
+        weighted: list[DistributedDelay | NonLocalValue] = [*self.memories, *kernels]
         return named.union(*(self.named_locally(each.operand) for each in weighted if each.symbol in symbols))
 
     def home_of(self, species: int) -> str:

@@ -44,6 +44,6 @@ def lost_tail(name: str, time: float) -> str:
     share = np.pi**2 / (2 * np.log(ROUNDING) ** 2)
     return (
         f"The faintest tail of {name} is lost: at t = {time:g} it falls below {ROUNDING:g} of its largest value, "
-        f"which a Fourier transform cannot tell from 0. A front that this tail pulls is slower, by roughly {share:.1%}. "
+        f"which a Fourier transform cannot tell from 0. A front that this tail pulls slows by roughly {share:.1%}. "
         "`method.convolution: sum` keeps it, and takes longer."
     )

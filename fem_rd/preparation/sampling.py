@@ -19,6 +19,8 @@ from fem_rd.problem import Problem
 from fem_rd.terms.boundary import BoundaryFlux
 from fem_rd.terms.coefficients import Coefficients
 from fem_rd.terms.diffusion import GradientFlux, LinearDiffusion
+from fem_rd.terms.non_local import NonLocalInput
+from fem_rd.terms.term import Term
 
 # The shares by which a total may be wrong. A disc of three cells' radius stays within the first.
 _FIXED, _MOVING = 0.2, 0.05
@@ -72,8 +74,8 @@ def patch_warnings(problem: Problem, end: float) -> list[str]:
 def peak_warnings(problem: Problem) -> list[str]:
     """About factors of the place, in reactions, fluxes and non-local values, that the mesh must resolve."""
     warnings = []
-    terms = [term for term in problem.terms if isinstance(term, BoundaryFlux) or not term.is_implicit]
-    for term in (*terms, *problem.non_local.parts.values()):
+    terms: list[Term | NonLocalInput] = [t for t in problem.terms if isinstance(t, BoundaryFlux) or not t.is_implicit]
+    for term in [*terms, *problem.non_local.parts.values()]:
         facets = term.located.facets if isinstance(term, BoundaryFlux) else None
         given = frozenset({*term.coefficients.constants, *COORDINATES})
         for factor in (factor for part in term.expressions for factor in _factors_to_resolve(part, given)):

@@ -19,9 +19,9 @@ _DAMPED = 3  # a term that is taken from earlier steps is stable beside an impli
 
 
 class _Response(NamedTuple):
-    """How the input `index` follows the input `source`, by one path through the weighted `means`."""
+    """How the input `value` follows the input `source`, by one path through the weighted `means`."""
 
-    index: int
+    value: int
     source: int
     slope: Floats  # at each unknown, for a uniform disturbance
     size: Floats  # a bound on it, for any disturbance
@@ -53,8 +53,8 @@ class NonLocalResponses:
         """The slopes at these nodes, with a bound on each by a non-local value moved to the inputs that it follows."""
         found = {(i, j): slope for (i, j), slope in slopes.items() if j not in self._parts}
         for each in self._responses:
-            for (i, _), slope in (entry for entry in slopes.items() if entry[0][1] == each.index):
-                found[i, each.source] = abs(found.get((i, each.source), 0)) + abs(slope) * each.size[nodes]
+            for (i, _), slope in (entry for entry in slopes.items() if entry[0][1] == each.value):
+                found[i, each.source] = np.abs(found.get((i, each.source), 0.0)) + abs(slope) * each.size[nodes]
         return found
 
     def wavenumbers(self, others: Floats) -> Floats:
@@ -68,7 +68,7 @@ class NonLocalResponses:
         """Where the non-local terms are strongest."""
         entries = (*frozen.reaction.items(), *frozen.diffusivity.items(), *frozen.boundary.items())
         return {
-            int(abs(e * each.size).argmax()) for each in self._responses for (_, j), e in entries if j == each.index
+            int(abs(e * each.size).argmax()) for each in self._responses for (_, j), e in entries if j == each.value
         }
 
     def added_to(
@@ -77,7 +77,7 @@ class NonLocalResponses:
         """To (wavenumbers, nodes, species, species): reaction − k² diffusivity. `k` has as many axes."""
         for each in (each for each in self._responses if each.source in group):
             reaction, diffusivity, boundary = (
-                matrices_at(entries, group, nodes, [each.index])
+                matrices_at(entries, group, nodes, [each.value])
                 for entries in (frozen.reaction, frozen.diffusivity, self._spread(frozen.boundary, each))
             )
             column = (reaction + boundary - k**2 * diffusivity) * each.factor(k) * each.slope[nodes, None, None]
@@ -88,7 +88,7 @@ class NonLocalResponses:
         """(wavenumbers, axes, nodes, species, species); the first axis has one entry if no value is carried along."""
         found = matrices_at(frozen.velocity, group, nodes)[None]
         for each in (each for each in self._responses if each.source in group):
-            column = matrices_at(frozen.velocity, group, nodes, [each.index]) * each.slope[nodes, None, None]
+            column = matrices_at(frozen.velocity, group, nodes, [each.value]) * each.slope[nodes, None, None]
             found = found + each.factor(k)[:, None] * column * np.equal(group, each.source)
         return found
 
@@ -111,8 +111,8 @@ class NonLocalResponses:
 
     def _spread(self, boundary: Pointwise, response: _Response) -> Pointwise:
         """A boundary flux counts as a reaction of the whole width over which the value is taken."""
-        found, width = {}, self._parts[response.index].size
-        for (i, j), slope in (entry for entry in boundary.items() if entry[0][1] == response.index):
+        found, width = {}, self._parts[response.value].size
+        for (i, j), slope in (entry for entry in boundary.items() if entry[0][1] == response.value):
             space = self._problem.layout.spaces[i]
             share = max(space.mass.diagonal() @ (slope != 0) / space.measure, width and space.spacing / (2 * width))
             found[i, j] = min(share, 1.0) * slope
