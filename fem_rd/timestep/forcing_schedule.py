@@ -27,10 +27,8 @@ def forcings_of(problem: Problem, end: float) -> Iterator[Forcing]:
         nodes = nodes_of(term.located.facets) if isinstance(term, BoundaryFlux) else term.space.node_of
         yield from forcings(term.formulas, term.coefficients, nodes, span=span, place=term.place)
     if problem.dilutes:
-        for deformation, each in dict.fromkeys(zip(problem.model.deformations, problem.coefficients, strict=True)):
-            yield from forcings(
-                [deformation.nodal_volume], each, each.space.node_of, span=span, place=deformation.place
-            )
+        for deformation, own in dict.fromkeys(zip(problem.model.deformations, problem.coefficients, strict=True)):
+            yield from forcings([deformation.nodal_volume], own, own.space.node_of, span=span, place=deformation.place)
     for each in problem.dirichlet.conditions if not problem.dirichlet.is_autonomous else ():
         condition, nodes = each.condition, nodes_of(each.facets)
         coefficients = problem.coefficients[condition.species]

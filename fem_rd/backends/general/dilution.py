@@ -23,7 +23,7 @@ def diluted(problem: Problem, species: int, operand: Operand, earlier: Operand, 
     operands = operand, earlier, later
     value, before, after = symbols = symbols_for(operands)
     ratio = volume.xreplace({TIME: before}) / volume.xreplace({TIME: after})
-    known = dict(zip(symbols, operands, strict=True)) | problem.coefficients[species].constants
+    known = {**dict(zip(symbols, operands, strict=True)), **problem.coefficients[species].constants}
     return formula(as_one_factor(ratio) * value, known, problem.layout.spaces[species].size)
 
 
