@@ -132,7 +132,7 @@ def _longest_modes(
         names = [tuple(int(count) if count % 1 == 0 else count for count in index) for index in indices.tolist()]
         return [name if len(name) > 1 else name[0] for name in names], np.pi * indices / domain.sizes
     if stretches(scenario, parameter) and len(set((domain.growth and domain.growth.scales) or ())) != 1:
-        raise ModesUnavailable(f"{parameter} changes its shape and not only its size")
+        raise ModesUnavailable(f"{parameter} changes its shape, or stands in a `map`")
     k = np.sort(mesh_spectrum(scenario, dirichlet, None, [0.0], MAX_MODES).wavevectors[:, 0])[:MAX_MODES]
     first = int(k[0] > 0)
     return list(range(first, first + len(k))), np.outer(k, np.eye(domain.axes)[0]) * np.nan_to_num(scales, nan=1)

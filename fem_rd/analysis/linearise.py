@@ -97,7 +97,7 @@ def linearise(model: Model, state: Floats, axes: int = 1) -> UniformLinearisatio
         return None
     rows, operands = np.split(slopes, [n + len(transport)])
     waves, uniform = (defaultdict(lambda: np.zeros((1 + axes * axes + axes, n, n))) for _ in range(2))
-    for nesting, found in weighted.chain_rule(rows, operands, inputs).items():
+    for nesting, found in (nestings := weighted.chain_rule(rows, operands, inputs)).items():
         past = weighted.past_of(nesting, model)
         uniform[(), past][0] += found[:n]
         if not any(map(weighted.is_mean, nesting)):
@@ -109,7 +109,7 @@ def linearise(model: Model, state: Floats, axes: int = 1) -> UniformLinearisatio
         waves[weighted.kernels_of((value,), model, kernel_dimension(model)), Past()] += 0
 
     linear = _from_stacks(waves, axes, len(model.evolving))
-    if any(map(weighted.is_mean, inputs)):
+    if any(weighted.is_mean(value) for nesting in nestings for value in nesting):
         linear = replace(linear, with_means=_from_stacks(uniform, axes, len(model.evolving)))
     return linear if _has_regular_constraints(linear) else None
 

@@ -54,8 +54,9 @@ def test_a_stretched_habitat_has_the_modes_of_its_true_size(key):
     assert (found["unstable"], found["lowest_k"]) == (1, pytest.approx(math.pi / 5, rel=1e-4))
 
 
-def test_a_patch_with_hostile_sides_has_its_critical_size():
-    found = sizes("2*lap(u) + 0.5*u*(1 - u)", (1, 10), boundary={"all": {"u": {"value": 0}}})
+@pytest.mark.parametrize("crowding", ["u", "mean(u)"])
+def test_a_patch_with_hostile_sides_has_its_critical_size(crowding):
+    found = sizes(f"2*lap(u) + 0.5*u*(1 - {crowding})", (1, 10), boundary={"all": {"u": {"value": 0}}})
     (threshold,) = found["habitat_thresholds"]
     assert (threshold["kind"], threshold["mode"], threshold["state"]) == ("persistence", 1, {"u": 0})
     assert threshold["value"] == pytest.approx(2 * math.pi)
