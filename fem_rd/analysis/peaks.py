@@ -199,7 +199,7 @@ def _refine_peak(
         wavevector = wavevectors(top[None])[0]
         wavevector[abs(wavevector) < 1e-7 * abs(wavevector).max()] = 0
         root = complex(leading_roots(linear, wavevector[None], oscillating)[0])
-        if function is growth or abs(function(top[None])[0] - root.real) <= 1e-10 * abs(root):
+        if function is growth or math.isclose(function(top[None])[0], root.real, abs_tol=1e-10 * abs(root.imag)):
             break
     length = float(np.linalg.norm(wavevector))
     return _mode(length, wavevector / length, root)
