@@ -20,6 +20,7 @@ from automatic import automatic
 from branches import branches, species
 from cliffs import cliffs
 from cold import cold
+from compartments import compartments
 from delays import delays
 from forcing import forcing, forcing_memory
 from growth import growth
@@ -201,6 +202,7 @@ _AGAINST_ITSELF = (
     forcing_memory,
     growth,
     delays,
+    compartments,
 )
 SECTIONS = {section.__name__: section for section in _AGAINST_OTHERS + _AGAINST_ITSELF} | {
     "workers": sweeps.speed,

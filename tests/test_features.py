@@ -53,6 +53,20 @@ FEATURES = {
         "events.restock": {"when": "mean(u) < 0.88", "set": {"v": "v + 0.1"}},
     },
     "arrival times and fluxes": {"output.arrival.v": 1.01, "output.fluxes.f": {"boundary": "all", "species": "u"}},
+    "non-local terms": {"equations.v": "lap(v) - div(v*grad(convolve(u, tophat(1))))/10 + mean(u) - v"},
+    "a memory or a window": {"equations.v": "lap(v) + memory(u, 0.3, 2)/2 + window(u, 0, 0.3)/2 - v"},
+    "a delay in transport": {"equations.v": "lap(v) + div(v*grad(v(t - 0.3)))/5 + u - v"},
+    "a delay that varies": {"equations.v": "lap(v) + u(t - 0.3 - sin(t)/10) - v"},
+    "regions": {"domain.regions.core": "x < 2", "K": {"regions": {"core": 1, "default": 1.2}}},
+    "compartments": {"domain.regions.core": "x < 2", "compartments.v.region": "core"},
+    "a membrane": {
+        "domain": {"rectangle": [2, 1], "spacing": 0.5},
+        "compartments.v.boundary": "top",
+        "boundary.top.u.flux": "v - u",
+    },
+    "a constant scale": {"domain.scale": 2},
+    "even growth": {"domain.scale": "exp(t/10)"},
+    "uneven growth": {"domain.map": ["x*(1 + x*t/50)"]},
     "noise": {"noise.u": 0.01},
     "Stratonovich noise": {"noise.u": {"amplitude": "u/100", "length": 1, "interpretation": "stratonovich"}},
     "weak forms of your own": {"forms.v": LinearForm(lambda v, w: -0.1 * w.v**2 * v)},
@@ -75,7 +89,7 @@ def client():
 
 def resumes(scenario):
     fem_rd.run(fem_rd.load(scenario, {"time.end": 1}), "out")
-    return np.array_equal(fem_rd.run(scenario, "out", resume=True)["v"], fem_rd.run(scenario)["v"])
+    return np.array_equal(fem_rd.run(scenario, "out", resume=True)["v"], fem_rd.run(scenario)["v"], equal_nan=True)
 
 
 def test_a_steady_state_is_refused_by_the_name_of_a_table():
