@@ -48,6 +48,7 @@ def test_the_turing_point_on_a_line_is_found_by_the_kernels_size(nodes):
     assert found == [("branch", pytest.approx(1, rel=1e-4))]
 
 
+@pytest.mark.long
 def test_a_branch_warns_where_its_kernel_becomes_too_narrow():
     (warning,) = fem_rd.branch(FISHER | {"domain": {"interval": 2, "nodes": 11}}, {"R": (0.5, 0.1)}, step=0.25)[
         "warnings"

@@ -43,6 +43,7 @@ def test_a_wave_is_damped_by_the_kernels_transform_at_order_two(kind, size, dime
     assert kernel_transform(kind, size, np.array(2 * np.pi), dimension) == pytest.approx(factor)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", ["transform", "sum"])
 @pytest.mark.parametrize("boundary", ["zero-flux", "periodic", {"periodic": "y"}])
 @pytest.mark.parametrize(
@@ -106,6 +107,7 @@ def disc_error(kind, spacing, **method):
     return abs(mean(x * x + y * y) - (x * x + y * y + variance))[inner].max()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", ["tophat", "gaussian"])
 def test_order_two_on_an_unstructured_mesh(kind):
     errors = [disc_error(kind, spacing, convolution="transform") for spacing in (0.1, 0.05, 0.025)]
