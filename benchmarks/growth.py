@@ -14,12 +14,12 @@ def habitat(domain: dict[str, object], step: float | str = 0.05, **more: object)
 
 
 def growth() -> None:
-    square, line = {"rectangle": [40, 40], "nodes": [161, 161]}, {"interval": 40, "nodes": 2001}
+    square, line = {"rectangle": [30, 30], "nodes": [101, 101]}, {"interval": 40, "nodes": 2001}
     targeted = {
-        "a square of 26,000 nodes that grows": (square, GROWTH, {}),
+        "a square of 10,000 nodes that grows": (square, GROWTH, {}),
         "the same along one axis": (square, {"scale": ["exp(t/200)", 1]}, {}),
         "the same with automatic steps": (square, GROWTH, {"step": "auto", "method": {"scheme": "sbdf2"}}),
-        "a sphere that grows": ({"sphere": 10, "spacing": 0.25}, GROWTH, {}),
+        "a sphere that grows": ({"sphere": 8, "spacing": 0.35}, GROWTH, {}),
         "an interval that grows": (line, GROWTH, {"step": 0.005}),
     }
     for what, (domain, change, more) in targeted.items():
@@ -28,5 +28,5 @@ def growth() -> None:
         score(what, detail, growing.cost / fixed.cost, most=2)
     small = {"rectangle": [20, 20], "nodes": [41, 41]}
     bent = small | {"map": ["x*(1 + t*y/4000)", "y"]}
-    fixed, mapped = best_runs([habitat(small), habitat(bent)], lambda run: run.cost)
+    fixed, mapped = best_runs([habitat(small, 0.2), habitat(bent, 0.2)], lambda run: run.cost)
     print(f"| a map that stretches unevenly | {mapped.cost:.0f} ns | {mapped.cost / fixed.cost:.3g} | | |")
