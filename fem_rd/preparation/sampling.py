@@ -19,6 +19,8 @@ from fem_rd.problem import Problem
 from fem_rd.terms.boundary import BoundaryFlux
 from fem_rd.terms.coefficients import Coefficients
 from fem_rd.terms.diffusion import GradientFlux, LinearDiffusion
+from fem_rd.terms.non_local import NonLocalInput
+from fem_rd.terms.term import Term
 
 # The shares by which a total may be wrong. A disc of three cells' radius stays within the first.
 _FIXED, _MOVING = 0.2, 0.05
@@ -70,9 +72,10 @@ def patch_warnings(problem: Problem, end: float) -> list[str]:
 
 
 def peak_warnings(problem: Problem) -> list[str]:
-    """About factors of the place, in reactions and boundary fluxes, that are right only if the mesh resolves them."""
+    """About factors of the place, in reactions, fluxes and non-local values, that the mesh must resolve."""
     warnings = []
-    for term in (term for term in problem.terms if isinstance(term, BoundaryFlux) or not term.is_implicit):
+    terms: list[Term | NonLocalInput] = [t for t in problem.terms if isinstance(t, BoundaryFlux) or not t.is_implicit]
+    for term in [*terms, *problem.non_local.parts.values()]:
         facets = term.located.facets if isinstance(term, BoundaryFlux) else None
         given = frozenset({*term.coefficients.constants, *COORDINATES})
         for factor in (factor for part in term.expressions for factor in _factors_to_resolve(part, given)):
@@ -110,6 +113,8 @@ def _formulas(problem: Problem) -> Iterator[tuple[Expr, int, Facets | None, Plac
     for term in problem.terms:
         facets = term.located.facets if isinstance(term, BoundaryFlux) else None
         yield from ((part, term.species, facets, term.place) for part in term.expressions)
+    for each in problem.non_local.parts.values():
+        yield each.operand, min(problem.model.named_locally(each.value.operand), default=0), None, each.place
     for fixed in (each for each in problem.dirichlet.conditions if not each.is_inside):
         yield fixed.condition.expression, fixed.condition.species, fixed.facets, fixed.condition.place
 
