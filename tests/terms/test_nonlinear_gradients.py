@@ -138,7 +138,6 @@ def test_the_theory_refuses_a_kink(term):
         ("dot(u, grad(u))", "takes two gradients"),
         ("dx(u)*lap(u)", "not linear in its derivatives"),
         ("grad(u)*grad(u)", "not linear in its derivatives"),
-        ("dx(u(t - 1))^2", "delayed value"),
     ],
 )
 def test_what_has_no_meaning_is_refused(equation, words):

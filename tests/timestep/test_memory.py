@@ -166,6 +166,14 @@ def test_a_whole_shape_is_a_chain_that_no_output_shows(backend):
     assert result.species == ("u", "c") and "memory" not in str([result.summary, list(result.series)])
 
 
+@pytest.mark.parametrize("past", ["memory(u*m, 1, 2)", "window(u*m, 0.5, 1)"])
+def test_a_memory_lives_where_its_operand_does(past):
+    equations = {"u": "lap(u)", "m": f"{0.15 / TRANSFORMS[past.replace('u*m', 'u')](0.3)}*{past}"}
+    domain, start = {"rectangle": [1, 1], "nodes": [3, 3]}, {"u": 2, "m": "exp(0.3*t)"}
+    found = quiet_run(equations, domain, start, {"end": 1, "step": 0.05}, compartments={"m": {"boundary": "top"}})["m"]
+    assert np.isnan(found[:6]).all() and found[6:] == pytest.approx(np.exp(0.3), rel=1e-3)
+
+
 def test_a_chain_stores_no_history():
     fem_rd.run(logistic("memory(u, 100, 3)"), "out")
     with np.load("out/checkpoint.npz") as checkpoint:

@@ -8,6 +8,7 @@ import numpy as np
 from fem_rd.analysis.advice import NODES_PER_WAVELENGTH
 from fem_rd.arrays import Floats
 from fem_rd.config.loading import load
+from fem_rd.config.memory import with_span_of_run
 from fem_rd.io.stored_scenario import resolved
 from fem_rd.preparation.prepared import PreparedRun
 from fem_rd.scenario import Scenario
@@ -102,7 +103,8 @@ def longer(base: PreparedRun, factor: int) -> Rerun:
         for given in noise.values():
             given["amplitude"] = f"({given['amplitude']})*(t < {time.end!r})"
         scenario = load(scenario, {"noise": noise})
-    return Rerun("a later end", scenario.variant(time=replace(time, end=time.at(factor), steady=None)))
+    time = replace(time, end=time.at(factor), steady=None)
+    return Rerun("a later end", scenario.variant(time=time, model=with_span_of_run(scenario.model, time)))
 
 
 def unstructured_mesh(base: PreparedRun) -> Rerun:
