@@ -102,10 +102,11 @@ class Convolution(WeightedMean):
 
     def __call__(self, values: Floats) -> Floats:
         """A constant comes back exactly. Where a transform cannot tell the result from its rounding, it gives none."""
-        level = _nearest_to_zero(values[self._inside])
-        if not (rest := values - level)[self._inside].any():
+        least, greatest = values[self._inside].min(), values[self._inside].max()
+        level = _nearest_to_zero(np.array([least, greatest]))
+        if least == greatest:
             return np.where(self.space.is_inside, level, 0.0)
-        found = self._sums(rest)
+        found = self._sums(values - level if level else values)
         if not self.is_exact:
             sizes = abs(found)
             found[sizes < ROUNDING * sizes.max()] = 0
