@@ -352,7 +352,7 @@ def test_the_pattern_of_the_title_forms_near_the_fastest_growing_wavenumber(name
 # The rate of a mode of the wavenumber k about u = 1, and the waves along each axis of the one that is tried.
 NON_LOCAL = {
     "aggregation-swarms": (lambda k: k**2 * (3 * (1 - 1 / 4) * np.exp(-(k**2) / 2) - 1), 30, (2, 2), 3),
-    "non-local-fisher-spots": (lambda k: -0.0025 * k**2 - 2 * special.j1(k) / k, 7.2, (4, 4), 10),
+    "non-local-fisher-spots": (lambda k: -0.003 * k**2 - 2 * special.j1(k) / k, 7.2, (4, 4), 10),
 }
 
 
