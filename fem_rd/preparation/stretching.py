@@ -17,7 +17,7 @@ from fem_rd.mesh.mesh import Mesh
 from fem_rd.model.deformation import TANGENTS, Deformation
 from fem_rd.model.model import Model
 from fem_rd.model.pull_back import on_mesh, pulled_back, with_non_local_values
-from fem_rd.model.symbols import TIME, as_written
+from fem_rd.model.symbols import COORDINATES, TIME, as_written
 from fem_rd.preparation.stretching_limits import refuse_unsupported
 from fem_rd.preparation.tangling import require_valid_habitat
 from fem_rd.scenario import HeldValue, Noise, Scenario
@@ -94,9 +94,9 @@ def _start(formula: Expr, model: Model, species: int, start: float) -> Expr:
 
 def _held(held: HeldValue, model: Model) -> HeldValue:
     condition, where = held.condition, on_mesh(held.where, model)
-    if where.has(TIME):
+    if where.free_symbols - held.where.free_symbols - set(COORDINATES):
         raise ScenarioError(
-            f"the tissue of a moving habitat passes through {as_written(held.where)}, so no value can be held there",
+            f"the tissue passes through {as_written(held.where)} as the habitat changes, so no value can be held there",
             "Name that part of the tissue under `domain.regions`, and hold the value on the region.",
             condition.place,
         )

@@ -143,6 +143,12 @@ def test_a_faint_disturbance_grows_at_its_rate_and_an_absent_species_stays_so():
     assert not result["v"].any()
 
 
+def test_a_reset_to_another_size_reads_a_start_at_the_new_positions():
+    simulation = fem_rd.Simulation(scenario(domain__scale="r", initial__u=lambda x: x))
+    simulation.reset(r=3)
+    assert simulation["u"] == pytest.approx(np.linspace(0, 3, 21))
+
+
 def test_a_run_starts_from_the_present_habitat_of_another():
     earlier = fem_rd.run(scenario())
     later = fem_rd.Simulation(scenario(domain__scale="2 + t", initial={"from": earlier}))
