@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from sympy import Symbol
+from sympy import Expr, Symbol
 
 from fem_rd.arrays import Floats
 from fem_rd.config.entries import from_python
@@ -49,7 +49,9 @@ def changed_parameters(prepared: PreparedRun, values: Mapping[str, Any], *, star
         reason = f"{settled[0]} also sets a number outside the equations, such as the domain's size or the step"
         raise ScenarioError(reason, "Pass it to `reset`, or write that number out.")
     is_same = not settled and all(_is_same_kind(scenario, name, value) for name, value in values.items())
-    if is_same and _keeps_chains(scenario.model, values, starts=starts):
+    # A start that is a function or an earlier result is read where the nodes are.
+    is_placed = starts and prepared.problem.stretched and not all(isinstance(s.value, Expr) for s in scenario.initial)
+    if is_same and not is_placed and _keeps_chains(scenario.model, values, starts=starts):
         return prepared.with_parameters(scenario.with_parameters(values), starts=starts)
     # On the same nodes, functions that have been evaluated are not called again.
     evaluated = [] if settled else [s for s, field in scenario.model.fields.items() if isinstance(field, NodalField)]
