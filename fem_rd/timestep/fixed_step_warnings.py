@@ -179,7 +179,7 @@ def _fast_reactions(problem: Problem, scheme: Scheme, step: float, time: float, 
         yield _limit(
             float(radii.max()), scheme.reaction_limit, f"the reactions act at {point_text(points[radii.argmax()])}"
         )
-        if not scheme.is_implicit and space.grid:
+        if not (scheme.is_implicit or scheme.is_stabilised) and space.grid:
             # Diffusion and a loss may each be stable alone, and together make a checkerboard grow.
             for i in group:
                 parts_of_rate = _checkerboard_rates(model, i, tuple(space.grid.spacing))

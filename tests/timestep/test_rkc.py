@@ -121,3 +121,8 @@ def test_a_run_that_names_no_scheme_factorises_only_for_long_steps(monkeypatch):
     decay(0.1)
     assert not calls
     assert decay(200) < 300 and 0 < len(calls) < 15
+
+
+def test_a_fixed_step_beyond_euler_s_limit_gives_no_warning():
+    scenario = {"equations": {"u": "lap(u) - u"}, "domain": {"interval": 1, "spacing": 0.05}, "initial": {"u": "1 + x"}}
+    assert fem_rd.check(scenario | {"method": {"scheme": "rkc"}, "time": {"end": 1, "step": 0.05}})["warnings"] == []
