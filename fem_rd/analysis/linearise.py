@@ -96,7 +96,9 @@ def linearise(model: Model, state: Floats, axes: int = 1) -> UniformLinearisatio
     if (slopes := _slopes(model, state, transport, inputs)) is None:
         return None
     rows, operands = np.split(slopes, [n + len(transport)])
-    waves, uniform = (defaultdict(lambda: np.zeros((1 + axes * axes + axes, n, n))) for _ in range(2))
+    shape = 1 + axes * axes + axes, n, n
+    waves: Stacks = defaultdict(lambda: np.zeros(shape))
+    uniform: Stacks = defaultdict(lambda: np.zeros(shape))
     for nesting, found in (nestings := weighted.chain_rule(rows, operands, inputs)).items():
         past = weighted.past_of(nesting, model)
         uniform[(), past][0] += found[:n]

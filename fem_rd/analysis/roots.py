@@ -30,7 +30,7 @@ def roots(linear: UniformLinearisation, wavevectors: Floats) -> Complexes:
     found = _chain_roots(matrices, delayed) if are_exact(delayed) else _delayed_roots(matrices, delayed)
     limit = np.full((len(matrices), 1), -np.inf)
     for past, matrix in delayed:
-        limit = np.maximum(limit, np.where(matrix.any((1, 2))[:, None], past.branch_point, -np.inf))
+        limit = np.maximum(limit, np.where(np.reshape(matrix.any((1, 2)), (-1, 1)), past.branch_point, -np.inf))
     return _ordered(np.c_[found, limit]) if np.isfinite(limit).any() else found
 
 
@@ -45,7 +45,7 @@ def characteristic(matrices: Floats | Complexes, delayed: Remembered, at: Comple
     """The determinant and its derivative in λ, for (m, species, species) matrices and (m,) values of λ."""
     n = matrices.shape[-1]
     value = at[:, None, None] * np.eye(n) - matrices
-    slope = np.broadcast_to(np.eye(n), value.shape)
+    slope: np.ndarray = np.broadcast_to(np.eye(n), value.shape)
     for past, matrix in delayed:
         factor, change = past.transform(at[:, None, None])
         value, slope = value - factor * matrix, slope - change * matrix

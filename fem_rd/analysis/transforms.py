@@ -56,12 +56,12 @@ class Past:
     def transform(self, at: Complexes) -> tuple[Complexes, Complexes]:
         """The factor of exp(λt), and its derivative in λ, at each λ."""
         value = np.exp(-self.lag * at)
-        slope = -self.lag * value
+        slope: np.ndarray = -self.lag * value
         for width in self.windows:
             z = np.where(at == 0, 1e-100, width * at)
-            mean = -np.expm1(-z) / z
-            change = width * np.where(abs(z) < 1e-4, z / 3 - 0.5, (1 - (1 + z) * mean) / z)
-            value, slope = value * mean, slope * mean + value * change
+            share = -np.expm1(-z) / z
+            change = width * np.where(abs(z) < 1e-4, z / 3 - 0.5, (1 - (1 + z) * share) / z)
+            value, slope = value * share, slope * share + value * change
         for mean, shape in self.gammas:
             base = 1 + at * (mean / shape)
             factor = np.exp(-shape * np.log(base))

@@ -18,8 +18,8 @@ def natural_wavenumbers(linear: UniformLinearisation) -> tuple[float, float]:
     moved = [1 / term.past.span for term in linear.weighted if term.past and term.moves]
     longest = max((past.span for past in linear.pasts), default=0)
     rates = np.r_[linear.rates, moved, [1 / longest] if longest * linear.rates.sum() > 1 else []]
-    diffusions = np.array([np.einsum("aaij->aij", each.diffusion) for each in (linear, *linear.weighted)])
-    flows = np.array([each.flow for each in (linear, *linear.weighted)])
+    diffusions = np.einsum("taaij->taij", [linear.diffusion, *(term.diffusion for term in linear.weighted)])
+    flows = np.array([linear.flow, *(term.flow for term in linear.weighted)])
     if linear.weighted:  # terms may act together, but do not cancel at every k
         diffusions, flows = (np.concatenate([stack, [abs(stack).sum(0)]]) for stack in (diffusions, flows))
     diffusivities, speeds = magnitudes(diffusions), magnitudes(flows)
