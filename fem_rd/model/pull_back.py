@@ -51,7 +51,10 @@ def on_mesh(formula: Expr, model: Model, species: int = 0) -> Expr:
 
 def kernel_on_mesh(value: NonLocalValue, model: Model) -> NonLocalValue:
     """A convolution with the size that its kernel has on the mesh. The habitat has one constant scale, if any."""
-    return replace(value, size=value.size / model.deformations[0].scale) if model.deformations else value
+    if not model.deformations:
+        return value
+    assert value.size is not None and model.deformations[0].scale is not None
+    return replace(value, size=value.size / model.deformations[0].scale)
 
 
 def with_non_local_values(model: Model, deformations: Sequence[Deformation]) -> Model:
