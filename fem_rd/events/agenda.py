@@ -17,7 +17,7 @@ from fem_rd.events.conditions import Conditions, Outcome
 from fem_rd.events.saltation import Change, at_own_time
 from fem_rd.events.state_formulas import StateFormulas
 from fem_rd.io.contents import OutputContents
-from fem_rd.preparation.changes import changed_under_way
+from fem_rd.preparation.changes import changed_under_way, resized
 from fem_rd.preparation.non_local_warnings import lost_tail
 from fem_rd.preparation.prepared import PreparedRun
 from fem_rd.problem import Problem
@@ -116,7 +116,8 @@ class Agenda:
         """The values after it; and if it changes parameters, the problem and those. All formulas read the old state."""
         problem, scenario = self._prepared.problem, self._prepared.scenario
         if event not in self._changes:
-            self._changes[event] = StateFormulas([*event.species.values(), *event.parameters.values()], problem)
+            formulas = [*event.species.values(), *event.parameters.values()]
+            self._changes[event] = StateFormulas(formulas, problem, list(event.species))
         found, space = self._changes[event](time, values), problem.layout.space
         new, numbers = _assigned(event, found, values, problem), map(float, found[len(event.species) :])
         parameters = {symbol.name: number for symbol, number in zip(event.parameters, numbers, strict=True)}
@@ -141,7 +142,8 @@ class Agenda:
         formulas, problem, stepper = self._changes[event], self._prepared.problem, self._stepper
 
         def change(values: Floats) -> Floats:
-            return _assigned(event, formulas(time, values), values, problem)
+            found = _assigned(event, formulas(time, values), values, problem)
+            return resized(found, problem, changed.problem, time) if changed else found
 
         if not self._conditions or event.condition is None:
             return change

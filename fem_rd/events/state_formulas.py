@@ -1,6 +1,8 @@
 """The formulas of events, evaluated on a state."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from itertools import groupby
+from operator import itemgetter
 
 import numpy as np
 import sympy
@@ -12,50 +14,53 @@ from fem_rd.fem.space import Space
 from fem_rd.model.evaluation import formulas
 from fem_rd.model.jumps import averaged
 from fem_rd.model.non_local import Convolved, size_of
-from fem_rd.model.pull_back import on_mesh
+from fem_rd.model.pull_back import kernel_on_mesh, on_cells
 from fem_rd.model.reductions import Reduction
 from fem_rd.model.symbols import TIME, as_written
 from fem_rd.problem import Problem
+from fem_rd.terms.coefficients import Coefficients
+
+State = dict[Symbol, Floats | float]
 
 
 class StateFormulas:
-    """Each gives one number, or a value for each unknown. Patches are averaged as in reactions, so totals are right."""
+    """Each gives one number, or a value for each unknown. Patches are averaged as in reactions, so totals are right.
 
-    def __init__(self, expressions: Sequence[Expr], problem: Problem) -> None:
-        coefficients, self._layout, self._species = problem.habitat, problem.layout, problem.model.symbols
-        expressions, self._stretched = [on_mesh(each, problem.model) for each in expressions], problem.stretched
+    The first ones are new values of these `species`, and read the parameters as the equations of those do.
+    """
+
+    def __init__(self, expressions: Sequence[Expr], problem: Problem, species: Sequence[int] = ()) -> None:
+        self._layout, self._species, self._stretched = problem.layout, problem.model.symbols, problem.stretched
         names: dict[Expr, Symbol] = {}
         parts = (part for each in expressions for part in sympy.postorder_traversal(each))
-        arguments = []
+        self._reductions = []
         for reduction in dict.fromkeys(
             part for part in parts if isinstance(part, Reduction | Convolved)
         ):  # inner ones first
-            argument = reduction.args[0].xreplace(names)
-            arguments.append(
-                averaged(argument, coefficients.constants)
-                if isinstance(reduction, Convolved) or reduction.is_integral
-                else argument
-            )
+            home = problem.coefficients_for(reduction.args[0])
+            is_summed = isinstance(reduction, Convolved) or reduction.is_integral
+            argument = _prepared([reduction.args[0].xreplace(names)], home, is_averaged=is_summed)
             names[reduction] = Symbol(f"@reduction{len(names)}")
-        results = tuple(averaged(each.xreplace(names), coefficients.constants) for each in expressions)
-        order = (*self._species, *coefficients.constants)
-        self._known = coefficients.known_at([*arguments, *results], self._layout.space.node_of)
-        self._reductions = [
-            (reduction, name, formulas((argument,), order), problem.coefficients_for(reduction.args[0]).space)
-            for (reduction, name), argument in zip(names.items(), arguments, strict=True)
+            self._reductions.append((reduction, names[reduction], argument, home.space))
+        homes = [*(problem.coefficients[i] for i in species), *[problem.habitat] * (len(expressions) - len(species))]
+        self._results = [
+            _prepared([each.xreplace(names) for each, _ in group], home, is_averaged=True)
+            for home, group in groupby(zip(expressions, homes, strict=True), itemgetter(1))
         ]
-        self._results = formulas(results, order)
         self.lost_tails: list[str] = []  # the convolutions whose tails the latest call lost in rounding
         self._convolutions = {
             part: problem.weighted_means.of(
-                value := part.value(Place()), space, size_of(value, problem.model.values), feeds=True
+                value := kernel_on_mesh(part.value(Place()), problem.model),
+                space,
+                size_of(value, problem.model.values),
+                feeds=True,
             )
             for part, _, _, space in self._reductions
             if isinstance(part, Convolved)
         }
 
     def __call__(self, time: float, values: Floats) -> list[Floats]:
-        known = {**self._known, **dict(zip(self._species, self._layout.split(values), strict=True)), TIME: time}
+        known: State = {**dict(zip(self._species, self._layout.split(values), strict=True)), TIME: time}
         self.lost_tails = []
         for reduction, name, argument, space in self._reductions:
             (found,), inside = argument(known), slice(None) if space is space.habitat else space.is_inside
@@ -65,7 +70,15 @@ class StateFormulas:
                 self.lost_tails += [as_written(reduction)] * convolution.loses_tail(found, spread)
             else:
                 known[name] = reduction.of(found[inside], self._weights(space, time)[inside])
-        return self._results(known)
+        return [each for results in self._results for each in results(known)]
 
     def _weights(self, space: Space, time: float) -> Floats:
         return space.mass @ self._stretched.volume_on[space](time) if self._stretched else space.unknown_weights
+
+
+def _prepared(expressions: Sequence[Expr], home: Coefficients, *, is_averaged: bool) -> Callable[[State], list[Floats]]:
+    """Their values as a function of the species, the time and the reductions, with the parameters of a compartment."""
+    own = tuple(on_cells(each, home.model, home.space.mesh.dimension) for each in expressions)
+    own = tuple(averaged(each, home.constants) for each in own) if is_averaged else own
+    known, evaluate = home.known_at(own, home.space.node_of), formulas(own, (*home.model.symbols, *home.constants))
+    return lambda state: evaluate({**known, **state})

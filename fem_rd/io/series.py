@@ -14,7 +14,7 @@ from fem_rd.io.tracks import PointValues
 from fem_rd.mesh.level_sets import LevelSets
 from fem_rd.model.evaluation import formulas
 from fem_rd.model.jumps import averaged
-from fem_rd.model.pull_back import on_mesh
+from fem_rd.model.pull_back import on_cells
 from fem_rd.model.symbols import TIME
 from fem_rd.problem import Problem
 from fem_rd.scenario import Output, RecordedIntegral
@@ -88,7 +88,7 @@ class _Integral:
 
     def __init__(self, total: RecordedIntegral, problem: Problem) -> None:
         coefficients, symbols = problem.coefficients_for(total.expression), problem.model.symbols
-        expression = on_mesh(total.expression, problem.model)
+        expression = on_cells(total.expression, problem.model, coefficients.space.mesh.dimension)
         integrand = coefficients.finite_outside(averaged(expression, coefficients.constants))
         self._sites, self._formula = coefficients.space.volume_sites, formulas((integrand,), symbols)
         self._known = coefficients.known([integrand], self._sites)

@@ -41,9 +41,18 @@ def pulled_back(model: Model, deformations: Sequence[Deformation]) -> Model:
 
 def on_mesh(formula: Expr, model: Model, species: int = 0) -> Expr:
     """A formula of the present position, for the mesh of a model that may be pulled back. A unit mass stays one."""
+    return _on_mesh(formula, model, model.deformations[species]) if model.deformations else formula
+
+
+def on_cells(formula: Expr, model: Model, dimension: int) -> Expr:
+    """As `on_mesh`, for the habitat or a compartment whose cells have this dimension."""
     if not model.deformations:
         return formula
-    deformation = model.deformations[species]
+    alike = (each for each in model.deformations if each.dimension == dimension)
+    return _on_mesh(formula, model, next(alike, replace(model.deformations[0], dimension=dimension)))
+
+
+def _on_mesh(formula: Expr, model: Model, deformation: Deformation) -> Expr:
     masses = [symbol for symbol, field in model.fields.items() if isinstance(field, PointField)]
     formula = formula.replace(Convolved, lambda f, kernel, size: Convolved(f, kernel, size / deformation.scale))
     return deformation.present(formula).xreplace({mass: mass / deformation.nodal_volume for mass in masses})
@@ -61,7 +70,7 @@ def with_non_local_values(model: Model, deformations: Sequence[Deformation]) -> 
     """For a model that is pulled back. `deformations` has that of the compartment over which each value is taken."""
     values: list[NonLocalValue] = []
     for value, deformation in zip(model.non_local, deformations, strict=True):
-        operand, volume = on_mesh(value.operand, model), deformation.nodal_volume
+        operand, volume = _on_mesh(value.operand, model, deformation), deformation.nodal_volume
         if value.kind == INTEGRAL:
             operand *= volume
         elif value.kind != MEAN:

@@ -18,6 +18,7 @@ from fem_rd.model.chains import stage_count
 from fem_rd.model.model import Model, NodalField
 from fem_rd.preparation.prepared import PreparedRun, build_problem, prepare_on, space_of
 from fem_rd.preparation.tangling import require_valid_habitat
+from fem_rd.problem import Problem
 from fem_rd.scenario import Scenario
 
 
@@ -76,11 +77,18 @@ def changed_under_way(
         raise ScenarioError("the stored history is too short for a longer delay", "Pass it to `reset`.")
     if problem.model.has_fixed_lags_only != prepared.problem.model.has_fixed_lags_only:
         raise ScenarioError("a delay cannot begin or cease to vary in time during a run", "Pass it to `reset`.")
-    if problem.stretched and (before := prepared.problem.stretched):  # a sudden change of size keeps the totals too
+    if problem.stretched:
         require_valid_habitat(problem.stretched, time)
-        values = before.thinned(values, before.volumes(time) / problem.stretched.volumes(time))
+    values = resized(values, prepared.problem, problem, time)
     values = problem.consistent(time, problem.with_fixed(values[prepared.problem.free], time))
     return values, changed.checked(values, time)
+
+
+def resized(values: Floats, before: Problem, after: Problem, time: float) -> Floats:
+    """A sudden change of the habitat's size keeps the totals too."""
+    if not (before.stretched and after.stretched):
+        return values
+    return before.stretched.thinned(values, before.stretched.volumes(time) / after.stretched.volumes(time))
 
 
 def stored_parameters(prepared: PreparedRun, values: Mapping[str, Any]) -> dict[str, Any]:

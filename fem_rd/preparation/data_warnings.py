@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 
-from sympy import Expr, Symbol
+from sympy import Dummy, Expr, Symbol
 
 from fem_rd.errors import at
 from fem_rd.maps.fields import MapField
 from fem_rd.model.model import PointField
+from fem_rd.model.reductions import Reduction
 from fem_rd.problem import Problem
 from fem_rd.scenario import Scenario
 
@@ -27,7 +28,7 @@ def _lost_releases(scenario: Scenario, problem: Problem, point: Symbol) -> Itera
     for species, name in zip(model.shown, model.declared, strict=True):
         formulas = [scenario.initial[species].value, model.reactions[species]]
         formulas += [event.species.get(species) for event in scenario.events]
-        if not any(isinstance(formula, Expr) and formula.has(point) for formula in formulas):
+        if not any(isinstance(formula, Expr) and _is_released(point, formula) for formula in formulas):
             continue
         space = layout.spaces[species]
         masses = problem.coefficients[species].nodal(point)[space.node_of] * space.unknown_weights
@@ -36,3 +37,8 @@ def _lost_releases(scenario: Scenario, problem: Problem, point: Symbol) -> Itera
                 f"{100 * lost:.3g}% of {point} falls on nodes where {name} is held, and is lost at once. Move the "
                 "point a cell away from them, or use a finer spacing."
             )
+
+
+def _is_released(point: Symbol, formula: Expr) -> bool:
+    """Within an integral it only reads a density, which may be that of another compartment."""
+    return formula.xreplace({part: Dummy() for part in formula.atoms(Reduction)}).has(point)

@@ -43,6 +43,28 @@ def test_an_event_moves_a_total_from_one_compartment_to_another():
     assert result.summary["events"] and result.series["m.mean"].max() < 1.1 + 1e-9 and drift(result) < 1e-13
 
 
+@pytest.mark.parametrize("scale", [None, "2 + t"])
+@pytest.mark.parametrize("order", ["um", "mu"])
+def test_a_point_is_a_unit_mass_of_each_compartment(order, scale):
+    release = {"at": 0.04, "set": {"m": "m + 3*point(1, 0)", "u": "u + 5*point(1, 0)"}}
+    seen = {"when": "integral(m*point(1, 0)) > 1", "set": {"m": "m + integral(point(0, 0))/integral(1)"}}
+    scenario = LINEAR | {"equations": {name: "0*" + name for name in order}, "parameters": {}, "boundary": {}}
+    changes = {"initial": {"u": 0, "m": 0}, "events": {"release": release, "seen": seen}, "time.end": 0.06}
+    changes |= {"output.integrals.at": "m*point(1, 0)", "output.probes.rim": [1, 0], "domain.scale": scale}
+    series = run(scenario, changes).series
+    assert series["inside"][-1] == pytest.approx(5)
+    assert series["bound"][-1] == pytest.approx(3 + 2 / (2.04 if scale else 1), rel=0.005)  # rim over area
+    assert series["at"][-1] == pytest.approx(series["rim.m"][-1])
+
+
+@pytest.mark.parametrize("survival", ["where(x < 1, 0.5, 2)", {"regions": {"core": 0.5, "edge": 2}}])
+def test_an_event_reads_a_parameter_on_its_own_side_of_a_border(survival):
+    cull = {"at": 0.02, "set": {"c": "c*s", "n": "n*s"}}
+    result = run(LAYERS, {"parameters.s": survival, "initial.n": 1, "events.cull": cull, "time.end": 0.02})
+    np.testing.assert_allclose(result["c"][:11], 0.5)
+    np.testing.assert_allclose(result["n"][10:], 2)
+
+
 def test_a_result_starts_a_run_on_another_mesh():
     earlier = run(LINEAR)
     later = fem_rd.Simulation(fem_rd.load(LINEAR, {"domain.spacing": 0.1, "initial": {"from": earlier}}))

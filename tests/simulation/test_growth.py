@@ -104,6 +104,19 @@ def test_a_condition_sees_the_present_habitat():
     assert fem_rd.run(mapped("x*(1 + t*x)", events=events)).time == pytest.approx(0.5, abs=1e-3)
 
 
+def test_a_sudden_change_of_size_is_no_error_of_the_steps():
+    scenario = {
+        "equations": {"u": "lap(u)"},
+        "parameters": {"L": 1},
+        "domain": {"interval": 1, "nodes": 21, "scale": "L"},
+        "initial": {"u": "1 + x"},
+        "events": {"doubling": {"at": 1, "set": {"L": 2}}},
+        "time": {"end": 2},
+    }
+    result = fem_rd.run(scenario)
+    assert result["u"] == pytest.approx(0.75, rel=1e-3) and result.summary["warnings"] == []
+
+
 def test_a_sudden_change_of_size_keeps_the_total():
     simulation = fem_rd.Simulation(scenario(events={"faster": {"at": [0.3], "set": {"r": 2}}}))
     simulation.advance_to(0.5)
