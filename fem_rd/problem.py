@@ -83,6 +83,7 @@ class Problem:
         self.dilutes = any(each.moves for each in self.model.deformations)
         self.is_evenly_stretched = all(each.is_even for each in self.model.deformations)  # or not at all
         self.grows_unevenly = self.dilutes and not self.is_evenly_stretched
+        self.has_growing_membrane = self.dilutes and any(space.is_membrane for space in self.layout.spaces)
         self.implicit_terms = tuple(term for term in self.terms if term.is_implicit)
         self.explicit_terms = tuple(term for term in self.terms if not term.is_implicit)
         self.limited_flows = tuple(term for term in self.terms if isinstance(term, LimitedFlow))

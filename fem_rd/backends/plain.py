@@ -11,7 +11,7 @@ from fem_rd.arrays import Floats
 from fem_rd.newton import NotConverged
 from fem_rd.problem import Problem
 from fem_rd.timestep.backend import Backend
-from fem_rd.timestep.diluted_iteration import UnevenGrowthSolver
+from fem_rd.timestep.diluted_iteration import UnevenGrowthSolver, implicit_solver
 from fem_rd.timestep.history import NEAR_END, DelayWeights
 from fem_rd.timestep.implicit import ImplicitSolver, guess_and_slope
 from fem_rd.timestep.schemes.scheme import Scheme, Step
@@ -32,8 +32,7 @@ class PlainBackend(Backend):
 
     def switch(self, problem: Problem, state: State) -> None:
         super().switch(problem, state)
-        kind = UnevenGrowthSolver if problem.grows_unevenly else ImplicitSolver
-        self._solvers = [kind(problem, state, solves_reactions=flag) for flag in (False, True)]
+        self._solvers = [implicit_solver(problem, state, solves_reactions=flag) for flag in (False, True)]
 
     @property
     def _implicit(self) -> ImplicitSolver:

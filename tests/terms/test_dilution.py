@@ -1,5 +1,6 @@
 """Habitats that move: closed forms, conserved totals, and orders of convergence."""
 
+import cell_models
 import numpy as np
 import pytest
 import sympy
@@ -216,6 +217,14 @@ def test_a_growing_cell_and_its_membrane_keep_their_total():
     totals = result.series["inside"] + result.series["bound"]
     assert totals == pytest.approx(totals[0], rel=1e-12)
     assert result.series["bound"][-1] / result.series["m.mean"][-1] == pytest.approx(4 * np.pi, rel=0.01)
+
+
+@pytest.mark.parametrize("mass", ["lumped", "consistent"])
+def test_implicit_steps_keep_the_total_of_a_growing_cell(mass):
+    changes = {"domain.scale": "1 + t", "method": {"scheme": "implicit", "mass": mass}, "time.step": 0.05}
+    plain, compiled = (cell_models.run(cell_models.LINEAR, changes, backend) for backend in ("numpy", "compiled"))
+    assert cell_models.drift(plain) < 1e-13 and cell_models.drift(compiled) < 1e-13
+    np.testing.assert_allclose(compiled["m"], plain["m"], rtol=1e-9)
 
 
 @pytest.mark.long

@@ -27,6 +27,7 @@ from fem_rd.structs import struct
 from fem_rd.terms.operations import Operand, Product, combined, is_fixed, total
 from fem_rd.terms.reaction import Reaction, nodal_reactions
 from fem_rd.timestep import implicit
+from fem_rd.timestep.diluted_iteration import UnevenGrowthSolver, implicit_solver
 from fem_rd.timestep.history import DelayWeights
 from fem_rd.timestep.implicit import ImplicitSolver
 from fem_rd.timestep.schemes.scheme import Memory, MultistepScheme, Step, Weights
@@ -226,6 +227,10 @@ class MultistepMethod(CompiledMethod):
 
     @property
     def can_go_alone(self) -> bool:
+        return self._has_started and not (self.scheme.solves_reactions and self.problem.has_growing_membrane)
+
+    @property
+    def _has_started(self) -> bool:
         return bool(self.scheme.order == 1 or self.state.steps_since_restart)
 
     def prepare(self, step: float) -> None:
@@ -256,7 +261,7 @@ class MultistepMethod(CompiledMethod):
     def attempt(self, step: float, delays: DelayWeights, nominal: float) -> bool:
         self.load(step, delays)
         self._task.is_single, nominal = not nominal, nominal or step
-        if self.can_go_alone:
+        if self._has_started:
             self._run_parts(_WEIGHTS | _RIGHT_SIDE, step, nominal)
             return self._solve(step)
         # As `Sbdf2._first_step`: the mean of one and of two IMEX Euler steps.
@@ -294,9 +299,25 @@ class MultistepMethod(CompiledMethod):
         assert self._implicit
         self._implicit.delayed = state.history.read(self.problem, self._at_end) if self.scheme.solves_reactions else ()
         guess = (self._guess if state.last_step else state.level()).copy()
+        if isinstance(self._implicit, UnevenGrowthSolver):
+            return self._solve_diluted(self._implicit, guess, step)
         state.level(1)[:] = self._implicit.solve(
             state.time + step, guess, solve_linear, weight=float(self.work.numbers[_IMPLICIT]), iterate_quickly=iterate
         )
+        return self._run_parts(0, step) == VALID
+
+    def _solve_diluted(self, solver: UnevenGrowthSolver, guess: Floats, step: float) -> bool:
+        """As `_solve`. This solver scales the whole right side, so `part` is set aside meanwhile."""
+        state, part, weight = self.state, self._part.copy(), float(self.work.numbers[_IMPLICIT])
+
+        def solve_linear(right: Floats) -> Floats:
+            self.solvers.right[: len(right)] = right
+            self._run_parts(_SOLVE, step)
+            return state.level(1).copy()
+
+        right, self._part[:] = self.problem.mass_at(0.0) @ part + self._load, 0
+        state.level(1)[:] = solver.solve_diluted(state.time + step, guess, solve_linear, right=right, weight=weight)
+        self._part[:] = part
         return self._run_parts(0, step) == VALID
 
     def _run_parts(self, parts: int, step: float, nominal: float = 0.0) -> int:
@@ -313,7 +334,7 @@ class MultistepMethod(CompiledMethod):
             self.solvers.use(self.problem.stiffness)
             return
         if not self._implicit or self._implicit.state is not self.state:
-            self._implicit = ImplicitSolver(self.problem, self.state, solves_reactions=self.scheme.solves_reactions)
+            self._implicit = implicit_solver(self.problem, self.state, solves_reactions=self.scheme.solves_reactions)
         self.solvers.use(self._implicit.stiffness)
         if self._jacobian is not self._implicit.jacobian:
             self._jacobian = self._implicit.jacobian
