@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fem_rd.arrays import Bools, Ints
+from fem_rd.arrays import Bools, Floats, Ints
 from fem_rd.errors import ScenarioError, suggest
 from fem_rd.fem.space import Space
 from fem_rd.mesh.mesh import Cells
 from fem_rd.mesh.region_cells import border
+from fem_rd.mesh.topology import corners, facets_of, find_node_sets
 
 Facets = tuple[Cells, ...]
 
@@ -91,6 +92,13 @@ def are_among(facets: Sequence[Cells], others: Sequence[Cells]) -> list[Bools]:
     """For each block of facets, whether each is among `others`."""
     taken = {frozenset(facet) for block in others for facet in block.nodes.tolist()}
     return [np.array([frozenset(facet) in taken for facet in block.nodes.tolist()], dtype=bool) for block in facets]
+
+
+def mean_of_sides(habitat: Space, facets: Sequence[Cells], data: Floats) -> Floats:
+    """For each facet, the mean of these values of the habitat's cells over the one or two that it bounds."""
+    (sides, cells), own = facets_of(habitat.mesh.cells), np.vstack([corners(block) for block in facets])
+    found = find_node_sets(habitat.unknown_of[corners(sides)], habitat.unknown_of[own])
+    return np.bincount(found[found >= 0], data[cells[found >= 0]]) / np.bincount(found[found >= 0])
 
 
 def _side(space: Space, axis: int, end: int) -> Facets:

@@ -12,13 +12,13 @@ from scipy import sparse
 
 from fem_rd.arrays import Bools, Floats, Ints
 from fem_rd.fem import bases
-from fem_rd.fem.boundaries import Facets, nodes_of
+from fem_rd.fem.boundaries import Facets, mean_of_sides, nodes_of
 from fem_rd.fem.elements import FiniteElements
 from fem_rd.fem.sites import QuadraturePoints
 from fem_rd.fem.space import Coefficient, Space
 from fem_rd.mesh.mesh import Cells, Mesh
 from fem_rd.mesh.region_cells import cells_numbered, facets_among
-from fem_rd.mesh.topology import corners, exterior, facets_of, find_node_sets
+from fem_rd.mesh.topology import exterior
 
 
 class CompartmentSpace(FiniteElements):
@@ -78,10 +78,7 @@ class MembraneSpace(CompartmentSpace):
         return tuple(block for block in rims if len(block))
 
     def own_cell_values(self, data: Floats) -> Floats:
-        """The mean of the two sides, where it has two."""
-        (facets, cells), own = facets_of(self.habitat.mesh.cells), np.vstack([corners(each) for each in self.cells])
-        found = find_node_sets(self.unknown_of[corners(facets)], self.unknown_of[own])
-        return np.bincount(found[found >= 0], data[cells[found >= 0]]) / np.bincount(found[found >= 0])
+        return mean_of_sides(self.habitat, self.cells, data)
 
     @cached_property
     def volume_sites(self) -> QuadraturePoints:

@@ -98,3 +98,7 @@ class FacetPointsWithCellGradients(QuadraturePoints):
                 patches.append(CellPatch(self.mesh.points, chosen, numbers, centroid_rule(block.kind)))
             first += len(block)
         return [gradient[rows] for gradient in QuadraturePoints(self.mesh, patches).gradients]
+
+
+class ExchangePoints(QuadraturePoints):
+    """Those of a flux between compartments. Each side must see one value of a parameter that jumps there."""

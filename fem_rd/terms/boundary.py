@@ -19,7 +19,7 @@ from fem_rd.arrays import Bools, Floats, Ints
 from fem_rd.errors import ScenarioError, at
 from fem_rd.fem import boundaries
 from fem_rd.fem.layout import Layout
-from fem_rd.fem.sites import QuadraturePoints
+from fem_rd.fem.sites import ExchangePoints, QuadraturePoints
 from fem_rd.fem.space import Space
 from fem_rd.mesh.mesh import Cells
 from fem_rd.mesh.region_cells import cells_numbered, region_numbers
@@ -138,10 +138,15 @@ def _outflow(model: Model, condition: Condition) -> Expr:
 def _given_flux(coefficients: Coefficients, located: FacetCondition) -> BoundaryFlux:
     """On a stretched habitat it is a flux through the present boundary."""
     flux, deformations = located.condition.expression, coefficients.model.deformations
+    space, sites = coefficients.space, None
+    if coefficients.model.compartments and not space.is_membrane:
+        sites = ExchangePoints(space.mesh, space.boundary_sites(located.facets).patches)
     if not deformations:
-        return BoundaryFlux(coefficients, located, flux)
+        return BoundaryFlux(coefficients, located, flux, sites=sites)
     own = deformations[located.condition.species]
-    return BoundaryFlux(coefficients, located, flux * own.weight * own.across(NORMAL), outer=own.per_volume)
+    return BoundaryFlux(
+        coefficients, located, flux * own.weight * own.across(NORMAL), sites=sites, outer=own.per_volume
+    )
 
 
 def boundary_flux_terms(scenario: Scenario, coefficients: Coefficients) -> Iterator[BoundaryFlux]:

@@ -11,8 +11,9 @@ from sympy import Expr, Symbol, default_sort_key
 
 from fem_rd.arrays import Floats
 from fem_rd.errors import Place, ScenarioError, at, point_text, suggest
+from fem_rd.fem.boundaries import mean_of_sides
 from fem_rd.fem.point_sources import unit_mass
-from fem_rd.fem.sites import Sites
+from fem_rd.fem.sites import ExchangePoints, Sites
 from fem_rd.fem.space import Coefficient, Space
 from fem_rd.maps.fields import CellwiseField, PointwiseField
 from fem_rd.mesh.structured import nodes_as_grid
@@ -138,8 +139,7 @@ class Coefficients:
                 placed = field.within(self.space.bounds)
                 return _remembering(at(field.place)(lambda sites: placed.at(sites.points)))
             if isinstance(field, CellwiseField):
-                means = self.space.own_cell_values(field.in_cells(self.space.habitat.mesh))
-                return _remembering(lambda sites: sites.from_cells(means))
+                return _remembering(partial(self._from_cells, field.in_cells(self.space.habitat.mesh)))
             if isinstance(field, MeshField):
                 return _remembering(self._mesh_data(field))
             assert isinstance(field, RegionField)
@@ -155,7 +155,7 @@ class Coefficients:
             require_finite(mesh.point_data[field.name], field.name, mesh.points, field.place)
             return lambda sites: sites.values @ mesh.point_data[field.name]
         if field.name in mesh.cell_data:
-            return lambda sites: sites.from_cells(self.space.own_cell_values(mesh.cell_data[field.name]))
+            return partial(self._from_cells, mesh.cell_data[field.name])
         remedy = suggest(field.name, [*mesh.point_data, *mesh.cell_data])
         raise ScenarioError(f"the mesh holds no data named '{field.name}'", remedy)
 
@@ -178,7 +178,14 @@ class Coefficients:
         inside = 1 - claims
         if field.name in regions:
             inside = np.isin(np.arange(len(claims)), regions[field.name]).astype(float)
-        return lambda sites: sites.from_cells(self.space.own_cell_values(inside))
+        return partial(self._from_cells, inside)
+
+    def _from_cells(self, data: Floats, sites: Sites) -> Floats:
+        """`data` has a value for each cell of the habitat."""
+        if not isinstance(sites, ExchangePoints):
+            return sites.from_cells(self.space.own_cell_values(data))
+        means = [mean_of_sides(self.space.habitat, [patch.cells], data) for patch in sites.patches]
+        return np.concatenate([np.repeat(m, len(p.rule.weights)) for m, p in zip(means, sites.patches, strict=True)])
 
 
 def _remembering(sample: Coefficient) -> Coefficient:

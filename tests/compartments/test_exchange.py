@@ -135,6 +135,20 @@ def test_compiled_steps_are_the_plain_ones(changes, method):
         np.testing.assert_allclose(compiled.series[column], values, atol=1e-9)
 
 
+@pytest.mark.parametrize("backend", ["numpy", "compiled"])
+@pytest.mark.parametrize("has_membrane", [False, True])
+def test_both_sides_of_a_border_see_the_mean_of_a_parameter(has_membrane, backend):
+    membrane = {
+        "equations": {"c": "lap(c)", "n": "p*(c - n)"},
+        "compartments": {"n": {"boundary": "core/edge"}},
+        "boundary": {"core/edge": {"c": {"flux": "p*(n - c)"}}},
+    }
+    scenario = LAYERS | membrane if has_membrane else LAYERS
+    result, mean = (run(scenario, {"p": p}, backend) for p in ({"regions": {"core": 1, "edge": 3}}, 2))
+    assert drift(result) < 1e-13
+    np.testing.assert_allclose(result["n"], mean["n"])
+
+
 def test_the_total_is_kept_however_the_two_sides_are_written():
     changes = {"equations.m": "lap(m) + k*u*m^2/(1 + m^2) - m", "boundary.all.u.flux": "m - k*u + k*u/(1 + m^2)"}
     assert drift(run(LINEAR, changes)) < 1e-13
