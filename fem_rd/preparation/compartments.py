@@ -10,7 +10,7 @@ from fem_rd.fem import boundaries
 from fem_rd.fem.layout import Layout
 from fem_rd.fem.space import Space
 from fem_rd.mesh.mesh import Cells
-from fem_rd.model.model import Model
+from fem_rd.model.model import Model, PointField
 from fem_rd.model.reductions import Reduction
 from fem_rd.model.symbols import as_written
 from fem_rd.scenario import Condition, Scenario
@@ -41,6 +41,7 @@ def require_species_present(scenario: Scenario, layout: Layout) -> None:
             layout.spaces[species].is_inside, model.named_locally(formula), layout, model, where=where, place=place
         )
     _require_living_together(scenario, layout)
+    _refuse_exchange_at_a_point(scenario)
     for condition in scenario.boundary.conditions:
         _require_touching(condition, layout.spaces[condition.species], model)
     for space in dict.fromkeys(layout.spaces):
@@ -76,6 +77,20 @@ def _require_living_together(scenario: Scenario, layout: Layout) -> None:
             homes = ", and ".join(f"{model.species[i]} {model.home_of(i)}" for i in named)
             problem = f"{as_written(formula)} names species that do not live together: {homes}"
             raise ScenarioError(problem, "Take the integral or the mean of each apart.", place)
+
+
+def _refuse_exchange_at_a_point(scenario: Scenario) -> None:
+    """A unit mass has one density on a membrane and another in the bulk, so the two sides would not cancel."""
+    model = scenario.model
+    points = {symbol for symbol, field in model.fields.items() if isinstance(field, PointField)}
+    on_membranes = [model.reactions[i] for i, home in model.compartments.items() if home.is_membrane]
+    for condition in scenario.boundary.conditions:
+        for point in sorted(points & condition.expression.free_symbols, key=str):
+            if condition.kind == "flux" and any(reaction.has(point) for reaction in on_membranes):
+                problem = f"{point} cannot stand both in a flux and in the equation of a membrane"
+                raise ScenarioError(
+                    problem, "Exchange through a patch, such as distance(PLACE) < 0.1.", condition.place
+                )
 
 
 def _require_touching(condition: Condition, space: Space, model: Model) -> None:

@@ -21,6 +21,7 @@ from sympy import Expr, Symbol
 from fem_rd.arrays import Floats
 from fem_rd.errors import ScenarioError, at
 from fem_rd.fem import boundaries
+from fem_rd.fem.discretisation import species_spaces
 from fem_rd.fem.sites import QuadraturePoints
 from fem_rd.mesh.mesh import Cells
 from fem_rd.model.constants import RELATIVE_STEP
@@ -86,12 +87,22 @@ class UserFormTerm(Term):
         except Exception as error:
             remedy = "A form can read w.x, w.h, w.t, the species and the parameters, and w.n on a boundary."
             raise ScenarioError(f"the form raised {type(error).__name__}: {error}", remedy, given.place) from error
+        self._require_species_present()
         reads_species = self._reads_species
         self._is_constant = self.is_autonomous and not reads_species
         self.is_linear = self._is_constant if given.is_bilinear else not reads_species
         self.is_implicit = given.is_bilinear or self.is_linear
         if reads_species and not had_species:
             self.has_jacobian = self._is_local()
+
+    def _require_species_present(self) -> None:
+        model = self.coefficients.model
+        spaces = species_spaces(model, self.space.habitat)
+        for species in (i for i in model.compartments if model.species[i] in self._read):
+            if not all(spaces[species].has_node[cells.basis.element_dofs].all() for cells in self._cells):
+                name = model.species[species]
+                problem = f"the form reads {name} where it does not live: {name} lives only {model.home_of(species)}"
+                raise ScenarioError(problem, "Compartments exchange species by a `flux` under `boundary`.", self.place)
 
     @property
     def _reads_species(self) -> bool:
@@ -341,4 +352,7 @@ def _complex_step(function: Callable[[np.ndarray], np.ndarray], step: Floats, co
 
 
 def user_form_terms(scenario: Scenario, coefficients: Coefficients) -> Iterator[UserFormTerm]:
-    return (UserFormTerm(coefficients, given) for given in scenario.forms)
+    spaces = species_spaces(coefficients.model, coefficients.space.habitat)
+    return (
+        UserFormTerm(coefficients, given) for given in scenario.forms if spaces[given.species] is coefficients.space
+    )

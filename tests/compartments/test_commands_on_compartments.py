@@ -65,6 +65,17 @@ def test_an_event_reads_a_parameter_on_its_own_side_of_a_border(survival):
     np.testing.assert_allclose(result["n"][10:], 2)
 
 
+def test_a_form_reads_a_membrane_only_on_its_boundary():
+    import skfem
+
+    shed = skfem.LinearForm(lambda v, w: w.m * v)
+    scenario = LINEAR | {"equations": {"u": "lap(u)", "m": "lap(m)"}, "parameters": {}, "boundary": {}}
+    series = run(scenario, {"forms.u": [{"form": shed, "boundary": "all"}]}).series
+    assert series["inside"][-1] - series["inside"][0] == pytest.approx(series["bound"][0])
+    with pytest.raises(fem_rd.ScenarioError, match="reads m where it does not live"):
+        run(scenario, {"forms.u": [shed]})
+
+
 def test_a_result_starts_a_run_on_another_mesh():
     earlier = run(LINEAR)
     later = fem_rd.Simulation(fem_rd.load(LINEAR, {"domain.spacing": 0.1, "initial": {"from": earlier}}))
@@ -115,6 +126,7 @@ def test_a_branch_finds_where_a_cell_polarises():
         (LINEAR, {"compartments.m": {"region": "core"}}, "compartments.m.region", "has no regions"),
         (LINEAR, {"compartments.m": "all"}, "compartments.m", "does not say where m lives"),
         (LINEAR, {"compartments.w.boundary": "all"}, "compartments.w", "unknown species 'w'"),
+        (LINEAR, {"k": "point(1, 0)"}, "boundary.all.u", "both in a flux and in the equation"),
         (LINEAR, {"initial.m": None}, "initial.m", "compartment"),
         (LAYERS, {"equations.c": "lap(c) + n"}, "equations.c", "n is named where it does not live"),
         (LAYERS, {"boundary.left.c.flux": "n"}, "boundary.left.c", "this holds on 'left'"),
