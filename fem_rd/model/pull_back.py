@@ -83,7 +83,10 @@ def with_non_local_values(model: Model, deformations: Sequence[Deformation]) -> 
 
 
 def _remembered(memory: DistributedDelay, model: Model) -> DistributedDelay:
-    return replace(memory, operand=on_mesh(memory.operand, model))
+    """It is taken where its species live, which is on a membrane if one of them does."""
+    named = model.named_locally(memory.operand)
+    home = min(named, key=lambda species: model.deformations[species].dimension, default=0)
+    return replace(memory, operand=on_mesh(memory.operand, model, home))
 
 
 def _transport(term: Transport, model: Model) -> Iterator[Transport]:

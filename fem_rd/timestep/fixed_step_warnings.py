@@ -184,7 +184,10 @@ def _fast_reactions(problem: Problem, scheme: Scheme, step: float, time: float, 
             for i in group:
                 parts_of_rate = _checkerboard_rates(model, i, tuple(space.grid.spacing))
                 known = {**coefficients.known_at(parts_of_rate, space.node_of[nodes]), **given}
-                decay = np.median(sum(formulas(parts_of_rate, model.inputs)(known)) - slopes[i, i])
+                rates = formulas(parts_of_rate, model.inputs)(known)
+                if layout.spaces[i].is_membrane:  # it extends along fewer axes
+                    rates = sorted(rates, key=np.median, reverse=True)[: layout.spaces[i].mesh.dimension]
+                decay = np.median(sum(rates) - slopes[i, i])
                 yield _limit(
                     float(decay), 2, f"diffusion and losses together damp the shortest waves of {model.label(i)}"
                 )

@@ -127,6 +127,7 @@ def test_a_branch_finds_where_a_cell_polarises():
         (LINEAR, {"compartments.m": "all"}, "compartments.m", "does not say where m lives"),
         (LINEAR, {"compartments.w.boundary": "all"}, "compartments.w", "unknown species 'w'"),
         (LINEAR, {"k": "point(1, 0)"}, "boundary.all.u", "both in a flux and in the equation"),
+        (LINEAR, SATURATING | {"method.scheme": "positive"}, "method.scheme", "a reaction on a membrane"),
         (LINEAR, {"initial.m": None}, "initial.m", "compartment"),
         (LAYERS, {"equations.c": "lap(c) + n"}, "equations.c", "n is named where it does not live"),
         (LAYERS, {"boundary.left.c.flux": "n"}, "boundary.left.c", "this holds on 'left'"),

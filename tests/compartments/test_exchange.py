@@ -149,6 +149,18 @@ def test_both_sides_of_a_border_see_the_mean_of_a_parameter(has_membrane, backen
     np.testing.assert_allclose(result["n"], mean["n"])
 
 
+def test_explicit_steps_on_a_membrane_are_limited_only_along_it():
+    scenario = LINEAR | {"equations": {"u": "0*u", "m": "lap(m)"}, "parameters": {}, "boundary": {}}
+    changes = {"domain": {"rectangle": [2, 1], "spacing": 0.1}, "method.scheme": "euler", "time.step": 0.004}
+    assert drift(run(scenario, changes | {"time.end": 0.04})) < 1e-13  # and no warning
+
+
+def test_a_remembered_point_is_a_unit_mass_whichever_species_is_first():
+    scenario = LINEAR | {"equations": {"m": "0*m", "u": "memory(u*point(0, 0), 1, 1)"}, "parameters": {}}
+    changes = {"boundary": {}, "initial.u": 1, "domain.scale": 2, "time": {"end": 0.01, "step": 0.01}}
+    assert np.ptp(run(scenario, changes).series["inside"]) == pytest.approx(0.01, rel=0.01)
+
+
 def test_the_total_is_kept_however_the_two_sides_are_written():
     changes = {"equations.m": "lap(m) + k*u*m^2/(1 + m^2) - m", "boundary.all.u.flux": "m - k*u + k*u/(1 + m^2)"}
     assert drift(run(LINEAR, changes)) < 1e-13

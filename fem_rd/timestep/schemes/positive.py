@@ -45,6 +45,8 @@ class Positive(ImexEuler):
         if problem.nonlinear_terms or not (is_nodal and is_constant):
             reason = "transport or a boundary condition is not linear, or changes in time"
             reason += ", as on a habitat that moves" * problem.dilutes
+            if not problem.dilutes and any(term.is_exchange for term in problem.explicit_terms):
+                reason = "a reaction on a membrane or a flux between compartments is not linear, or changes in time"
             raise refuse(reason, "Set `time.step` and `method.scheme` to `auto`.")
         given = np.minimum(u, problem.source(0.0)) * is_density
         if given.min() < 0:
