@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from fem_rd.arrays import Floats
+from fem_rd.config.labelled_arrays import LabelledArray
 from fem_rd.config.non_local import kernels_of
 from fem_rd.errors import ScenarioError
 from fem_rd.model.deformation import Deformation
@@ -23,6 +24,9 @@ class Carried:
         return self.function(*coordinates)
 
 
+_CARRIED = Carried, LabelledArray
+
+
 def refuse_unsupported(scenario: Scenario, deformation: Deformation) -> None:
     """`deformation` is that of the whole habitat."""
     model, method, growth = scenario.model, scenario.method, scenario.required_domain().growth
@@ -37,7 +41,7 @@ def refuse_unsupported(scenario: Scenario, deformation: Deformation) -> None:
     for noise in (noise for noise in scenario.noise if noise.length):
         raise ScenarioError(f"noise with a correlation length cannot follow {key}", "Use white noise.", noise.place)
     for symbol, field in model.fields.items():
-        if isinstance(field, NodalField) and callable(field.values) and not isinstance(field.values, Carried):
+        if isinstance(field, NodalField) and callable(field.values) and not isinstance(field.values, _CARRIED):
             remedy = "Write it as a formula, of the present position; or as an array, which moves with the tissue."
             raise ScenarioError(f"{symbol} is a Python function, which cannot follow {key}", remedy, field.place)
     if deformation.moves and not SCHEMES[method.scheme].dilutes:

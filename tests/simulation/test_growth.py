@@ -104,6 +104,21 @@ def test_a_condition_sees_the_present_habitat():
     assert fem_rd.run(mapped("x*(1 + t*x)", events=events)).time == pytest.approx(0.5, abs=1e-3)
 
 
+def test_a_labelled_array_moves_with_the_tissue():
+    xarray = pytest.importorskip("xarray")
+    scenario = {
+        "equations": {"u": "0*u"},
+        "parameters": {"K": xarray.DataArray([1.0, 3.0], {"x": [0, 1]})},
+        "domain": {"interval": 1, "nodes": 5, "scale": "2 + t"},
+        "initial": {"u": "K"},
+        "time": {"end": 1},
+        "output": {"integrals": {"capacity": "K"}},
+    }
+    result = fem_rd.run(scenario)
+    assert result.series["capacity"][[0, -1]] == pytest.approx([4, 6])
+    assert result["u"] == pytest.approx(np.linspace(1, 3, 5) * 2 / 3)
+
+
 def test_a_sudden_change_of_size_is_no_error_of_the_steps():
     scenario = {
         "equations": {"u": "lap(u)"},
