@@ -10,7 +10,7 @@ import numpy as np
 
 from fem_rd.arrays import Floats, Ints
 from fem_rd.constraints import eliminated, response
-from fem_rd.problem import Problem
+from fem_rd.problem import Pointwise, Problem
 from fem_rd.timestep.frozen_coefficients import FrozenCoefficients, matrices_at
 from fem_rd.timestep.non_local_rates import NonLocalResponses
 
@@ -24,6 +24,7 @@ class ReducedSymbols(NamedTuple):
     still: Floats  # without any flow
     moving: list[np.ndarray]  # with the flow along each axis
     explicit: Floats  # of the explicit terms alone
+    sizes: Floats | None  # a bound on each entry of those, with the delayed values; None if there are none
 
     @property
     def implicit_growth(self) -> float:
@@ -55,11 +56,21 @@ def reduced_symbols(
     velocities = far.velocities(frozen, k, group, chosen).swapaxes(0, 1) if frozen.velocity else ()
     explicit = FrozenCoefficients(reaction=frozen.explicit)
     slopes = far.added_to(matrices_at(frozen.explicit, group, chosen), explicit, k, group, chosen)[..., :count, :]
+    follows = response(still, count)
     return ReducedSymbols(
         without_constraints(still, problem),
         [without_constraints(still - 1j * k * velocity, problem) for velocity in velocities],
-        np.nan_to_num(slopes[..., :count] + slopes[..., count:] @ response(still, count)),
+        np.nan_to_num(slopes[..., :count] + slopes[..., count:] @ follows),
+        _sizes(problem, far.sizes(frozen.explicit), follows, chosen) if model.past_symbols else None,
     )
+
+
+def _sizes(problem: Problem, slopes: Pointwise, follows: Floats, nodes: Ints) -> Floats:
+    """Each slope counts as one by the species whose past it reads, and a constrained one `follows` the others."""
+    model, count = problem.model, len(problem.model.evolving)
+    sizes = abs(matrices_at(slopes, model.evolving, nodes, range(len(model.slope_species))))
+    sizes = sizes @ np.equal.outer(model.slope_species, range(len(model.species)))
+    return np.nan_to_num(sizes[..., :count] + sizes[..., count:] @ abs(follows))
 
 
 def without_constraints(matrices: np.ndarray, problem: Problem) -> np.ndarray:

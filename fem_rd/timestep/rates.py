@@ -177,6 +177,9 @@ def _constrained_rates(
     growth = max(growth, symbols.implicit_growth)
     lagged = far.transport_rate(frozen, far.wavenumbers(wavenumbers_of(space))[:, None, None, None])
     fastest = max(float(radii.max()), float(abs(np.linalg.eigvals(symbols.explicit)).max()), mode, lagged)
+    # Only the sizes show a feedback through both a constraint and the past. They count the others up to twice.
+    if symbols.sizes is not None and (bound := float(abs(np.linalg.eigvals(symbols.sizes)).max())) > 2 * fastest:
+        fastest = bound
     return Rates(fastest, growth, mode, non_local=lagged)
 
 

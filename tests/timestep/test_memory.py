@@ -314,3 +314,20 @@ def test_a_varying_delay_is_refused_for_steady_states_and_beyond_its_history():
         fem_rd.steady(logistic(SEASONAL))
     with pytest.raises(fem_rd.SimulationError, match="more than the stored history"):
         fem_rd.Simulation(logistic("u(t/2)"), backend="numpy").advance_to(10)
+
+
+@pytest.mark.parametrize(
+    ("equations", "characteristic"),
+    [
+        ({"u": "window(c, 0, 1) - 1"}, lambda s: s + np.expm1(-s) / s),
+        ({"u": "v(t - 1) - 1", "v": "c - 1"}, lambda s: s * s - np.exp(-s)),
+    ],
+)
+def test_a_faint_disturbance_grows_through_a_constraint_and_the_past(equations, characteristic):
+    given = {"equations": equations, "constraints": {"c": "lap(c) - c + u"}, "domain": {"interval": 1, "nodes": 3}}
+    given |= {"initial": dict.fromkeys(equations, 1 + 1e-10), "time": {"end": 12}}
+    simulation, sizes = fem_rd.Simulation(given, backend="numpy"), []
+    for time in (6, 12):
+        simulation.advance_to(time)
+        sizes.append(simulation["u"][0] - 1)
+    assert np.log(sizes[1] / sizes[0]) / 6 == pytest.approx(newton(characteristic, 0.7), rel=0.01)
