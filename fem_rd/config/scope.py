@@ -240,7 +240,9 @@ class Scope:
             parts = list(syntax.named_parts(function.body))
             calls = [part for part in parts if isinstance(part, syntax.Call) and part.name in ("point", "distance")]
             places = [argument for call in calls for argument in call.arguments if isinstance(argument, syntax.Name)]
-            for part in (part for part in parts if part.name not in function.arguments and part not in places):
+            sums = [part for part in parts if isinstance(part, syntax.Call) and part.name == "convolve"]
+            kernels = [each for call in sums for each in call.arguments[1:] if isinstance(each, syntax.Call)]
+            for part in (p for p in parts if p.name not in function.arguments and p not in places + kernels):
                 if isinstance(part, syntax.Name):
                     self._name(part.name)
                 else:

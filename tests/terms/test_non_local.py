@@ -279,3 +279,10 @@ def test_automatic_steps_find_a_threshold_within_a_mean():
 def test_a_peak_within_an_integral_that_the_mesh_misses_is_warned_of():
     result = plain_run({"u": "-integral(u*exp(-((x - 1.05)/0.01)^2))"}, LINE, {"u": 1}, {"end": 1, "step": 0.5})
     assert ["changes too much between the nodes" in warning for warning in result.summary["warnings"]] == [True]
+
+
+def test_a_function_of_your_own_may_hold_a_convolution():
+    time = {"end": 0.2, "step": 0.05}
+    named = scenario("near(u^2, 0.5) - near(u, 1)", define={"near(f, R)": "convolve(f, tophat(R))"})
+    written = scenario("convolve(u^2, tophat(0.5)) - convolve(u, tophat(1))")
+    np.testing.assert_array_equal(final(named, "numpy", time), final(written, "numpy", time))
