@@ -17,6 +17,8 @@ from fem_rd.timestep.frozen_coefficients import FrozenCoefficients, matrices_at
 _SHARES = np.geomspace(0.3, 12, 30)  # wavenumber × size, over which a kernel's transform changes
 _DAMPED = 3  # a term that is taken from earlier steps is stable beside an implicit one so many times as large
 
+_POWERS = 6  # a multiple of the lengths of the usual cycles among species
+
 
 class _Response(NamedTuple):
     """How the input `value` follows the input `source`, by one path through the weighted `means`."""
@@ -26,6 +28,13 @@ class _Response(NamedTuple):
     slope: Floats  # at each unknown, for a uniform disturbance
     size: Floats  # a bound on it, for any disturbance
     means: tuple[WeightedMean, ...]
+    entries: tuple[Floats, ...]  # the slope of the operand of each
+
+    def bound(self, disturbance: Floats) -> Floats:
+        """On the value's change, from the size of the source's."""
+        for mean, entries in zip(self.means[::-1], self.entries[::-1], strict=True):
+            disturbance = mean(abs(np.nan_to_num(entries, posinf=0, neginf=0)) * disturbance)
+        return disturbance
 
     def factor(self, wavenumbers: Floats) -> Floats:
         return np.prod([mean.factor(wavenumbers) for mean in self.means], axis=0)
@@ -47,7 +56,7 @@ class NonLocalResponses:
                     entries = np.nan_to_num(entries, posinf=0, neginf=0)
                     slope = mean(entries * slope)
                     size = slope if entries.min() >= 0 and size.shape == (1,) else mean(abs(entries) * size)
-                yield _Response(index, source, slope, size, links[::2])
+                yield _Response(index, source, slope, size, links[::2], links[1::2])
 
     def sizes(self, slopes: Pointwise, nodes: Ints | slice = slice(None)) -> Pointwise:
         """The slopes at these nodes, with a bound on each by a non-local value moved to the inputs that it follows."""
@@ -56,6 +65,22 @@ class NonLocalResponses:
             for (i, _), slope in (entry for entry in slopes.items() if entry[0][1] == each.value):
                 found[i, each.source] = np.abs(found.get((i, each.source), 0.0)) + abs(slope) * each.size[nodes]
         return found
+
+    def feedback_rate(self, slopes: Pointwise) -> float:
+        """The spectral radius of the sizes of these slopes, as one operator on the habitat, by the power method."""
+        species_of, layout = self._problem.model.slope_species, self._problem.layout
+        sizes, logs = [np.ones(space.size) for space in layout.spaces], []
+        for _ in range(2 * _POWERS):
+            found = [np.zeros(space.size) for space in layout.spaces]
+            inputs = {j: sizes[species] for j, species in enumerate(species_of) if j not in self._parts}
+            for each in self._responses:
+                inputs[each.value] = inputs.get(each.value, 0.0) + each.bound(inputs[each.source])
+            for (i, j), slope in slopes.items():
+                found[i] += abs(slope) * inputs.get(j, 0.0)
+            if not 0 < (largest := max(each.max() for each in found)) < np.inf:
+                return 0.0
+            sizes, logs = [each / largest for each in found], [*logs, np.log(largest)]
+        return float(np.exp(np.mean(logs[_POWERS:])))
 
     def wavenumbers(self, others: Floats) -> Floats:
         """With more where a kernel's transform changes, since it can leave only a narrow band to grow."""

@@ -26,6 +26,7 @@ _STABLE = 0.9  # step × rate; explicit reactions are stable up to 4/3 in SBDF2
 _WAVE = 10  # times the reactions' rate, beyond which an oscillation is the transport's
 _ROUNDING = 1e-9  # of |λ|
 _NEUTRAL = 0.05  # the share of the reactions' rate below which growth or decay counts as slight
+_SEEN = 1.5  # times the strongest feedback at any node, up to which one between places needs no shorter step
 
 
 class DriftingModes(NamedTuple):
@@ -116,10 +117,11 @@ def linear_rates(
     )
     far = NonLocalResponses(problem, time, values, delayed)
     carried = DelayedWaves(problem, frozen, far, time).rate() if problem.model.has_delayed_transport else 0.0
+    distant = _rate_between_places(problem, frozen, far)
     if problem.model.constrained:
         rates = _constrained_rates(problem, frozen, far, at_every_node=at_every_node)
-        return rates._replace(fastest=max(rates.fastest, carried))
-    fastest, mode, lagged, drifting = 0.0, 0.0, 0.0, []
+        return rates._replace(fastest=max(rates.fastest, carried, distant), mode=max(rates.mode, distant))
+    fastest, mode, lagged, drifting = 0.0, distant, 0.0, []
     for group in layout.groups:
         first, space = values[layout.slices[group[0]]], layout.spaces[group[0]].habitat
         radii = spectral_radii(far.sizes(frozen.explicit), group, species_of, space.size)
@@ -156,6 +158,21 @@ def linear_rates(
             )
     growth = max((float(slope.max()) for (i, j), slope in frozen.reaction.items() if i == j), default=0.0)
     return Rates(max(fastest, float(mode), lagged, carried), growth, float(mode), drifting, lagged)
+
+
+def _rate_between_places(problem: Problem, frozen: FrozenCoefficients, far: NonLocalResponses) -> float:
+    """That of a feedback among species which no one node shows, as non-local values carry it from place to place."""
+    if not problem.model.non_local or len(group := problem.model.evolving) < 2:
+        return 0.0
+    species_of = problem.model.slope_species
+    slopes = {(i, j): slope for (i, j), slope in frozen.explicit.items() if i in group and species_of[j] != i}
+    sizes = far.sizes(slopes)
+    seen = _SEEN * float(spectral_radii(sizes, group, species_of, problem.layout.space.size).max())
+    greatest = {key: np.max(abs(size), keepdims=True) for key, size in sizes.items()}
+    if (bound := float(spectral_radii(greatest, group, species_of, 1)[0])) <= seen:
+        return 0.0
+    slopes = {key: abs(slope) + abs(frozen.boundary.get(key, 0.0)) for key, slope in slopes.items()}
+    return rate if (rate := min(far.feedback_rate(slopes), bound)) > seen else 0.0
 
 
 def _constrained_rates(

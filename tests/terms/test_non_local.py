@@ -286,3 +286,13 @@ def test_a_function_of_your_own_may_hold_a_convolution():
     named = scenario("near(u^2, 0.5) - near(u, 1)", define={"near(f, R)": "convolve(f, tophat(R))"})
     written = scenario("convolve(u^2, tophat(0.5)) - convolve(u, tophat(1))")
     np.testing.assert_array_equal(final(named, "numpy", time), final(written, "numpy", time))
+
+
+@pytest.mark.parametrize("decay", [0, 1])
+def test_a_faint_disturbance_grows_through_a_feedback_between_two_patches(decay):
+    equations = {a: f"{1 + decay}*(mean({b}) - 1) - {decay}*({a} - 1)" for a, b in ("uv", "vu")}
+    given = scenario(equations, LINE | {"regions": {"west": "x < 1", "east": "x > 3"}}, time={"end": 10})
+    given["compartments"] = {"u": {"region": "west"}, "v": {"region": "east"}}
+    simulation = fem_rd.Simulation(given | {"initial": dict.fromkeys("uv", 1 + 1e-10)}, backend="numpy")
+    simulation.advance_to(10)
+    assert np.log((simulation["u"][0] - 1) / 1e-10) / 10 == pytest.approx(1, rel=0.02)
