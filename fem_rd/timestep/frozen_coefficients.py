@@ -51,7 +51,7 @@ def frozen_coefficients(problem: Problem, time: float, values: Floats, delayed: 
         problem, [t for t in problem.explicit_terms if not t.is_pointwise], time, values, delayed=delayed
     )
     total += others + FrozenCoefficients(explicit=others.reaction)
-    exchange = _in_boundary_layers(others.boundary, total.diffusivity, problem)
+    exchange = in_boundary_layers(others.boundary, total.diffusivity, problem)
     total += FrozenCoefficients(explicit=exchange, reaction=exchange)
     return _through_operands(total, problem.operand_slopes(time, values)) if problem.model.memories else total
 
@@ -66,7 +66,7 @@ def _through_operands(frozen: FrozenCoefficients, slopes: Mapping[int, Mapping[i
     return FrozenCoefficients(*(chained(getattr(frozen, each.name)) for each in fields(frozen)))
 
 
-def _in_boundary_layers(boundary: Pointwise, diffusivity: Pointwise, problem: Problem) -> Pointwise:
+def in_boundary_layers(boundary: Pointwise, diffusivity: Pointwise, problem: Problem) -> Pointwise:
     """The rates at which boundary fluxes change the layer of the habitat that they act on.
 
     With the diffusivity D, a flux of slope k acts on a layer of the thickness D/k. That is at least a node's own, and

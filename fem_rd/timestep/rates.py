@@ -16,7 +16,7 @@ from fem_rd.fem.space import Space
 from fem_rd.problem import Pointwise, Problem
 from fem_rd.timestep.constrained_rates import fastest_drift, reduced_symbols, without_constraints
 from fem_rd.timestep.delayed_rates import DelayedWaves
-from fem_rd.timestep.frozen_coefficients import FrozenCoefficients, frozen_coefficients, matrices_at
+from fem_rd.timestep.frozen_coefficients import FrozenCoefficients, frozen_coefficients, in_boundary_layers, matrices_at
 from fem_rd.timestep.non_local_rates import NonLocalResponses
 
 RARE = 0.01  # below this share of a species' largest value, its relative error is left to the rates
@@ -26,7 +26,7 @@ _STABLE = 0.9  # step × rate; explicit reactions are stable up to 4/3 in SBDF2
 _WAVE = 10  # times the reactions' rate, beyond which an oscillation is the transport's
 _ROUNDING = 1e-9  # of |λ|
 _NEUTRAL = 0.05  # the share of the reactions' rate below which growth or decay counts as slight
-_SEEN = 1.5  # times the strongest feedback at any node, up to which one between places needs no shorter step
+_SEEN = 1.5  # times the strongest feedback at any node, up to which an unseen one needs no shorter step
 
 
 class DriftingModes(NamedTuple):
@@ -117,11 +117,11 @@ def linear_rates(
     )
     far = NonLocalResponses(problem, time, values, delayed)
     carried = DelayedWaves(problem, frozen, far, time).rate() if problem.model.has_delayed_transport else 0.0
-    distant = _rate_between_places(problem, frozen, far)
+    unseen = _unseen_feedback(problem, frozen, far)
     if problem.model.constrained:
         rates = _constrained_rates(problem, frozen, far, at_every_node=at_every_node)
-        return rates._replace(fastest=max(rates.fastest, carried, distant), mode=max(rates.mode, distant))
-    fastest, mode, lagged, drifting = 0.0, distant, 0.0, []
+        return rates._replace(fastest=max(rates.fastest, carried, unseen), mode=max(rates.mode, unseen))
+    fastest, mode, lagged, drifting = 0.0, unseen, 0.0, []
     for group in layout.groups:
         first, space = values[layout.slices[group[0]]], layout.spaces[group[0]].habitat
         radii = spectral_radii(far.sizes(frozen.explicit), group, species_of, space.size)
@@ -160,19 +160,29 @@ def linear_rates(
     return Rates(max(fastest, float(mode), lagged, carried), growth, float(mode), drifting, lagged)
 
 
-def _rate_between_places(problem: Problem, frozen: FrozenCoefficients, far: NonLocalResponses) -> float:
-    """That of a feedback among species which no one node shows, as non-local values carry it from place to place."""
-    if not problem.model.non_local or len(group := problem.model.evolving) < 2:
+def _unseen_feedback(problem: Problem, frozen: FrozenCoefficients, far: NonLocalResponses) -> float:
+    """The rate of one among species that no node's explicit terms show, or 0.
+
+    Non-local values may carry it from place to place, or a boundary flux may close a loop through the past.
+    """
+    model, size = problem.model, problem.layout.space.size
+    if len(group := model.evolving) < 2 or not (model.non_local or (model.past_symbols and frozen.boundary)):
         return 0.0
-    species_of = problem.model.slope_species
-    slopes = {(i, j): slope for (i, j), slope in frozen.explicit.items() if i in group and species_of[j] != i}
-    sizes = far.sizes(slopes)
-    seen = _SEEN * float(spectral_radii(sizes, group, species_of, problem.layout.space.size).max())
-    greatest = {key: np.max(abs(size), keepdims=True) for key, size in sizes.items()}
-    if (bound := float(spectral_radii(greatest, group, species_of, 1)[0])) <= seen:
-        return 0.0
-    slopes = {key: abs(slope) + abs(frozen.boundary.get(key, 0.0)) for key, slope in slopes.items()}
-    return rate if (rate := min(far.feedback_rate(slopes), bound)) > seen else 0.0
+
+    def between_species(entries: Pointwise) -> Pointwise:
+        return {(i, j): abs(each) for (i, j), each in entries.items() if i in group and model.slope_species[j] != i}
+
+    def radius(entries: Pointwise, count: int) -> float:
+        return float(spectral_radii(entries, group, model.slope_species, count).max())
+
+    slopes, layers = between_species(frozen.explicit), in_boundary_layers(frozen.boundary, frozen.diffusivity, problem)
+    seen = _SEEN * radius(far.sizes(slopes), size)
+    slopes |= {key: np.maximum(each, slopes.get(key, 0.0)) for key, each in between_species(layers).items()}
+    rate = radius(sizes := far.sizes(slopes), size)
+    if model.non_local and (bound := radius({key: each.max(keepdims=True) for key, each in sizes.items()}, 1)) > seen:
+        slopes = {key: np.maximum(each, abs(frozen.boundary.get(key, 0.0))) for key, each in slopes.items()}
+        rate = max(rate, min(far.feedback_rate(slopes), bound))
+    return rate if rate > seen else 0.0
 
 
 def _constrained_rates(

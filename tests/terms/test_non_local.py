@@ -296,3 +296,11 @@ def test_a_faint_disturbance_grows_through_a_feedback_between_two_patches(decay)
     simulation = fem_rd.Simulation(given | {"initial": dict.fromkeys("uv", 1 + 1e-10)}, backend="numpy")
     simulation.advance_to(10)
     assert np.log((simulation["u"][0] - 1) / 1e-10) / 10 == pytest.approx(1, rel=0.02)
+
+
+def test_a_faint_disturbance_grows_through_means_in_two_boundary_fluxes():
+    sides = {"left": {"u": {"flux": "4*(mean(v) - 1)"}}, "right": {"v": {"flux": "4*(mean(u) - 1)"}}}
+    given = scenario({"u": "lap(u)", "v": "lap(v)"}, boundary=sides, time={"end": 10})
+    simulation = fem_rd.Simulation(given | {"initial": dict.fromkeys("uv", 1 + 1e-10)}, backend="numpy")
+    simulation.advance_to(10)
+    assert np.log(np.trapezoid(simulation["u"] - 1, dx=0.1) / 4e-10) / 10 == pytest.approx(1, rel=0.02)

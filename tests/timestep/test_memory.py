@@ -331,3 +331,14 @@ def test_a_faint_disturbance_grows_through_a_constraint_and_the_past(equations, 
         simulation.advance_to(time)
         sizes.append(simulation["u"][0] - 1)
     assert np.log(sizes[1] / sizes[0]) / 6 == pytest.approx(newton(characteristic, 0.7), rel=0.01)
+
+
+def test_a_faint_disturbance_grows_through_a_boundary_flux_and_the_past():
+    given = {"equations": {"u": "lap(u)", "v": "window(u, 0, 1) - 1"}, "domain": {"interval": 1, "nodes": 21}}
+    given |= {"boundary": {"left": {"u": {"flux": "2*(v - 1)"}}}, "initial": dict.fromkeys("uv", 1 + 1e-10)}
+    simulation, sizes = fem_rd.Simulation(given | {"time": {"end": 10}}, backend="numpy"), []
+    for time in (5, 10):
+        simulation.advance_to(time)
+        sizes.append(simulation["u"][0] - 1)
+    rate = newton(lambda s: s**2.5 * np.tanh(s**0.5) + 2 * np.expm1(-s), 1.2)
+    assert np.log(sizes[1] / sizes[0]) / 5 == pytest.approx(rate, rel=0.01)
