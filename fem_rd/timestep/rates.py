@@ -165,8 +165,9 @@ def _unseen_feedback(problem: Problem, frozen: FrozenCoefficients, far: NonLocal
 
     Non-local values may carry it from place to place, or a boundary flux may close a loop through the past.
     """
-    model, size = problem.model, problem.layout.space.size
-    if len(group := model.evolving) < 2 or not (model.non_local or (model.past_symbols and frozen.boundary)):
+    model, group, size = problem.model, problem.model.evolving, problem.layout.spaces[0].size
+    may_have_one = model.non_local or (model.past_symbols and frozen.boundary)
+    if not may_have_one or len(group) < 2 or len(problem.layout.groups) > 1:
         return 0.0
 
     def between_species(entries: Pointwise) -> Pointwise:
