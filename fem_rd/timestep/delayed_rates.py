@@ -64,6 +64,20 @@ class DelayedWaves:
         shortest = min((mean_of(each) for each in self._sizes if each), default=0.0)
         return min(self.bound(), np.pi / shortest if shortest else np.inf)
 
+    def rate_above(self, least: float) -> float:
+        """As `rate`, for the waves that the past drives more than the present does. It is 0 unless it is higher."""
+
+        def is_driven(modulus: float) -> bool:
+            whole = self._radii(self._rest(modulus), modulus)
+            return bool(((whole >= 1) & (self._radii(self._sizes[0.0], modulus) < 0.7 * whole)).any())
+
+        if not is_driven(least or 1e-100):
+            return 0.0
+        rate = self.rate()
+        while rate > max(least, 1e-100) and not is_driven(rate / 2):
+            rate /= 2
+        return rate if rate > least else 0.0
+
     def grows(self, modulus: float) -> bool:
         """Whether a wave for which |λ| may be so large does grow, leaving out flows. It is much slower than `bound`."""
         losses, count = self._losses.items(), len(self._model.evolving)
@@ -74,9 +88,12 @@ class DelayedWaves:
         return np.sum([s * growth_factor(kernel, self._abscissa, modulus) for kernel, s in self._sizes.items()], axis=0)
 
     def _may_reach(self, modulus: float) -> Bools:
+        grows_alone = (-self._damping[..., self._model.evolving] > modulus).any(axis=-1)
+        return grows_alone | (self._radii(self._rest(modulus), modulus) >= 1)
+
+    def _radii(self, sizes: Floats, modulus: float) -> Floats:
         damping, drift, constrained = self._damping, self._drift, self._model.constrained
         distance = np.hypot(np.maximum(damping, 0), np.maximum(modulus - drift + np.minimum(damping, 0), 0))
         distance[..., constrained] = np.hypot(damping - self._abscissa, drift)[..., constrained]
-        ratios = np.minimum(self._rest(modulus) / (distance[..., None] + 1e-30 * modulus), 1e100)
-        grows_alone = (-damping[..., self._model.evolving] > modulus).any(axis=-1)
-        return grows_alone | (abs(np.linalg.eigvals(ratios)).max(axis=-1) >= 1)
+        ratios = np.minimum(sizes / (distance[..., None] + 1e-30 * modulus), 1e100)
+        return abs(np.linalg.eigvals(ratios)).max(axis=-1)

@@ -45,6 +45,7 @@ class Rates(NamedTuple):
     mode: float  # of the fastest mode that does not decay quickly, as one who drifts with it sees it
     drifting: Sequence[DriftingModes] = ()
     non_local: float = 0.0  # the part of `fastest` that is due to transport through non-local values
+    crossing: float = 0.0  # and that which is due to the past together with taxis or cross-diffusion
 
     def resolving_step(self, order: int, resolution: float, *, has_delays: bool, rare: float = 0) -> float:
         """The step at which step × rate is `resolution` for all change whose error does not fade, drift apart.
@@ -120,7 +121,8 @@ def linear_rates(
     unseen = _unseen_feedback(problem, frozen, far)
     if problem.model.constrained:
         rates = _constrained_rates(problem, frozen, far, at_every_node=at_every_node)
-        return rates._replace(fastest=max(rates.fastest, carried, unseen), mode=max(rates.mode, unseen))
+        rates = rates._replace(fastest=max(rates.fastest, carried, unseen), mode=max(rates.mode, unseen))
+        return _with_crossing(rates, problem, frozen, far, time)
     fastest, mode, lagged, drifting = 0.0, unseen, 0.0, []
     for group in layout.groups:
         first, space = values[layout.slices[group[0]]], layout.spaces[group[0]].habitat
@@ -157,11 +159,23 @@ def linear_rates(
                 _drifting_modes(symbols, slopes[..., : len(group)], abs(slopes[..., len(group) :]) @ is_delayed)
             )
     growth = max((float(slope.max()) for (i, j), slope in frozen.reaction.items() if i == j), default=0.0)
-    return Rates(max(fastest, float(mode), lagged, carried), growth, float(mode), drifting, lagged)
+    rates = Rates(max(fastest, float(mode), lagged, carried), growth, float(mode), drifting, lagged)
+    return _with_crossing(rates, problem, frozen, far, time)
+
+
+def _with_crossing(
+    rates: Rates, problem: Problem, frozen: FrozenCoefficients, far: NonLocalResponses, time: float
+) -> Rates:
+    """With the feedback of a species that moves by another, which reacts to its past. The rate of that is a bound."""
+    model, crosses = problem.model, any(i != j for i, j in (*frozen.diffusivity, *frozen.velocity))
+    if not (model.past_symbols and crosses) or model.has_delayed_transport or len(problem.layout.groups) > 1:
+        return rates
+    rate = DelayedWaves(problem, frozen, far, time).rate_above(2 * rates.fastest)
+    return rates._replace(fastest=max(rates.fastest, rate), crossing=rate)
 
 
 def _unseen_feedback(problem: Problem, frozen: FrozenCoefficients, far: NonLocalResponses) -> float:
-    """The rate of one among species that no node's explicit terms show, or 0.
+    """The rate of one among species that the other rates do not show, or 0.
 
     Non-local values may carry it from place to place, or a boundary flux may close a loop through the past.
     """
@@ -177,8 +191,9 @@ def _unseen_feedback(problem: Problem, frozen: FrozenCoefficients, far: NonLocal
         return float(spectral_radii(entries, group, model.slope_species, count).max())
 
     slopes, layers = between_species(frozen.explicit), in_boundary_layers(frozen.boundary, frozen.diffusivity, problem)
-    seen = _SEEN * radius(far.sizes(slopes), size)
+    explicit = radius(far.sizes(slopes), size)
     slopes |= {key: np.maximum(each, slopes.get(key, 0.0)) for key, each in between_species(layers).items()}
+    seen = _SEEN * max(explicit, radius({(i, j): each for (i, j), each in slopes.items() if j in group}, size))
     rate = radius(sizes := far.sizes(slopes), size)
     if model.non_local and (bound := radius({key: each.max(keepdims=True) for key, each in sizes.items()}, 1)) > seen:
         slopes = {key: np.maximum(each, abs(frozen.boundary.get(key, 0.0))) for key, each in slopes.items()}

@@ -342,3 +342,21 @@ def test_a_faint_disturbance_grows_through_a_boundary_flux_and_the_past():
         sizes.append(simulation["u"][0] - 1)
     rate = newton(lambda s: s**2.5 * np.tanh(s**0.5) + 2 * np.expm1(-s), 1.2)
     assert np.log(sizes[1] / sizes[0]) / 5 == pytest.approx(rate, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("moves", "past", "transform", "backend"),
+    [
+        ("div(u*grad(v))", "window(u, 0, 1)", lambda s: -np.expm1(-s) / s, "numpy"),
+        pytest.param("lap(v)", "u(t - 1)", lambda s: np.exp(-s), "compiled", marks=pytest.mark.long),
+    ],
+)
+def test_a_faint_disturbance_grows_where_a_species_moves_by_one_that_remembers_it(moves, past, transform, backend):
+    given = {"equations": {"u": f"0.3*lap(u) - 3*{moves}", "v": f"0.3*lap(v) + {past} - 1"}, "time": {"end": 12}}
+    given |= {"domain": {"interval": "pi", "nodes": 33}, "initial": {"u": "1 + 1e-10*cos(x)", "v": 1}}
+    simulation, sizes = fem_rd.Simulation(given, backend=backend), []
+    for time in (6, 12):
+        simulation.advance_to(time)
+        sizes.append((simulation["u"] - 1) @ np.cos(np.linspace(0, np.pi, 33)))
+    rate = newton(lambda s: (s + 0.3) ** 2 - 3 * transform(s), 1)
+    assert np.log(sizes[1] / sizes[0]) / 6 == pytest.approx(rate, rel=0.01)

@@ -62,7 +62,10 @@ class RateFinder(NamedTuple):
 
 
 def rate_finder(problem: Problem, maker: Programs, weights: Floats) -> RateFinder | None:
-    """None unless the reactions are nodal, and no transport is nonlinear, carries along, or feeds a species."""
+    """None unless the reactions are nodal, and no transport is nonlinear, carries along, or feeds a species.
+
+    Nor may cross-diffusion close a fast feedback through a delay.
+    """
     work, space, count = maker.work, problem.layout.space, len(problem.model.species)
     reactions = [term for term in problem.explicit_terms if isinstance(term, Reaction)]
     if problem.model.constrained or problem.model.non_local or problem.model.compartments:
@@ -73,6 +76,10 @@ def rate_finder(problem: Problem, maker: Programs, weights: Floats) -> RateFinde
     gains = (slope if i == j else abs(slope) for (i, j), slope in frozen.boundary.items())
     if frozen.velocity or any(slope.any() for slope in frozen.reaction.values()) or any(g.max() > 0 for g in gains):
         return None
+    if problem.model.delays and any(i != j for i, j in frozen.diffusivity):
+        start = problem.initial_values
+        if rates.linear_rates(problem, problem.start_time, start, problem.undelayed(start)).crossing:
+            return None
     delayed = [maker.delayed(d) for d in range(len(problem.model.delays))]
     now, before = ([*maker.species(origin), *delayed] for origin in (w.VALUES, w.TARGET))
     slopes = {
