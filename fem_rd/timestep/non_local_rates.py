@@ -69,7 +69,7 @@ class NonLocalResponses:
     def feedback_rate(self, slopes: Pointwise) -> float:
         """The spectral radius of the sizes of these slopes, as one operator on the habitat, by the power method."""
         species_of, layout = self._problem.model.slope_species, self._problem.layout
-        sizes, logs = [np.ones(space.size) for space in layout.spaces], []
+        sizes, logs = [np.ones(space.size) for space in layout.spaces], list[float]()
         for _ in range(2 * _POWERS):
             found = [np.zeros(space.size) for space in layout.spaces]
             inputs = {j: sizes[species] for j, species in enumerate(species_of) if j not in self._parts}

@@ -196,7 +196,7 @@ def _unseen_feedback(problem: Problem, frozen: FrozenCoefficients, far: NonLocal
     seen = _SEEN * max(explicit, radius({(i, j): each for (i, j), each in slopes.items() if j in group}, size))
     rate = radius(sizes := far.sizes(slopes), size)
     if model.non_local and (bound := radius({key: each.max(keepdims=True) for key, each in sizes.items()}, 1)) > seen:
-        slopes = {key: np.maximum(each, abs(frozen.boundary.get(key, 0.0))) for key, each in slopes.items()}
+        slopes = {key: np.maximum(each, abs(frozen.boundary.get(key, each))) for key, each in slopes.items()}
         rate = max(rate, min(far.feedback_rate(slopes), bound))
     return rate if rate > seen else 0.0
 
