@@ -16,7 +16,7 @@ from fem_rd.fem.space import Space
 from fem_rd.problem import Pointwise, Problem
 from fem_rd.timestep.constrained_rates import fastest_drift, reduced_symbols, without_constraints
 from fem_rd.timestep.delayed_rates import DelayedWaves
-from fem_rd.timestep.frozen_coefficients import FrozenCoefficients, frozen_coefficients, matrices_at
+from fem_rd.timestep.frozen_coefficients import FrozenCoefficients, frozen_coefficients, in_boundary_layers, matrices_at
 from fem_rd.timestep.non_local_rates import NonLocalResponses
 
 RARE = 0.01  # below this share of a species' largest value, its relative error is left to the rates
@@ -26,6 +26,7 @@ _STABLE = 0.9  # step × rate; explicit reactions are stable up to 4/3 in SBDF2
 _WAVE = 10  # times the reactions' rate, beyond which an oscillation is the transport's
 _ROUNDING = 1e-9  # of |λ|
 _NEUTRAL = 0.05  # the share of the reactions' rate below which growth or decay counts as slight
+_SEEN = 1.5  # times the strongest feedback at any node, up to which an unseen one needs no shorter step
 
 
 class DriftingModes(NamedTuple):
@@ -44,6 +45,7 @@ class Rates(NamedTuple):
     mode: float  # of the fastest mode that does not decay quickly, as one who drifts with it sees it
     drifting: Sequence[DriftingModes] = ()
     non_local: float = 0.0  # the part of `fastest` that is due to transport through non-local values
+    crossing: float = 0.0  # and that which is due to the past together with taxis or cross-diffusion
 
     def resolving_step(self, order: int, resolution: float, *, has_delays: bool, rare: float = 0) -> float:
         """The step at which step × rate is `resolution` for all change whose error does not fade, drift apart.
@@ -116,10 +118,12 @@ def linear_rates(
     )
     far = NonLocalResponses(problem, time, values, delayed)
     carried = DelayedWaves(problem, frozen, far, time).rate() if problem.model.has_delayed_transport else 0.0
+    unseen = _unseen_feedback(problem, frozen, far)
     if problem.model.constrained:
         rates = _constrained_rates(problem, frozen, far, at_every_node=at_every_node)
-        return rates._replace(fastest=max(rates.fastest, carried))
-    fastest, mode, lagged, drifting = 0.0, 0.0, 0.0, []
+        rates = rates._replace(fastest=max(rates.fastest, carried, unseen), mode=max(rates.mode, unseen))
+        return _with_crossing(rates, problem, frozen, far, time)
+    fastest, mode, lagged, drifting = 0.0, unseen, 0.0, []
     for group in layout.groups:
         first, space = values[layout.slices[group[0]]], layout.spaces[group[0]].habitat
         radii = spectral_radii(far.sizes(frozen.explicit), group, species_of, space.size)
@@ -155,7 +159,46 @@ def linear_rates(
                 _drifting_modes(symbols, slopes[..., : len(group)], abs(slopes[..., len(group) :]) @ is_delayed)
             )
     growth = max((float(slope.max()) for (i, j), slope in frozen.reaction.items() if i == j), default=0.0)
-    return Rates(max(fastest, float(mode), lagged, carried), growth, float(mode), drifting, lagged)
+    rates = Rates(max(fastest, float(mode), lagged, carried), growth, float(mode), drifting, lagged)
+    return _with_crossing(rates, problem, frozen, far, time)
+
+
+def _with_crossing(
+    rates: Rates, problem: Problem, frozen: FrozenCoefficients, far: NonLocalResponses, time: float
+) -> Rates:
+    """With the feedback of a species that moves by another, which reacts to its past. The rate of that is a bound."""
+    model, crosses = problem.model, any(i != j for i, j in (*frozen.diffusivity, *frozen.velocity))
+    if not (model.past_symbols and crosses) or model.has_delayed_transport or len(problem.layout.groups) > 1:
+        return rates
+    rate = DelayedWaves(problem, frozen, far, time).rate_above(2 * rates.fastest)
+    return rates._replace(fastest=max(rates.fastest, rate), crossing=rate)
+
+
+def _unseen_feedback(problem: Problem, frozen: FrozenCoefficients, far: NonLocalResponses) -> float:
+    """The rate of one among species that the other rates do not show, or 0.
+
+    Non-local values may carry it from place to place, or a boundary flux may close a loop through the past.
+    """
+    model, group, size = problem.model, problem.model.evolving, problem.layout.spaces[0].size
+    may_have_one = model.non_local or (model.past_symbols and frozen.boundary)
+    if not may_have_one or len(group) < 2 or len(problem.layout.groups) > 1:
+        return 0.0
+
+    def between_species(entries: Pointwise) -> Pointwise:
+        return {(i, j): abs(each) for (i, j), each in entries.items() if i in group and model.slope_species[j] != i}
+
+    def radius(entries: Pointwise, count: int) -> float:
+        return float(spectral_radii(entries, group, model.slope_species, count).max())
+
+    slopes, layers = between_species(frozen.explicit), in_boundary_layers(frozen.boundary, frozen.diffusivity, problem)
+    explicit = radius(far.sizes(slopes), size)
+    slopes |= {key: np.maximum(each, slopes.get(key, 0.0)) for key, each in between_species(layers).items()}
+    seen = _SEEN * max(explicit, radius({(i, j): each for (i, j), each in slopes.items() if j in group}, size))
+    rate = radius(sizes := far.sizes(slopes), size)
+    if model.non_local and (bound := radius({key: each.max(keepdims=True) for key, each in sizes.items()}, 1)) > seen:
+        slopes = {key: np.maximum(each, abs(frozen.boundary.get(key, each))) for key, each in slopes.items()}
+        rate = max(rate, min(far.feedback_rate(slopes), bound))
+    return rate if rate > seen else 0.0
 
 
 def _constrained_rates(
@@ -177,6 +220,9 @@ def _constrained_rates(
     growth = max(growth, symbols.implicit_growth)
     lagged = far.transport_rate(frozen, far.wavenumbers(wavenumbers_of(space))[:, None, None, None])
     fastest = max(float(radii.max()), float(abs(np.linalg.eigvals(symbols.explicit)).max()), mode, lagged)
+    # Only the sizes show a feedback through both a constraint and the past. They count the others up to twice.
+    if symbols.sizes is not None and (bound := float(abs(np.linalg.eigvals(symbols.sizes)).max())) > 2 * fastest:
+        fastest = bound
     return Rates(fastest, growth, mode, non_local=lagged)
 
 
