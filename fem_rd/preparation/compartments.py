@@ -10,9 +10,10 @@ from fem_rd.fem import boundaries
 from fem_rd.fem.layout import Layout
 from fem_rd.fem.space import Space
 from fem_rd.mesh.mesh import Cells
+from fem_rd.model.evaluation import evaluate
 from fem_rd.model.model import Model, PointField
 from fem_rd.model.reductions import Reduction
-from fem_rd.model.symbols import as_written
+from fem_rd.model.symbols import COORDINATES, as_written
 from fem_rd.scenario import Condition, Scenario
 from fem_rd.terms.boundary import FacetCondition, locate_conditions
 
@@ -50,6 +51,7 @@ def require_species_present(scenario: Scenario, layout: Layout) -> None:
                 unknowns = np.isin(np.arange(space.size), space.unknown_of[boundaries.nodes_of(each.facets)])
                 named, where = model.named_locally(each.condition.expression), f"this holds on '{each.condition.part}'"
                 _require_at(unknowns, named, layout, model, where=where, place=each.condition.place)
+                _require_periodic(each, space, model)
 
 
 def _require_at(
@@ -65,6 +67,22 @@ def _require_at(
                 f"integral({name}) or mean({name}).",
                 place,
             )
+
+
+def _require_periodic(located: FacetCondition, space: Space, model: Model) -> None:
+    """Regions that meet across periodic sides have their two ends as one border, and must see one flux there."""
+    condition = located.condition
+    for axis in space.periodic if "/" in condition.part and condition.expression.has(*COORDINATES) else ():
+        corners = np.vstack([space.points[block.nodes] for block in located.facets])
+        is_on_side = np.any(np.isclose(corners[:, :, [axis]], space.bounds[:, axis]).all(axis=1), axis=1)
+        on_sides = corners[is_on_side].reshape(-1, corners.shape[2])
+        symbols, generator = sorted(condition.expression.free_symbols, key=str), np.random.default_rng(0)
+        known = {symbol: generator.uniform(0.1, 0.9, len(on_sides)) for symbol in symbols} | model.values
+        known |= dict(zip(COORDINATES, on_sides.T, strict=False))
+        low, high = (evaluate(condition.expression, known | {COORDINATES[axis]: x}) for x in space.bounds[:, axis])
+        if len(on_sides) and not np.allclose(low, high, rtol=1e-9, atol=1e-12, equal_nan=True):
+            problem = f"'{condition.part}' lies on the periodic sides too, and this differs between the two"
+            raise ScenarioError(problem, f"Make it periodic in {'xyz'[axis]}.", condition.place)
 
 
 def _require_living_together(scenario: Scenario, layout: Layout) -> None:

@@ -2,6 +2,7 @@
 
 What one compartment loses another gains, and the total is kept only if a step treats both terms alike. So they are
 integrated at the same points, and all that meet at one place are implicit if all are linear, and else explicit.
+A constraint is always solved for, so where one takes part the others are implicit too, unless they read the past.
 """
 
 from collections.abc import Sequence
@@ -27,16 +28,21 @@ def with_conservative_exchange(terms: Sequence[Term]) -> list[Term]:
     for number in np.unique(groups):
         group = [term for term, own in zip(members, groups, strict=True) if own == number]
         if any(map(_exchanges, group)):
-            is_linear = all(map(_is_linear_now, group))
-            for term in group:
+            constrained = [term for term in group if term.species in term.coefficients.model.constrained]
+            is_implicit = all(map(_reads_only_present, group)) and bool(constrained or all(t.is_linear for t in group))
+            for term in (term for term in group if term not in constrained):
                 changed[term] = other = copy(term)
-                other.is_exchange, other.is_implicit, other.is_linear = True, is_linear, is_linear
+                other.is_exchange, other.is_implicit, other.is_linear = (
+                    True,
+                    is_implicit,
+                    is_implicit and term.is_linear,
+                )
     return [changed.get(term, term) for term in terms]
 
 
 def _may_exchange(term: Term) -> bool:
     is_flux = isinstance(term, BoundaryFlux) and term.located.condition.kind == "flux"
-    return (is_flux or isinstance(term, MembraneReaction)) and term.species in term.coefficients.model.evolving
+    return is_flux or isinstance(term, MembraneReaction)
 
 
 def _exchanges(term: Term) -> bool:
@@ -59,7 +65,7 @@ def _overlap(one: Term, other: Term, nodes: dict[Term, Ints]) -> bool:
     return any(np.isin(one.space.unknown_of[block.nodes], nodes[other]).all(axis=1).any() for block in cells)
 
 
-def _is_linear_now(term: Term) -> bool:
-    """Whether it is linear, and reads the species only at its own time and place."""
+def _reads_only_present(term: Term) -> bool:
+    """Whether it reads the species only at its own time and place."""
     model = term.coefficients.model
-    return term.is_linear and term.symbols.isdisjoint(model.inputs[len(model.species) :])
+    return term.symbols.isdisjoint(model.inputs[len(model.species) :])

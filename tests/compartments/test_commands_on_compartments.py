@@ -140,6 +140,7 @@ def test_a_branch_finds_where_a_cell_polarises():
         (LAYERS, {"output.integrals.both": "c + n"}, "output.integrals.both", "do not live together"),
         (LAYERS, {"events.e": {"when": "mean(c*n) > 1", "stop": True}}, "events.e", "do not live together"),
         (LAYERS, {"output.fluxes.f": {"boundary": "right", "species": "c"}}, "output.fluxes.f", "does not pass"),
+        (LAYERS, {"boundary.periodic": "x", "p": "1 + x"}, "boundary.core/edge.c", "periodic sides too"),
         (LAYERS, {"initial.c": "point(1.7)"}, "initial.c", "outside the compartment"),
     ],
 )

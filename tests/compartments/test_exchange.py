@@ -71,7 +71,9 @@ def test_two_regions_even_out_at_their_rate_to_order_2():
 
 def test_regions_meet_across_a_periodic_side_too():
     exact = -4 * brentq(lambda q: 2 * q * np.tan(q) - 1, 0, 1.5) ** 2
-    rate = decay_rate(LAYERS, {"boundary.periodic": "x"}, lambda s: s["c"][5] - 0.5, times=(1, 2))
+    rate = decay_rate(
+        LAYERS, {"boundary.periodic": "x", "p": "0.5*cos(pi*x)^2"}, lambda s: s["c"][5] - 0.5, times=(1, 2)
+    )
     assert rate == pytest.approx(exact, rel=3e-3)
 
 
@@ -159,6 +161,12 @@ def test_a_remembered_point_is_a_unit_mass_whichever_species_is_first():
     scenario = LINEAR | {"equations": {"m": "0*m", "u": "memory(u*point(0, 0), 1, 1)"}, "parameters": {}}
     changes = {"boundary": {}, "initial.u": 1, "domain.scale": 2, "time": {"end": 0.01, "step": 0.01}}
     assert np.ptp(run(scenario, changes).series["inside"]) == pytest.approx(0.01, rel=0.01)
+
+
+@pytest.mark.parametrize("backend", ["numpy", pytest.param("compiled", marks=pytest.mark.long)])
+def test_a_bulk_that_is_given_by_a_constraint_passes_on_all_that_it_takes(backend):
+    bound = run(LINEAR, SATURATING | {"equations.u": None, "constraints.u": "lap(u)"}, backend).series["bound"]
+    assert np.ptp(bound) < 1e-12
 
 
 def test_the_total_is_kept_however_the_two_sides_are_written():
