@@ -90,7 +90,7 @@ def test_a_start_on_a_held_boundary_is_reported():
         ({"places.jetty": {"lon": 1, "lat": 0}}, "no longitude and latitude"),
         ({"places.jetty": {"lon": 1, "y": 0}}, "no point"),
         ({"output.probes": {"p": "jety"}}, "Did you mean 'jetty'"),
-        ({"equations.u": "integral(u)"}, "belong in `events`"),
+        ({"equations.u": "maximum(u)"}, "belongs in `events`"),
     ],
 )
 def test_refusals(overrides, message):

@@ -123,10 +123,10 @@ def test_a_signal_stops_the_run_with_a_checkpoint(number):
 def test_a_full_disk_fails_the_run_which_then_resumes(monkeypatch):
     write = vtk.FrameFormat.write
 
-    def until_full(self, path, fields):
+    def until_full(self, path, *frame):
         if path.stem == "000004":
             raise OSError(errno.ENOSPC, "No space left on device")
-        write(self, path, fields)
+        write(self, path, *frame)
 
     with (
         monkeypatch.context() as patch,
