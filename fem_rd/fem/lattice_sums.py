@@ -5,9 +5,10 @@ themselves, so each sum is accurate beside its own size, and one of zeros is 0.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -69,10 +70,27 @@ class Transform:
             found[block] = fft.irfft(waves[block], lengths[last], workers=1)[:, self._kept[last]]
 
         count = min(threads(), len(blocks) // 2) if len(blocks) > 3 else 1
-        with ThreadPoolExecutor(count) if count > 1 else nullcontext() as pool:
-            for task, *parts in ((forward, blocks), (multiply, self._columns, self._spectra), (back, blocks)):
-                list((pool.map if pool else map)(task, *parts))
+        for task, *parts in ((forward, blocks), (multiply, self._columns, self._spectra), (back, blocks)):
+            self._share(task, iter(list(zip(*parts, strict=True))), count)
         return found.reshape(masses.shape)
+
+    def _share(self, task: Callable[..., None], jobs: Iterator[tuple[Any, ...]], count: int) -> None:
+        """This thread and `count` − 1 others each take the next job until none is left."""
+
+        def work() -> None:
+            for arguments in jobs:
+                task(*arguments)
+
+        others = [self._pool.submit(work) for _ in range(count - 1)]
+        work()
+        for other in others:
+            if not other.cancel():
+                other.result()
+
+    @cached_property
+    def _pool(self) -> ThreadPoolExecutor:
+        """Its threads end when this object does."""
+        return ThreadPoolExecutor(threads())
 
 
 def _blocks(count: int, length: int) -> list[slice]:

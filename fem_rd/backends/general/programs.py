@@ -6,6 +6,7 @@ all its formulas. Only what a later product reads is written to memory.
 
 import ctypes
 from collections.abc import Container, Iterable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -25,6 +26,7 @@ from fem_rd.model.evaluation import evaluate
 from fem_rd.terms.operations import External, Formula, Normals, Operand, Product, Variable, combined
 
 _Callback = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, ctypes.c_int64, ctypes.c_int64)
+_LONG_SUM = 30_000  # values, from which a convolution takes longer than it takes to wake a thread
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ class Programs:
 
     def __init__(self, work: Workspace, team: Team, constants: Container[Symbol]) -> None:
         self.constants = constants
-        self.work, self._team, self.threads, self.errors = work, team, team.size, list[BaseException]()
+        self.work, self.team, self.threads, self.errors = work, team, team.size, list[BaseException]()
         self._matrices: dict[tuple[int, bool], tuple[sparse.csr_array, SlicedMatrix]] = {}
         self._earlier = self._matrices
 
@@ -79,7 +81,7 @@ class Programs:
 
     def run(self, call: Call, *arguments: float) -> Any:
         """Call compiled code that runs programs. An error that it met in a call back to Python is raised."""
-        found = self._team.run(call, *arguments)
+        found = self.team.run(call, *arguments)
         if self.errors:
             error, self.errors[:] = self.errors[0], ()
             raise error
@@ -222,6 +224,7 @@ class Program:
     def _call_back(self, external: External) -> tuple[int, int, bool]:
         work, errors, result = self._maker.work, self._maker.errors, self._vector(external).array
         vectors = [self._vector(operand) for operand in external.operands]
+        team, is_long = self._maker.team, external.is_weighted_sum and external.size >= _LONG_SUM
         assert result is not None
 
         def read(vector: Vector) -> Floats:
@@ -230,7 +233,7 @@ class Program:
 
         def call(*_: int) -> int:
             try:
-                with np.errstate(all="ignore"):
+                with np.errstate(all="ignore"), team.resting() if is_long else nullcontext():
                     result[:] = external.function(float(work.numbers[TIME]), list(map(read, vectors)))
             except BaseException as error:  # it cannot pass through compiled code, which stops at the NaN
                 errors.append(error)

@@ -8,6 +8,8 @@ the thread's number from 0.
 """
 
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
@@ -22,6 +24,7 @@ _SIZE, _CLOSED, _AWAKE, _JOBS_POSTED, _ARRIVED, _FAILURES, _JOB, _JOBS_TAKEN = (
 _SIGNAL = _SLOT_BYTES // 2  # beside each thread's count of jobs taken
 _SPINS = 200  # before a waiting thread yields its core: some microseconds
 _IDLE_YIELDS = 2000  # before an idle worker sleeps: about a millisecond
+_AT_ONCE = 2  # under `_AWAKE`, in place of 0 or 1: the workers are to sleep without waiting
 
 
 class Team:
@@ -39,13 +42,25 @@ class Team:
         if not self._workers:
             self._start()
         try:
-            self._counters[_AWAKE // 8] = 1
-            for _, wake in self._workers:
-                if not wake.is_set():
-                    wake.set()
+            self._wake()
             return call(*arguments)
         finally:
             self._counters[_AWAKE // 8] = 0
+
+    @contextmanager
+    def resting(self) -> Iterator[None]:
+        """Within `run`: lets the others sleep while Python does work that has threads of its own."""
+        self._counters[_AWAKE // 8] = _AT_ONCE
+        try:
+            yield
+        finally:
+            self._wake()
+
+    def _wake(self) -> None:
+        self._counters[_AWAKE // 8] = 1
+        for _, wake in self._workers:
+            if not wake.is_set():
+                wake.set()
 
     def share(self, job: Call) -> None:
         """As `together`, from Python."""
@@ -112,7 +127,8 @@ def _next_job(control: int, rank: int) -> bool:
     """Wait for a job, and return False when it is time to sleep."""
     taken, waited = integers(control + _JOBS_TAKEN + rank * _SLOT_BYTES), 0
     while atomic_read(control + _JOBS_POSTED) == taken[0]:
-        if atomic_read(control + _CLOSED) or (waited > _IDLE_YIELDS and not atomic_read(control + _AWAKE)):
+        awake = atomic_read(control + _AWAKE)
+        if atomic_read(control + _CLOSED) or awake == _AT_ONCE or (waited > _IDLE_YIELDS and not awake):
             return False
         waited += 1
         yield_core()
