@@ -10,6 +10,7 @@ from fem_rd.newton import Iterate, NotConverged, simplified_newton
 from fem_rd.problem import Problem
 from fem_rd.terms.term import Term
 from fem_rd.timestep.samples import GREATEST, LEAST, largest_size
+from fem_rd.timestep.scaled_diffusion import are_near, time_factors
 from fem_rd.timestep.short_delays import OverlappingStep, overlap_matrix
 from fem_rd.timestep.state import State
 
@@ -19,6 +20,8 @@ MOST_QUICK_ITERATIONS = 40  # with those that only bring the defect down
 STIFF_JACOBIAN = 10  # weight × `steepest`, above which a small correction does not show that the error is small
 DEFECT_TOLERANCE = 1e-3  # of the defect then, beside the step's own change
 _ITERATIONS, _JACOBIANS = 30, 2
+_STEPS_AHEAD = 2000  # over which a review looks
+_STEPS_PER_FACTOR = 100  # that a new factor must serve for, to be worth its cost
 # What J holds: the terms that are not mild, within each species; all terms, within each species; or everything.
 _STIFF, _UNCOUPLED, _COUPLED = -1, 0, 1
 
@@ -53,6 +56,7 @@ class ImplicitSolver:
         self.overlap: OverlappingStep | None = None  # which takes their place if they depend on its result
         self.reads_history = solves_reactions or problem.model.has_delayed_transport
         self._point: Floats | None = None
+        self._factors = time_factors(problem, self.terms)
 
     @property
     def stiffness(self) -> sparse.csr_array:
@@ -101,6 +105,8 @@ class ImplicitSolver:
         """
         state, problem, self._time, self._solve_linear = self.state, self.problem, time, solve_linear
         self._weight, quickly = weight, iterate_quickly or self._iterate_quickly
+        if time > self.next_review:
+            self._review(time)
         if (found := quickly(guess)) is not None:
             return found
         has_value = np.isfinite(problem.load(self.terms, time, guess, self.delayed)).all()
@@ -124,6 +130,27 @@ class ImplicitSolver:
                 f"the implicit {'step' if self.solves_reactions else 'transport'} does not converge"
             ) from None
 
+    @property
+    def next_review(self) -> float:
+        """The latest end of a step for which `is_near` is known."""
+        return float(self.state.memory.get("next review", -np.inf)) if self._factors else np.inf
+
+    @property
+    def is_near(self) -> bool:
+        """Whether J is so near that a valid iterate from a parabola stands: see `scaled_diffusion.py`."""
+        return bool(self._factors and self.state.memory.get("is near"))
+
+    def _review(self, end: float) -> None:
+        """Before the step that has this end. J is evaluated again if that saves the iterations of enough steps."""
+        state, problem, _ = self.state, self.problem, self.stiffness
+        times = end + (end - state.time) * np.arange(_STEPS_AHEAD)
+        is_near = are_near(problem, self._factors, float(state.memory["linearised at"]), times)
+        if not is_near[0] and (then := are_near(problem, self._factors, end, times))[:_STEPS_PER_FACTOR].all():
+            self._keep(state.level(), end, self._extent)
+            is_near = then
+        count = int(np.argmin(np.r_[is_near, False])) or _STEPS_PER_FACTOR
+        state.memory |= {"next review": np.array(times[count - 1]), "is near": np.array(float(is_near[0]))}
+
     def linearise(self, x: Floats) -> None:
         self._keep(x, self._time, _COUPLED)
 
@@ -146,6 +173,9 @@ class ImplicitSolver:
         for count in range(MOST_QUICK_ITERATIONS):
             if not np.isfinite(found := self._solve_linear(remainder)).all():
                 break
+            stands = self.is_near and self.state.steps_since_restart > 1
+            if stands and (self.problem.layout.minima(found) >= self.state.floors).all():
+                return found
             correction, change, values = map(self._extremes, (found - x, found - self.state.level(), found))
             has_settled = is_small(correction, change, values, TOLERANCE, 1.0)
             has_settled |= earlier is not None and is_mild(correction, earlier, change, values, 1.0)
@@ -193,6 +223,8 @@ class ImplicitSolver:
 
     def _keep(self, values: Floats, time: float, extent: int, delayed: Sequence[Floats] = ()) -> None:
         self.state.memory |= {"linearised": values.copy(), "linearised at": np.array(time)}
+        self.state.memory.pop("next review", None)
+        self.state.memory.pop("is near", None)
         self.state.memory["coupled"] = np.array(float(extent))
         if self.overlap:
             self.state.memory["linearised shares"] = self.overlap.shares

@@ -171,6 +171,18 @@ def test_a_faint_disturbance_grows_at_its_rate_and_an_absent_species_stays_so():
     assert not result["v"].any()
 
 
+@pytest.mark.parametrize("rate", [1, -1])
+def test_the_shortest_waves_stay_damped_while_a_factor_is_kept(rate):
+    """A step starts at 160 times the decay time of the shortest wave, and diffusion changes 55-fold."""
+    changes = {"domain__scale": "exp(r*t)", "parameters__r": rate, "domain__nodes": 2001, "time__end": 2}
+    start = "2 + cos(pi*x) + 0.1*cos(2000*pi*x)"
+    result = fem_rd.run(scenario(**changes, equations__u="0.01*lap(u)", initial__u=start, time__step=0.001))
+    scale = np.exp(2 * rate)
+    amplitude = np.exp(-0.01 * np.pi**2 * (1 - scale**-2) / (2 * rate))
+    exact = (2 + amplitude * np.cos(np.pi * result.points[:, 0] / scale)) / scale
+    assert result["u"] == pytest.approx(exact, rel=2e-6)
+
+
 def test_a_reset_to_another_size_reads_a_start_at_the_new_positions():
     simulation = fem_rd.Simulation(scenario(domain__scale="r", initial__u=lambda x: x))
     simulation.reset(r=3)

@@ -64,6 +64,7 @@ class _Arguments(NamedTuple):
     has_nonlinear_constraint: bool
     stiffest: Floats  # these two are one number each, the kept matrix's, as in `ImplicitSolver`
     steepest: Floats
+    review: Floats  # its `next_review`, and `is_near`
 
 
 class MultistepMethod(CompiledMethod):
@@ -85,6 +86,7 @@ class MultistepMethod(CompiledMethod):
         self._guess, self._defect = np.zeros((2, size * self._iterates))
         self._part, self._load = self.solvers.part, np.zeros(size) if self._iterates else self.solvers.right[:size]
         self._task, self._stiffest, self._steepest = _Task(), np.zeros(1), np.zeros(1)
+        self._review = np.array([np.inf, 0.0])
         self._implicit: ImplicitSolver | None = None
         self._jacobian: sparse.csr_array | None = None
 
@@ -222,6 +224,7 @@ class MultistepMethod(CompiledMethod):
             has_nonlinear_constraint=self.problem.has_nonlinear_constraint,
             stiffest=self._stiffest,
             steepest=self._steepest,
+            review=self._review,
         )
         return _attempt.bind(self._given)
 
@@ -336,6 +339,7 @@ class MultistepMethod(CompiledMethod):
         if not self._implicit or self._implicit.state is not self.state:
             self._implicit = implicit_solver(self.problem, self.state, solves_reactions=self.scheme.solves_reactions)
         self.solvers.use(self._implicit.stiffness)
+        self._review[:] = self._implicit.next_review, self._implicit.is_near
         if self._jacobian is not self._implicit.jacobian:
             self._jacobian = self._implicit.jacobian
             self._stiffest[0], self._steepest[0] = self._implicit.stiffest, self._implicit.steepest
@@ -390,7 +394,7 @@ def _attempt(given: _Arguments, step: float, nominal: float) -> int:
         if not parts & (_SOLVE | _ITERATE):
             return INVALID
     if parts & _ITERATE:
-        return _iterate(given, solver)
+        return _iterate(given, solver, step)
     if parts & _SOLVE:
         together(work.team, given.solvers.calls[solver, 0], given.solvers.calls[solver, 1])
     return VALID if check_tried(given.summaries, given.tried) else INVALID
@@ -417,11 +421,14 @@ def _compute_right_side(given: _Arguments, step: float) -> None:
     run(work, given.fixed)
 
 
-def _iterate(given: _Arguments, solver: int) -> int:
+def _iterate(given: _Arguments, solver: int, step: float) -> int:
     """As `ImplicitSolver._iterate_quickly`."""
     work, summaries, values = given.work, given.summaries, given.tried[: given.controlled]
     change, correction, defect, earlier = given.norms[0], given.norms[1], given.norms[2], given.norms[3]
     guess, tried, last = address_of(given.guess), level(work, 1), 1e300
+    if work.position.time + step > given.review[0]:
+        return NOT_CONVERGED
+    stands = given.review[1] != 0 and work.position.steps - work.position.restarted > 1
     work.addresses[w.VALUES] = guess
     run(work, given.remainder)
     for count in range(implicit.MOST_QUICK_ITERATIONS):
@@ -429,6 +436,8 @@ def _iterate(given: _Arguments, solver: int) -> int:
         outcome = VALID if check_tried(summaries, given.tried) else INVALID
         if not are_finite(given.tried):
             break
+        if stands and outcome == VALID:
+            return outcome
         summarise_line(summaries, level(work, 0), tried, 0.0, 1.0, change)
         summarise_line(summaries, guess, tried, 0.0, 1.0, correction)
         has_settled = implicit.is_small(correction, change, values, implicit.TOLERANCE, 1.0)
