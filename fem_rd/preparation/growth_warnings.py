@@ -60,6 +60,7 @@ def outgrown_mesh_warnings(problem: Problem, *, time: float, values: Floats) -> 
     """That a species has a pattern of too few nodes to a wavelength, on a mesh that has been stretched.
 
     The wavenumber is that of ∫|∇²u|² = k² ∫|∇u|². It is taken on the unstretched mesh, where the cells are as many.
+    The sums do without BLAS, whose idle threads would take a core from the next steps.
     """
     habitat, layout = problem.stretched, problem.layout
     if not habitat or problem.noise or habitat.spacing(time) < _GROWN * habitat.spacing(problem.start_time):
@@ -67,10 +68,10 @@ def outgrown_mesh_warnings(problem: Problem, *, time: float, values: Floats) -> 
     for species in (index for index in problem.model.evolving if _diffuses(problem, index)):
         space, u = layout.spaces[species], values[layout.slices[species]]
         inside, load = u[space.is_inside], space.stiffness() @ u
-        if not (np.ptp(inside) > _LEAST_CONTRAST * abs(inside).max() and (slopes := u @ load) > 0):
+        if not (np.ptp(inside) > _LEAST_CONTRAST * abs(inside).max() and (slopes := np.sum(u * load)) > 0):
             continue
         load[space.unknown_of[_edge_nodes(space)]] = 0
-        nodes = 2 * np.pi / space.spacing / (np.sqrt(load @ space.solve_mass(load) / slopes) or 1e-9)
+        nodes = 2 * np.pi / space.spacing / (np.sqrt(np.sum(load * space.solve_mass(load)) / slopes) or 1e-9)
         if nodes < NODES_PER_WAVELENGTH:
             return [
                 f"{OUTGROWN}: at t = {time:g} the cells have grown, and {layout.species[species]} has only "
