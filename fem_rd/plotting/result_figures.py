@@ -95,13 +95,13 @@ def _field_grid(result: Result, shown: Sequence[tuple[str, int]], limits: Limits
 
 def spectra_figure(result: Result, species: Sequence[str], frame: int) -> Figure:
     """A row for each species: the radial spectrum and, on a plane, the two-dimensional one."""
-    habitat, time = mesh_of(result, frame), result.times[frame]
-    supports = [Support.of(habitat, name, result.frame(frame)[name]) for name in species]
+    habitat, time, fields = mesh_of(result, frame), result.times[frame], result.frame(frame)
+    supports = [Support.of(habitat, name, fields[name]) for name in species]
     is_plane = [support.mesh.dimension == support.mesh.points.shape[1] == 2 for support in supports]
     columns = 1 + any(is_plane)
     figure, slots = empty_figure(result, columns * len(species), (4.6, 3.4), columns if columns > 1 else None)
     for row, (name, support) in enumerate(zip(species, supports, strict=True)):
-        mesh, values = support.mesh, support.restrict(result.frame(frame)[name])
+        mesh, values = support.mesh, support.restrict(fields[name])
         axes = figure.add_subplot(slots[columns * row])
         axes.set_title(escape_dollars(f"{name} {TimeLabels.of(result).when(time)}"), size=10)
         scale = scale_of(values, past_size=result_data.largest_until(result, name, time))
