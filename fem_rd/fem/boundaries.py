@@ -9,7 +9,7 @@ from fem_rd.errors import ScenarioError, suggest
 from fem_rd.fem.space import Space
 from fem_rd.mesh.mesh import Cells
 from fem_rd.mesh.region_cells import border
-from fem_rd.mesh.topology import corners, facets_of, find_node_sets
+from fem_rd.mesh.topology import are_among, corners, facets_of, find_node_sets
 
 Facets = tuple[Cells, ...]
 
@@ -85,13 +85,7 @@ def nodes_of(facets: Sequence[Cells]) -> Ints:
 
 def without(facets: Sequence[Cells], others: Sequence[Cells]) -> Facets:
     """The facets that are not among `others`."""
-    return _kept(facets, [~marks for marks in are_among(facets, others)])
-
-
-def are_among(facets: Sequence[Cells], others: Sequence[Cells]) -> list[Bools]:
-    """For each block of facets, whether each is among `others`."""
-    taken = {frozenset(facet) for block in others for facet in block.nodes.tolist()}
-    return [np.array([frozenset(facet) in taken for facet in block.nodes.tolist()], dtype=bool) for block in facets]
+    return _kept(facets, [~are_among(block, others) for block in facets])
 
 
 def mean_of_sides(habitat: Space, facets: Sequence[Cells], data: Floats) -> Floats:

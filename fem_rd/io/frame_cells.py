@@ -11,8 +11,8 @@ import numpy as np
 
 from fem_rd.arrays import Bools, Floats, Ints
 from fem_rd.mesh.mesh import Cells, Mesh
-from fem_rd.mesh.submesh import are_among, cells_of, is_membrane, submesh
-from fem_rd.mesh.topology import corners, label_node_sets
+from fem_rd.mesh.submesh import cells_of, is_membrane, submesh
+from fem_rd.mesh.topology import are_among, corners, label_node_sets
 
 NODE = "mesh.node"  # the point array that gives the node of each point
 COMPARTMENT = ".compartment"  # after a species' name, that of the cell array which is 1 where it lives

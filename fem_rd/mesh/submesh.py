@@ -5,9 +5,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from fem_rd.arrays import Bools, Ints
+from fem_rd.arrays import Ints
 from fem_rd.mesh.mesh import Cells, Mesh
-from fem_rd.mesh.topology import corners, find_node_sets
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,15 +42,6 @@ def cells_of(mesh: Mesh, species: str) -> tuple[Cells, ...]:
 def is_membrane(mesh: Mesh, species: str) -> bool:
     """Whether a species lives on facets."""
     return cells_of(mesh, species)[0].kind.dimension < mesh.dimension
-
-
-def are_among(cells: Cells, blocks: tuple[Cells, ...]) -> Bools:
-    """For each cell, whether one of the blocks has it."""
-    found = np.zeros(len(cells), dtype=bool)
-    for block in blocks:
-        if block.name == cells.name:
-            found |= find_node_sets(corners(cells), corners(block)) >= 0
-    return found
 
 
 def _renumbered(mesh: Mesh, cells: tuple[Cells, ...]) -> Submesh:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from fem_rd.arrays import Ints
+from fem_rd.arrays import Bools, Ints
 from fem_rd.mesh.mesh import Cells, Mesh
 
 
@@ -35,6 +35,15 @@ def find_node_sets(rows: Ints, among: Ints) -> Ints:
 def corners(cells: Cells) -> Ints:
     """The corner nodes of each cell, without the middle nodes of second-order cells."""
     return cells.nodes[:, : len(cells.kind.corners)]
+
+
+def are_among(cells: Cells, blocks: Sequence[Cells]) -> Bools:
+    """For each cell, whether one of the blocks has it."""
+    found = np.zeros(len(cells), dtype=bool)
+    for block in blocks:
+        if block.name == cells.name:
+            found |= find_node_sets(corners(cells), corners(block)) >= 0
+    return found
 
 
 def facets_of(cells: Sequence[Cells]) -> tuple[Cells, Ints]:

@@ -23,6 +23,7 @@ from fem_rd.fem.sites import ExchangePoints, QuadraturePoints
 from fem_rd.fem.space import Space
 from fem_rd.mesh.mesh import Cells
 from fem_rd.mesh.region_cells import cells_numbered, region_numbers
+from fem_rd.mesh.topology import are_among
 from fem_rd.model.evaluation import formulas
 from fem_rd.model.model import Model
 from fem_rd.model.symbols import COORDINATES, TIME, Less, Mean, Where, as_written
@@ -108,7 +109,7 @@ class BoundaryFlux(Integral):
         """Whether each of its sites lies on one of these facets."""
         assert isinstance(self.sites, QuadraturePoints)
         patches = self.sites.patches
-        marks = boundaries.are_among([patch.cells for patch in patches], facets)
+        marks = [are_among(patch.cells, facets) for patch in patches]
         return np.concatenate([np.repeat(mark, len(p.rule.weights)) for mark, p in zip(marks, patches, strict=True)])
 
     def means_at_nodes(self) -> dict[Expr, Floats]:
