@@ -166,7 +166,7 @@ class Problem:
 
     @property
     def declared_spaces(self) -> list[Space]:
-        return [self.layout.spaces[self.model.species.index(name)] for name in self.model.declared]
+        return [self.layout.spaces[species] for species in self.model.shown]
 
     def values_of(self, fields: Mapping[str, Floats], time: float) -> Floats:
         """The inverse of `declared_fields`. The auxiliary fields are computed, and the stages are as if at rest."""

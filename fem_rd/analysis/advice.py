@@ -11,7 +11,7 @@ from fem_rd.analysis.stability import REGIMES, Stability
 from fem_rd.analysis.weighted_inputs import inputs_of
 from fem_rd.arrays import Floats
 from fem_rd.errors import ScenarioError
-from fem_rd.model.equilibria import equilibrium, format_state, formulas_of
+from fem_rd.model.equilibria import equilibrium, format_state
 from fem_rd.model.equilibrium_search import neutral_directions
 from fem_rd.model.kinetics import Kinetics, newton
 from fem_rd.model.model import Model
@@ -96,7 +96,7 @@ def _obstacle(model: Model) -> str:
             return "A term is neither reaction nor transport"
         if uniform_transport(model, axes_named(model)) is None:
             return "A function of a gradient is not smooth where that is 0"
-        if any(model.varies(part) for _, part in formulas_of(model)):
+        if any(model.varies(part) for _, part in model.formulas):
             return "The coefficients vary in space or time"
         return "In the equations, " + error.problem.partition(", so ")[0]
     return ""

@@ -15,7 +15,7 @@ from fem_rd.analysis.nonsmooth_points import jacobian_at
 from fem_rd.analysis.transforms import Kernel, Past
 from fem_rd.arrays import Floats
 from fem_rd.errors import ScenarioError
-from fem_rd.model.equilibria import formulas_of, require_one_habitat
+from fem_rd.model.equilibria import require_one_habitat
 from fem_rd.model.evaluation import Formulas, formulas
 from fem_rd.model.kinetics import symbolic_jacobian
 from fem_rd.model.linearised_transport import about_uniform_state
@@ -52,7 +52,7 @@ def require_uniform(model: Model) -> None:
     """Refuse a model that has no dispersion relation."""
     model.require_no_operator_terms("the linear theory does not apply")
     require_one_habitat(model, _LACK)
-    for species, part in formulas_of(model):
+    for species, part in model.formulas:
         place = model.places[species] if model.places else None
         for value in weighted.inputs_of(model, [part]):
             if fault := _fault_of(value, model, species):

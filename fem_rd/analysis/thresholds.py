@@ -14,7 +14,7 @@ from fem_rd.analysis.threshold_search import Crossing, classify_end, crossings
 from fem_rd.analysis.weighted_inputs import inputs_of, numbers_of, operand_of
 from fem_rd.arrays import Floats
 from fem_rd.errors import ScenarioError
-from fem_rd.model.equilibria import equilibria, formulas_of
+from fem_rd.model.equilibria import equilibria
 from fem_rd.model.equilibria import equilibrium as reference_state
 from fem_rd.model.equilibrium_search import neutral_directions
 from fem_rd.model.kinetics import Kinetics
@@ -68,7 +68,7 @@ class Scan:
 
 def enters_equations(model: Model, parameter: str) -> bool:
     """Whether the equilibria or their dispersion relations can depend on a parameter."""
-    parts = [*(part for _, part in formulas_of(model)), *(model.guess or ())]
+    parts = [*(part for _, part in model.formulas), *(model.guess or ())]
     parts += [part for value in inputs_of(model) for part in (operand_of(value, model), *numbers_of(value))]
     return any(part.has(*model.dependents(Symbol(parameter))) for part in parts)
 

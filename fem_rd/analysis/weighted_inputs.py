@@ -7,7 +7,6 @@ import numpy as np
 from sympy import Expr, Symbol
 
 from fem_rd.analysis.transforms import Kernel, Past
-from fem_rd.model.equilibria import formulas_of
 from fem_rd.model.evaluation import number_of
 from fem_rd.model.memory import DistributedDelay, GammaKernel
 from fem_rd.model.model import Delay, Model
@@ -19,7 +18,7 @@ Nesting = tuple[Input, ...]  # inputs within one another, the outermost first
 
 def inputs_of(model: Model, formulas: Iterable[Expr] | None = None) -> tuple[Input, ...]:
     """Those that the equations read, or these formulas of theirs. Each comes after any that its operand names."""
-    parts = tuple(part for _, part in formulas_of(model)) if formulas is None else tuple(formulas)
+    parts = tuple(part for _, part in model.formulas) if formulas is None else tuple(formulas)
     return _inputs(parts, (*model.delays, *model.memories, *model.non_local))
 
 

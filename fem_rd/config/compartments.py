@@ -17,11 +17,9 @@ def with_compartments(model: Model, entry: Entry) -> Model:
     for chain in model.chains:
         named = [compartments[i] for i in model.species_in(chain.memory.operand) if i in compartments]
         compartments |= dict.fromkeys(chain.stages, max(named, key=lambda each: each.is_membrane)) if named else {}
-    terms = (*model.transport, *model.gradient_terms, *model.operator_terms)
-    formulas = [*enumerate(model.reactions), *((term.species, part) for term in terms for part in term.parts)]
     for symbol in reversed(model.auxiliary_symbols):  # an outer one comes after those within it
         field = model.symbols.index(symbol)
-        users = sorted({species for species, formula in formulas if formula.has(symbol)} - {field})
+        users = sorted({species for species, formula in model.formulas if formula.has(symbol)} - {field})
         if len(homes := {compartments.get(species) for species in users}) > 1:
             remedy = "Name it under `constraints` once for each, and give those their compartments."
             raise ScenarioError(f"{symbol} is taken in two compartments", remedy, model.places[users[-1]])

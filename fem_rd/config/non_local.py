@@ -1,6 +1,5 @@
 """The functions convolve, mean and integral in the equations, the boundary fluxes and the events."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -91,7 +90,7 @@ def refuse_unsupported(scenario: Scenario) -> None:
     """Where a non-local value has no meaning, or would be computed wrongly."""
     model, domain = scenario.model, scenario.domain
     for species in model.constrained:
-        for value in values_in(_formulas_of(model, species), model.non_local):
+        for value in values_in((part for own, part in model.formulas if own == species), model.non_local):
             if named := sorted(value.operand.free_symbols & {model.symbols[i] for i in model.constrained}, key=str):
                 problem = f"{value.symbol} stands in a constraint or a higher derivative, and {named[0]} is constrained"
                 remedy = "There a non-local value may name only species under `equations`."
@@ -103,13 +102,8 @@ def refuse_unsupported(scenario: Scenario) -> None:
 
 def kernels_of(scenario: Scenario) -> list[NonLocalValue]:
     """The convolutions of the equations, the boundary fluxes and the events."""
-    found = [value for value in scenario.model.non_local if value.size is not None]
+    found = list(scenario.model.convolutions)
     for event in scenario.events:
         parts = {part for formula in event.formulas for part in formula.atoms(Convolved)}
         found += [part.value(event.place) for part in sorted(parts, key=str)]
     return found
-
-
-def _formulas_of(model: Model, species: int) -> Iterable[Expr]:
-    terms = (*model.transport, *model.gradient_terms, *model.operator_terms)
-    return model.reactions[species], *(part for term in terms if term.species == species for part in term.parts)

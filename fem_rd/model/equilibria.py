@@ -3,7 +3,6 @@
 from functools import reduce
 
 import numpy as np
-from sympy import Expr
 
 from fem_rd.arrays import Floats
 from fem_rd.errors import ScenarioError
@@ -84,12 +83,6 @@ def format_state(model: Model, state: Floats, digits: int = 6) -> str:
     )
 
 
-def formulas_of(model: Model) -> list[tuple[int, Expr]]:
-    """Each reaction and each part of a transport term, with the species in whose equation it stands."""
-    terms = (*model.transport, *model.gradient_terms)
-    return [*enumerate(model.reactions), *((term.species, part) for term in terms for part in term.parts)]
-
-
 def require_one_habitat(model: Model, lack: str) -> None:
     """Refuse compartments, and an integral over a habitat of unknown size. `lack` is what follows for the model."""
     for species, compartment in model.compartments.items():
@@ -99,7 +92,7 @@ def require_one_habitat(model: Model, lack: str) -> None:
             compartment.place,
         )
     integrals = {value.symbol for value in model.non_local if value.kind == INTEGRAL}
-    for species, part in formulas_of(model) if integrals else ():
+    for species, part in model.formulas if integrals else ():
         if named := integrals & model.at_uniform_state((part,))[0].free_symbols:
             raise ScenarioError(
                 f"{min(named, key=str)} depends on the size of the habitat, which is not known",

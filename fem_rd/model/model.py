@@ -176,11 +176,20 @@ class Model:
     def species_in(self, expression: Expr) -> list[int]:
         return [species for species, symbol in enumerate(self.symbols) if symbol in expression.free_symbols]
 
+    @property
+    def formulas(self) -> list[tuple[int, Expr]]:
+        """Each reaction and each part of any other term, with the species in whose equation it stands."""
+        terms = (*self.transport, *self.gradient_terms, *self.operator_terms)
+        return [*enumerate(self.reactions), *((term.species, part) for term in terms for part in term.parts)]
+
+    @property
+    def convolutions(self) -> list[NonLocalValue]:
+        """The non-local values that have a kernel, and so differ from place to place."""
+        return [value for value in self.non_local if value.size is not None]
+
     def place_of(self, symbol: Symbol) -> Place:
         """Where an equation first names a delayed value or a memory."""
-        terms = (*self.transport, *self.gradient_terms, *self.operator_terms)
-        parts = [*enumerate(self.reactions), *((term.species, part) for term in terms for part in term.parts)]
-        parts = [(i, inner) for i, part in parts for inner in with_operands([part], self.non_local)]
+        parts = [(i, inner) for i, part in self.formulas for inner in with_operands([part], self.non_local)]
         return self.places[min((i for i, part in parts if part.has(symbol) and i not in self.stages), default=0)]
 
     def has_plain_diffusion(self, species: int) -> bool:
@@ -313,8 +322,7 @@ class Model:
         symbols = formula.xreplace({part: sympy.Dummy() for part in formula.atoms(Reduction)}).free_symbols
         named = {index for index, symbol in enumerate(self.symbols) if symbol in symbols}
         named |= {delay.species for delay in self.delays if delay.symbol in symbols}
-        kernels = (value for value in self.non_local if value.size is not None)
-        weighted: list[DistributedDelay | NonLocalValue] = [*self.memories, *kernels]
+        weighted: list[DistributedDelay | NonLocalValue] = [*self.memories, *self.convolutions]
         return named.union(*(self.named_locally(each.operand) for each in weighted if each.symbol in symbols))
 
     def home_of(self, species: int) -> str:
@@ -348,7 +356,7 @@ class Model:
         """Whether the factor outside the derivative varies along it, so that it could not as well stand inside."""
         term = term.unstretched or term
         axes = [term.axis] if isinstance(term, Advection) else term.axes[:1] if term.axes else range(3)
-        kernels = (value.symbol for value in self.non_local if value.size is not None)
+        kernels = (value.symbol for value in self.convolutions)
         varying = *self.symbols, *self.past_symbols, *kernels, *self.fields
         return bool(term.outer.has(*varying, *(COORDINATES[axis] for axis in axes)))
 

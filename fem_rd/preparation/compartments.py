@@ -30,9 +30,7 @@ def absences(layout: Layout, model: Model) -> Iterator[FacetCondition]:
 def require_species_present(scenario: Scenario, layout: Layout) -> None:
     """In each equation, boundary condition, noise, form and event, every species that is named must live there."""
     model = scenario.model
-    formulas = [(i, reaction, model.places[i]) for i, reaction in enumerate(model.reactions)]
-    for term in (*model.transport, *model.gradient_terms, *model.operator_terms):
-        formulas += [(term.species, part, model.places[term.species]) for part in term.parts]
+    formulas = [(i, formula, model.places[i]) for i, formula in model.formulas]
     formulas += [(noise.species, noise.amplitude, noise.place) for noise in scenario.noise]
     formulas += [(form.species, model.symbols[form.trial], form.place) for form in scenario.forms]
     formulas += [(i, formula, event.place) for event in scenario.events for i, formula in event.species.items()]

@@ -75,7 +75,7 @@ def _sloped(
     model: Model, term: Diffusion, located: list[FacetCondition], side: FacetCondition, flows: list[Transport]
 ) -> boundaries.Facets:
     """The facets of a side across which the data or the species in a signal may have a gradient."""
-    kernels = (value.symbol for value in model.non_local if value.size is not None)
+    kernels = (value.symbol for value in model.convolutions)
     flat = () if term.potential.has(*model.fields, *kernels) else side.facets
     for species in model.species_in(model.as_present(term.potential)):
         own = [each for each in located if each.condition.species == species]
